@@ -1,0 +1,107 @@
+"""Argument checks. Each error names the argument, its value and what is allowed."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, MIN_RTOL
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return f"an array of {value.dtype} with shape {value.shape}"
+    return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """`value` as an array of real numbers, in its own dtype where it has one."""
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
+            array = array.astype(np.float64)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a double or a regular array of them, got {shown(value)}") from error
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be real, got {shown(value)}")
+    return array
+
+
+def checked_array(name: str, value: Any, allowed: str, test: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """`value` in float64, where every element passes `test`."""
+    array = real_array(name, value).astype(np.float64, copy=False)
+    passed = np.asarray(test(array))
+    if not passed.all():
+        index = np.unravel_index(passed.argmin(), passed.shape)
+        place = f" at index {tuple(map(int, index))}" if array.ndim else ""
+        raise ValueError(f"{name} must be {allowed}, got {shown(np.broadcast_to(array, passed.shape)[index])}{place}")
+    return array
+
+
+def checked_number(name: str, value: Any, allowed: str, test: Callable[[float], bool]) -> float:
+    array = real_array(name, value)
+    if array.ndim or np.ma.is_masked(value):
+        raise TypeError(f"{name} must be a single number, got {shown(value)}")
+    if not test(float(array)):
+        raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
+    return float(array)
+
+
+def finite(name: str, value: Any) -> float:
+    return checked_number(name, value, "finite", math.isfinite)
+
+
+def positive(name: str, value: Any) -> float:
+    return checked_number(name, value, "positive and finite", lambda x: 0 < x < math.inf)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    return int(checked_number(name, value, f"an integer from {low} to {high}", lambda n: low <= n <= high and n % 1 == 0))
+
+
+def dimension(d: Any) -> int:
+    return whole("d", d, 1, MAX_DIMENSION)
+
+
+def one_of(name: str, value: Any, choices: Any) -> Any:
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {shown(value)}")
+    return value
+
+
+def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
+    try:
+        return np.broadcast(*arrays.values()).shape
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+        raise ValueError(f"the arguments must broadcast together, got the shapes {shapes}") from None
+
+
+def algebraic_parameters(alpha: Any, delta: Any, d: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    alpha, delta, d = real_array("alpha", alpha), real_array("delta", delta), real_array("d", d)
+    common_shape(alpha=alpha, delta=delta, d=d)
+    allowed = f"an integer from 1 to {MAX_DIMENSION}"
+    d = checked_array("d", d, allowed, lambda d: (d >= 1) & (d <= MAX_DIMENSION) & (d == np.floor(d)))
+    allowed = f"from {MIN_ALPHA} to d + 2" + ("" if d.ndim else f" = {d + 2:g}")
+    alpha = checked_array("alpha", alpha, allowed, lambda alpha: (alpha >= MIN_ALPHA) & (alpha <= d + 2))
+    delta = checked_array("delta", delta, "finite and at least 0", lambda delta: (delta >= 0) & (delta < np.inf))
+    return alpha, delta, d
+
+
+def tolerance(rtol: Any) -> np.ndarray:
+    allowed = f"at least {MIN_RTOL} and below 1 (or None, for full precision)"
+    return checked_array("rtol", rtol, allowed, lambda rtol: (rtol >= MIN_RTOL) & (rtol < 1))
+
+
+def output(out: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype.type != np.dtype(dtype).type:
+        raise TypeError(f"out must be a NumPy array of {np.dtype(dtype)}, got {shown(out)}")
+    if out.shape != shape:
+        raise ValueError(f"out must have the shape {shape}, got {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    if out.size and any(stride == 0 and n > 1 for stride, n in zip(out.strides, shape, strict=True)):
+        raise ValueError(f"out must not repeat its elements, got the strides {out.strides}")

@@ -1,0 +1,20 @@
+"""A progress bar that stays out of sight unless a person is waiting."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+_PATIENCE = 1.0  # seconds
+
+
+@contextlib.contextmanager
+def progress_bar(total: int | None, unit: str, show: bool | None = None) -> Iterator[Callable[[int], Any]]:
+    """Yield `advance(count)`. With `show` None the bar appears on a terminal, once the work takes long."""
+    if not (show or (show is None and sys.stderr is not None and sys.stderr.isatty())):
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit, unit_scale=True, delay=0 if show else _PATIENCE, leave=bool(show)) as bar:
+        yield bar.update

@@ -1,0 +1,1 @@
+"""The eigenvalue of the algebraic kernel. Private."""

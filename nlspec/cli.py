@@ -1,0 +1,190 @@
+"""The command line: `nlspec eval` and `nlspec spectrum`."""
+
+import argparse
+import contextlib
+import dataclasses
+import errno
+import math
+import os
+import re
+import shutil
+import signal
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, NoReturn
+
+import numpy as np
+
+from . import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Shell, __version__
+from ._memory import in_units
+from ._progress import progress_bar
+from .kernels.base import Kernel
+from .lattice import Box, Lattice, blocks
+
+__all__ = ["main"]
+
+_KERNELS: dict[str, Any] = {
+    kernel.__name__.lower(): kernel for kernel in (Algebraic, Gaussian, Exponential, Logarithmic, Shell, Fractional)
+}
+_PARAMETERS = {
+    "alpha": "strength of the algebraic singularity, from -10 to d + 2",
+    "delta": "horizon",
+    "sigma": "width of the Gaussian",
+    "scale": "decay length of the exponential",
+    "s": "fractional order, between 0 and 1",
+}
+_CSV_BLOCK = 2**16
+_MOST_VALUES = 2**44  # hours of work
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # argparse takes -1e-3 for a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"nlspec: error: {message}\n")
+
+
+def _parser() -> _Parser:
+    kernel = _Parser(add_help=False)
+    group = kernel.add_argument_group("kernel")
+    group.add_argument("--kernel", choices=_KERNELS, default="algebraic", type=str.lower, help="default: algebraic")
+    for name, meaning in _PARAMETERS.items():
+        group.add_argument(f"--{name}", type=float, help=meaning)
+
+    parser = _Parser(prog="nlspec", description="Fourier spectra of nonlocal diffusion operators.")
+    parser.add_argument("--version", action="version", version=f"nlspec {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{eval,spectrum}")
+
+    evaluate = commands.add_parser("eval", parents=[kernel], help="print eigenvalues, one to a line")
+    evaluate.add_argument("k", type=float, nargs="+", help="wavenumbers")
+    evaluate.add_argument("-d", "--dim", type=int, required=True, help="dimension")
+    evaluate.set_defaults(run=_evaluate)
+
+    spectrum = commands.add_parser("spectrum", parents=[kernel], help="build a lattice, summarise it, and save it")
+    spectrum.add_argument("shape", type=int, nargs="+", help="grid points along each axis")
+    spectrum.add_argument("--lengths", type=float, nargs="+", default=[math.tau], help="box sides (default: 2 pi)")
+    spectrum.add_argument("--real", action="store_true", help="the layout of rfftn, not fftn")
+    spectrum.add_argument("--dtype", choices=["float64", "float32"], default="float64")
+    spectrum.add_argument("-o", "--output", type=Path, help="a .npy or .csv file")
+    spectrum.set_defaults(run=_spectrum)
+    return parser
+
+
+def _kernel(args: argparse.Namespace) -> Kernel:
+    given = {name: getattr(args, name) for name in _PARAMETERS if getattr(args, name) is not None}
+    fields = {field.name: field for field in dataclasses.fields(_KERNELS[args.kernel])}
+    for name, value in given.items():
+        if name not in fields:
+            raise ValueError(f"the {args.kernel} kernel takes --{' and --'.join(fields)}, got --{name} {value}")
+    if missing := [name for name, field in fields.items() if name not in given and field.default is dataclasses.MISSING]:
+        raise ValueError(f"the {args.kernel} kernel needs --{' and --'.join(missing)}")
+    return _KERNELS[args.kernel](**given)
+
+
+def _evaluate(args: argparse.Namespace) -> None:
+    print(*_kernel(args).eigenvalue(args.k, args.dim).tolist(), sep="\n")
+
+
+@contextlib.contextmanager
+def _replacing(path: Path, least_bytes: int) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    path = Path(os.path.realpath(path))
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise OSError(errno.EACCES, "it is not a writable file")
+    if least_bytes > (free := shutil.disk_usage(path.parent).free):
+        raise OSError(errno.ENOSPC, f"it takes at least {in_units(least_bytes)} and {in_units(free)} are free")
+    partial = path.with_name(f".nlspec-{uuid.uuid4().hex}.tmp")
+    try:
+        with partial.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _csv_rows(lattice: Lattice, box: Box, values: np.ndarray) -> bytes:
+    rows = [""]
+    for axis, indices in enumerate(box):
+        cells = [f"{k!r}," for k in lattice.wavenumbers(axis, indices).tolist()]
+        rows = [row + cell for row in rows for cell in cells]
+    return "".join(f"{row}{value!s}\n" for row, value in zip(rows, values.flat, strict=True)).encode()
+
+
+def _spectrum(args: argparse.Namespace) -> None:
+    kernel, dtype, started = _kernel(args), np.dtype(args.dtype), time.perf_counter()
+    lattice = Lattice.checked(args.shape, args.lengths[0] if len(args.lengths) == 1 else args.lengths, args.real)
+    shape, count = lattice.stored_shape, math.prod(lattice.stored_shape)
+    if count > _MOST_VALUES:
+        raise ValueError(f"shape must have at most 2**44 points, got {shape} ({in_units(count * dtype.itemsize)})")
+    suffix = args.output and args.output.suffix.lower()
+    if suffix not in (None, ".npy", ".csv"):
+        raise ValueError(f"--output must end in .npy or .csv, got {args.output}")
+    lattice.filler(kernel, "eigenvalue", lattice.box())  # fails before a file is opened
+
+    lowest, highest = math.inf, -math.inf
+    with contextlib.ExitStack() as stack:
+        if suffix == ".npy":
+            file = stack.enter_context(_replacing(args.output, count * dtype.itemsize))
+            np.lib.format.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": shape})
+        elif suffix == ".csv":
+            file = stack.enter_context(_replacing(args.output, count * 4 * (len(shape) + 1)))
+            file.write("".join(f"k{axis}," for axis in range(len(shape))).encode() + b"eigenvalue\n")
+        advance = stack.enter_context(progress_bar(count, " values"))
+        for window in blocks(shape, _CSV_BLOCK) if suffix == ".csv" else blocks(shape):
+            box = lattice.box(window)
+            values = lattice.build(kernel, "eigenvalue", box, dtype)
+            lowest, highest = min(lowest, values.min()), max(highest, values.max())
+            if suffix:
+                file.write(_csv_rows(lattice, box, values) if suffix == ".csv" else values.data)
+            advance(values.size)
+
+    print(
+        f"{kernel}: {' x '.join(map(str, shape))} {dtype} ({in_units(count * dtype.itemsize)}), "
+        f"min {lowest!s}, max {highest!s}, {time.perf_counter() - started:.2f} s"
+        + (f", written to {args.output}" if suffix else "")
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    args = _parser().parse_args(argv)
+    try:
+        with _terminating_as_interrupt():
+            args.run(args)
+            sys.stdout.flush()
+    except (ValueError, TypeError, MemoryError) as error:
+        problem, status = str(error), 2
+    except BrokenPipeError:  # the reader has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        problem, status = f"cannot write {getattr(args, 'output', None) or 'the output'}: {error.strerror}", 1
+    except KeyboardInterrupt:
+        problem, status = "interrupted", 130
+    else:
+        return 0
+    print(f"nlspec: error: {problem}", file=sys.stderr)
+    return status
+
+
+@contextlib.contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    """So that a scheduler's SIGTERM also removes the temporary file."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

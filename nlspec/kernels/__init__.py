@@ -1,0 +1,1 @@
+"""The kernel objects. Their public names are in `nlspec`."""

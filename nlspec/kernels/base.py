@@ -1,0 +1,79 @@
+"""What every kernel offers to users, and the protocol that lattices and operators rely on."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._arrays import broadcast_into
+from .._containers import elementwise
+
+# The functions of |k| that a kernel defines. With w(r) ∝ ρ(r) r^(d+1), each averages the same
+# function of the shell of radius r:
+#   eigenvalue   λ
+#   gradient     g = -λ'(k)/(2k)
+#   transverse   the eigenvalue of ρ(r)/r² in d + 2 dimensions
+Symbol: TypeAlias = Literal["eigenvalue", "gradient", "transverse"]
+
+# fill(k, out), on contiguous 1-D float64 arrays that may be the same one. No value depends on its neighbours.
+Fill: TypeAlias = Callable[[np.ndarray, np.ndarray], Any]
+
+
+def second_moment(d: int) -> float:
+    """∫ ρ(r) r^(d+1) dr of a kernel whose eigenvalue tends to -k²."""
+    return 2 * math.gamma(d / 2 + 1) / math.pi ** (d / 2)
+
+
+class Kernel(ABC):
+    """A radial kernel ρ(r): immutable, hashable, picklable and free of a dimension."""
+
+    def eigenvalue(self, k: ArrayLike, d: int) -> Any:
+        """The eigenvalue at wavenumbers of length `k` in `d` dimensions, in float64."""
+        return elementwise(self._eigenvalue, k, _checks.dimension(d))
+
+    def density(self, r: ArrayLike, d: int) -> Any:
+        """ρ(|r|) in `d` dimensions, with its normalisation; 0 beyond the horizon."""
+        return elementwise(self._checked_density, r, _checks.dimension(d))
+
+    @abstractmethod
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        """The evaluator of a symbol. Whatever can go wrong for |k| ≤ k_max is raised here, not by it."""
+
+    @abstractmethod
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        """ρ for a 1-D array of r ≥ 0."""
+
+    def _eigenvalue(self, k: Any, d: int, out: None) -> Any:
+        return broadcast_into(self._filler("eigenvalue", d, 0.0), [_checks.real_array("k", k)], out)[()]
+
+    def _checked_density(self, r: Any, d: int, out: None) -> Any:
+        radii = np.abs(_checks.real_array("r", r).astype(np.float64))
+        with np.errstate(all="ignore"):
+            values = self._density(np.reshape(radii, -1), d).reshape(radii.shape)
+        return np.where(np.isnan(radii), np.nan, values)[()]
+
+    def _set(self, **fields: Any) -> None:
+        """Store checked fields in a frozen dataclass."""
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+def from_formula(formula: Callable[..., np.ndarray], *args: Any) -> Fill:
+    """The evaluator of `formula(|k|, *args)`."""
+    return functools.partial(_fill_from_formula, formula, args)
+
+
+def _fill_from_formula(formula: Callable[..., np.ndarray], args: tuple, k: np.ndarray, out: np.ndarray) -> None:
+    with np.errstate(all="ignore"):
+        out[:] = formula(np.abs(k), *args)
+
+
+def checked_kernel(kernel: Any) -> Kernel:
+    if not isinstance(kernel, Kernel):
+        raise TypeError(f"kernel must be a kernel such as nlspec.Algebraic(alpha, delta), got {_checks.shown(kernel)}")
+    return kernel

@@ -1,0 +1,109 @@
+"""Power laws, and the kernels whose eigenvalues follow from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from ..algebraic import general, tuned
+from ..algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, SHELL
+from .base import Fill, Kernel, Symbol, from_formula, second_moment
+from .quadrature import Profile
+
+
+def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int) -> Fill:
+    if symbol == "eigenvalue":
+        return lambda k, out: tuned.fill(k, out, alpha, delta, d)
+    function = general.gradient_factors if symbol == "gradient" else general.transverse_eigenvalues
+    return lambda k, out: function(k, alpha, delta, d, out=out)
+
+
+def _inside(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
+    """The density whose `shape`, in r/δ, has a unit second moment on [0, 1]."""
+    return np.where(r <= delta, second_moment(d) * shape / np.float64(delta) ** (d + 2), 0.0)
+
+
+@dataclass(frozen=True)
+class Algebraic(Kernel):
+    """ρ ∝ r^-alpha for r ≤ delta, with -10 ≤ alpha ≤ d + 2. Both delta = 0 and alpha = d + 2 give -k²."""
+
+    alpha: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        top = MAX_DIMENSION + 2
+        self._set(
+            alpha=_checks.checked_number("alpha", self.alpha, f"from {MIN_ALPHA} to d + 2", lambda a: MIN_ALPHA <= a <= top),
+            delta=_checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
+        )
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        _checks.algebraic_parameters(self.alpha, self.delta, d)
+        return _algebraic_filler(symbol, self.alpha, self.delta, d)
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        _checks.algebraic_parameters(self.alpha, self.delta, d)
+        if self.delta == 0 or self.alpha == d + 2:
+            return np.where(r == 0, np.inf, 0.0)
+        return _inside(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
+
+
+@dataclass(frozen=True)
+class Shell(Kernel):
+    """All mass at r = delta: the algebraic kernel's limit alpha → -inf. Its density is inf there, else 0."""
+
+    delta: float
+
+    def __post_init__(self) -> None:
+        self._set(delta=_checks.positive("delta", self.delta))
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        return _algebraic_filler(symbol, SHELL, self.delta, d)
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        return np.where(r == self.delta, np.inf, 0.0)
+
+
+@dataclass(frozen=True)
+class Logarithmic(Kernel):
+    """ρ ∝ log(delta/r) for r ≤ delta."""
+
+    delta: float
+
+    def __post_init__(self) -> None:
+        self._set(delta=_checks.positive("delta", self.delta))
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        if symbol == "transverse":
+            return Profile(self._shape, self.delta, key=self).filler(symbol, d, k_max)
+        # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
+        return _algebraic_filler(symbol, 2.0, self.delta, d + 2)
+
+    def _shape(self, r: np.ndarray) -> np.ndarray:
+        return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        return _inside(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
+
+
+@dataclass(frozen=True)
+class Fractional(Kernel):
+    """ρ ∝ r^(-d-2s) on all of space, for 0 < s < 1, scaled so that the eigenvalue is -|k|^2s."""
+
+    s: float
+
+    def __post_init__(self) -> None:
+        self._set(s=_checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        if symbol != "eigenvalue":
+            raise ValueError(
+                f"kernel must have a finite second moment, got {self}; "
+                "Algebraic(d + 2 * s, delta) is its truncated form"
+            )
+        return from_formula(lambda k: 0.0 - k ** (2 * self.s))
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        s = self.s
+        return 4**s * s * math.gamma(d / 2 + s) / (math.pi ** (d / 2) * math.gamma(1 - s)) / r**d / r ** (2 * s)

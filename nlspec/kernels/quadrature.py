@@ -1,0 +1,157 @@
+"""Theorem 1: a kernel's spectrum is an average of the spectra of shells.
+
+The average is taken once, into the tuned path's piecewise polynomials in x = kδ. It oscillates no
+faster than cos(x), so 48 quadratures cover 32 units of x. Blocks are built on demand, and each
+depends on its own number alone.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._jit import loop, read_only
+from ..algebraic import tuned
+from ..algebraic.scalar import SHELL
+from ..special import lanes, piecewise
+from .base import Fill, Symbol, second_moment
+from .panels import COARSEST_REACH, Panels
+
+REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
+DELTA_RANGE = 1e-100, 1e100
+
+_BLOCK = 32
+_BLOCK_ROWS = _BLOCK * piecewise.ROWS_PER_UNIT
+_SAMPLES = 48
+_STEEP = 8  # interpolation errs relative to a block's largest value; past this ratio it is not used
+_LEAST_MOMENT = 0.01  # of that of |ρ|, for normalising
+
+
+@dataclass(frozen=True)
+class Profile:
+    """ρ(r) = function(r) r^-singularity on [0, δ]. Profiles with equal keys share their tables."""
+
+    function: Callable[[np.ndarray], np.ndarray] = field(compare=False)
+    delta: float
+    singularity: float = 0.0
+    breakpoints: tuple[float, ...] = ()
+    normalize: bool = True
+    key: Hashable = field(kw_only=True)
+
+    def filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        table = _table(self, symbol, d)
+        table.cover(0.0, k_max)
+        return table.fill
+
+    def density(self, r: np.ndarray, d: int) -> np.ndarray:
+        """For 0 ≤ r ≤ δ."""
+        moment = _panels(self, d).moment
+        if not self.normalize:
+            return self.function(r) * r**-self.singularity
+        shape = self.function(r) * (r / self.delta) ** -self.singularity
+        return second_moment(d) / moment * shape / np.float64(self.delta) ** (d + 2)
+
+
+@functools.lru_cache(maxsize=32)
+def _panels(profile: Profile, d: int) -> Panels:
+    if not profile.singularity < d + 2:
+        raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {profile.singularity}")
+    if not DELTA_RANGE[0] <= profile.delta <= DELTA_RANGE[1]:
+        raise ValueError(f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {profile.delta}")
+    panels = Panels(profile.function, profile.delta, d + 2 - profile.singularity, profile.breakpoints)
+    if not 1e-280 < panels.absolute_moment < 1e280:
+        raise ValueError(
+            f"profile must have a nonzero second moment of ordinary size, got {panels.moment:.3g}; "
+            "rescale it, or put breakpoints on both sides of a very narrow feature"
+        )
+    if profile.normalize and panels.moment < _LEAST_MOMENT * panels.absolute_moment:
+        raise ValueError(
+            f"profile must have a clearly positive second moment to be normalised, got {panels.moment:.3g} "
+            f"against {panels.absolute_moment:.3g} for its absolute value; pass normalize=False"
+        )
+    return panels
+
+
+@functools.cache
+def _block_points() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Within a block: the sampled x, the table's x, and the interpolation from the first to the second."""
+    fine = (np.arange(_BLOCK_ROWS)[:, None] / piecewise.ROWS_PER_UNIT + piecewise.NODE_OFFSETS).ravel()
+    centre, radius = fine.mean(), _BLOCK / 2
+    coarse = np.round((centre + radius * chebyshev.chebpts1(_SAMPLES)) * 2**20) / 2**20  # exact in any block
+    on_coarse, on_fine = (chebyshev.chebvander((x - centre) / radius, _SAMPLES - 1) for x in (coarse, fine))
+    return coarse, fine, np.einsum("ij,jk->ik", on_fine, np.linalg.inv(on_coarse))
+
+
+@loop(grain=16384)
+def _table_loop(
+    start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, table: np.ndarray, delta: float, times_square: bool
+) -> int:
+    for i in range(start, stop, lanes.WIDTH):
+        k = lanes.magnitude(lanes.load(wavenumbers, i, stop))
+        value = piecewise.evaluate(table, k, delta)
+        if times_square:
+            value = lanes.fused(lanes.negated(k), k * value, 0.0)
+        lanes.store(out, i, stop, value)
+    return 0
+
+
+class _Table:
+    """g, or an eigenvalue over -k². Threads that race to build a block write the same numbers."""
+
+    def __init__(self, profile: Profile, symbol: Symbol, d: int) -> None:
+        self._delta, self._is_gradient = profile.delta, symbol == "gradient"
+        self._shell_dimension = d if symbol == "eigenvalue" else d + 2
+        panels = _panels(profile, d)
+        self._rule = functools.cache(panels.rule)
+        self._scale = 1 / panels.moment
+        if not profile.normalize:
+            with np.errstate(all="ignore"):
+                self._scale = np.float64(profile.delta) ** (d + 2 - profile.singularity) / second_moment(d)
+            if not 1e-290 < self._scale * panels.absolute_moment < 1e290:
+                raise ValueError(f"the second moment is out of range for delta = {profile.delta}; pass normalize=True")
+        self._rows = piecewise.empty_table(REACH)
+        self._built: set[int] = set()
+
+    def _average(self, x: np.ndarray, reach: float) -> np.ndarray:
+        nodes, weights = self._rule(reach)
+        shells = np.outer(x, nodes)
+        tuned.fill(shells.reshape(-1), shells.reshape(-1), SHELL, 1.0, self._shell_dimension)
+        if self._is_gradient:
+            return ((1 + shells / (2 * self._shell_dimension)) * weights).sum(axis=1) * self._scale
+        shells /= np.square(nodes)
+        shells *= weights
+        return shells.sum(axis=1) / -np.square(x) * self._scale
+
+    def _build(self, block: int) -> None:
+        coarse, fine, interpolation = _block_points()
+        reach = max(COARSEST_REACH, 2.0 ** math.ceil(math.log2((block + 1) * _BLOCK)))
+        samples = self._average(block * _BLOCK + coarse, reach)
+        if self._is_gradient or np.abs(samples).max() <= _STEEP * np.abs(samples).min():
+            values = np.einsum("ij,j->i", interpolation, samples - samples[0]) + samples[0]
+        else:
+            values = np.concatenate([self._average(block * _BLOCK + x, reach) for x in fine.reshape(-1, _SAMPLES)])
+        self._rows[block * _BLOCK_ROWS :][:_BLOCK_ROWS] = piecewise.fit_rows(values.reshape(_BLOCK_ROWS, -1))
+        self._built.add(block)
+
+    def cover(self, k_min: float, k_max: float) -> None:
+        if k_max * self._delta > REACH:
+            raise ValueError(
+                f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, got {k_max * self._delta:.6g} "
+                f"(k = {k_max:.6g}, delta = {self._delta:.6g})"
+            )
+        # A row's x starts a quarter of a unit early, and kδ was rounded here.
+        for block in range(int(k_min * self._delta) // _BLOCK, int(k_max * self._delta + 0.5) // _BLOCK + 1):
+            if block not in self._built:
+                self._build(block)
+
+    def fill(self, k: np.ndarray, out: np.ndarray) -> None:
+        low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))
+        if low <= high:  # else there are only NaNs
+            self.cover(max(0.0, low, -high), max(-low, high))
+        _table_loop(len(k), read_only(k), out, self._rows, self._delta, not self._is_gradient)
+
+
+_table = functools.lru_cache(maxsize=32)(_Table)  # at most 3 MB each, and its quadrature rules

@@ -1,0 +1,101 @@
+"""A kernel from the user's own profile."""
+
+import pickle
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numba.core import serialize
+
+from .. import _checks
+from .base import Fill, Kernel, Symbol
+from .quadrature import Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Radial(Kernel):
+    """ρ ∝ profile(r) · r^-singularity for r ≤ delta.
+
+    Parameters
+    ----------
+    profile : a function of one float or of an array, smooth between the breakpoints, that
+        always gives the same values.
+    delta : the horizon, positive and finite.
+    singularity : the power of 1/r taken out of the profile, below d + 2.
+    breakpoints : the radii at which the profile or one of its derivatives jumps.
+    normalize : scale ρ so that the eigenvalue tends to -k²; False takes ρ as it is.
+    """
+
+    profile: Callable[[Any], Any]
+    delta: float
+    _: KW_ONLY
+    singularity: float = 0
+    breakpoints: Sequence[float] = ()
+    normalize: bool = True
+    # Tables belong to this object and its copies: the same function may mean something else
+    # in the next kernel, through a global variable.
+    _identity: uuid.UUID = field(default_factory=uuid.uuid4, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not callable(self.profile):
+            raise TypeError(f"profile must be a function of r, got {_checks.shown(self.profile)}")
+        if not isinstance(self.normalize, bool | np.bool_):
+            raise TypeError(f"normalize must be True or False, got {_checks.shown(self.normalize)}")
+        delta = _checks.positive("delta", self.delta)
+        allowed = f"from 0 to delta = {delta}"
+        points = _checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
+        self._set(
+            delta=delta,
+            singularity=_checks.finite("singularity", self.singularity),
+            breakpoints=tuple(np.unique(points).tolist()),
+        )
+
+    def _settings(self) -> tuple[Any, ...]:
+        return self.delta, self.singularity, self.breakpoints, self.normalize
+
+    def __hash__(self) -> int:
+        return hash(self._settings())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Radial):
+            return NotImplemented
+        same_profile = self.profile is other.profile or self._identity == other._identity
+        return same_profile and self._settings() == other._settings()
+
+    def __getstate__(self) -> bytes:
+        return bytes(serialize.dumps(vars(self)))  # cloudpickle, which takes lambdas too
+
+    def __setstate__(self, state: bytes) -> None:
+        self._set(**pickle.loads(state))
+
+    def _sample(self, r: np.ndarray) -> np.ndarray:
+        try:
+            values = np.asarray(self.profile(r.copy()))
+        except Exception:  # written for one float; a real fault shows again below
+            values = np.empty(())
+        if values.shape != r.shape:
+            values = np.array([self._at(radius) for radius in r.tolist()])
+        if values.shape != r.shape:
+            raise ValueError(f"profile must return one number for each r, got the shape {values.shape[1:]}")
+        return _checks.real_array("the profile's values", values).astype(np.float64)
+
+    def _at(self, r: float) -> Any:
+        try:
+            return self.profile(r)
+        except (ArithmeticError, ValueError) as error:
+            if r == 0:  # only `density` asks there
+                return np.nan
+            raise ValueError(f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}") from error
+
+    def _as_profile(self) -> Profile:
+        return Profile(self._sample, *self._settings(), key=self._identity)
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+        return self._as_profile().filler(symbol, d, k_max)
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        values, inside = np.zeros_like(r), r <= self.delta
+        values[inside] = self._as_profile().density(r[inside], d)
+        return values
