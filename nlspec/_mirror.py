@@ -5,16 +5,19 @@ The representatives are numbered in C order and handled in batches: their |k|, t
 function of it, then the copies. A value depends on its |k| alone, so any box gives the same bits.
 """
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ._jit import inlined, loop
-from .kernels.base import Fill
+from ._jit import Loop, inlined, loop
+from .kernels.base import CompiledFill, Fill
 from .special import lanes
 
-_BATCH = 2**19
+_BATCH = 2**18
+_THREAD_BATCH = 2**13  # stays in one core's cache
 _RAMP = np.arange(float(lanes.WIDTH))
 
 # One row for each axis. Positions from GAP to GAP + GAP_SIZE are images of PIVOT minus themselves;
@@ -102,6 +105,24 @@ def _scatter_loop(
     return 0
 
 
+@functools.cache
+def _whole_loop(evaluator: Loop) -> Loop:
+    """All three steps in one thread. While one thread waits for memory another computes, which saves a quarter."""
+    wavenumbers, evaluate, scatter = _wavenumber_loop.serial, evaluator.serial, _scatter_loop.serial
+
+    def body(start: int, stop: int, axes: Any, units: Any, most_images: int, out: Any, *args: Any) -> int:
+        batch = np.empty(min(_THREAD_BATCH, stop - start))
+        for first in range(start, stop, _THREAD_BATCH):
+            count = min(_THREAD_BATCH, stop - first)
+            wavenumbers(0, count, first, axes, units, batch)
+            evaluate(0, count, batch, batch, *args)
+            scatter(0, count, first, axes, most_images, batch, out)
+        return 0
+
+    body.__qualname__ = f"_whole_loop.{evaluate.__name__}"
+    return Loop(body, _THREAD_BATCH)
+
+
 def fill_box(fill: Fill, shape: Sequence[int], units: Sequence[float], box: Sequence[range], out: np.ndarray) -> None:
     """Write fill(|k|) into a C-contiguous `out`, with k = units · mode numbers at the indices in `box`."""
     if not out.size:
@@ -111,6 +132,9 @@ def fill_box(fill: Fill, shape: Sequence[int], units: Sequence[float], box: Sequ
     kept_units = np.array([units[axis] for axis in kept])
     most_images = 1 << int(np.count_nonzero(axes[:-1, _GAP_SIZE]))
     total = int(axes[:, _COUNT].prod())
+    if isinstance(fill, CompiledFill):
+        _whole_loop(fill.loop)(total, axes, kept_units, most_images, out.reshape(-1), *fill.args)
+        return
     buffer = np.empty(min(total, _BATCH, max(2**15, out.size // 32)))
     for first in range(0, total, len(buffer)):
         batch = buffer[: total - first]

@@ -93,12 +93,17 @@ def tuned_loop(
     return marked
 
 
+def is_tabulated(k_max: float, alpha: float, delta: float, d: int) -> bool:
+    """Whether `tuned_loop` alone gives every eigenvalue up to k_max."""
+    return alpha < d + 2 and _DELTA_RANGE[0] <= delta <= _DELTA_RANGE[1] and k_max * delta < _FAR_END
+
+
 def fill(k: np.ndarray, out: np.ndarray, alpha: float, delta: float, d: int) -> None:
     """Eigenvalues for a contiguous 1-D float64 `k` into a like `out`, which may be `k`."""
     if delta == 0 or alpha == d + 2:
         with np.errstate(all="ignore"):
             np.subtract(0.0, np.square(k, out=out), out=out)
-    elif not _DELTA_RANGE[0] <= delta <= _DELTA_RANGE[1]:
+    elif not is_tabulated(0.0, alpha, delta, d):
         general.eigenvalues(k, alpha, delta, d, FULL_PRECISION, out=out)
     elif tuned_loop(len(k), read_only(k), out, delta, *tables(alpha, d)):
         marked = out > 0

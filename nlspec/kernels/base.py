@@ -4,6 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import broadcast_into
 from .._containers import elementwise
+from .._jit import Loop, read_only
 
 # The functions of |k| that a kernel defines. With w(r) ∝ ρ(r) r^(d+1), each averages the same
 # function of the shell of radius r:
@@ -22,6 +24,17 @@ Symbol: TypeAlias = Literal["eigenvalue", "gradient", "transverse"]
 
 # fill(k, out), on contiguous 1-D float64 arrays that may be the same one. No value depends on its neighbours.
 Fill: TypeAlias = Callable[[np.ndarray, np.ndarray], Any]
+
+
+@dataclass(frozen=True)
+class CompiledFill:
+    """A Fill that is one compiled `loop(start, stop, k, out, *args)`, which a lattice can run inside its own."""
+
+    loop: Loop
+    args: tuple[Any, ...]
+
+    def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
+        self.loop(len(k), read_only(k), out, *self.args)
 
 
 def second_moment(d: int) -> float:
@@ -41,15 +54,15 @@ class Kernel(ABC):
         return elementwise(self._checked_density, r, _checks.dimension(d))
 
     @abstractmethod
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
-        """The evaluator of a symbol. Whatever can go wrong for |k| ≤ k_max is raised here, not by it."""
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        """The evaluator of a symbol for |k| ≤ k_max, which cannot fail; or with None for any k, which may."""
 
     @abstractmethod
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
     def _eigenvalue(self, k: Any, d: int, out: None) -> Any:
-        return broadcast_into(self._filler("eigenvalue", d, 0.0), [_checks.real_array("k", k)], out)[()]
+        return broadcast_into(self._filler("eigenvalue", d, None), [_checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: Any, d: int, out: None) -> Any:
         radii = np.abs(_checks.real_array("r", r).astype(np.float64))

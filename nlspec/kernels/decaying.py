@@ -42,7 +42,7 @@ class _Decaying(Kernel):
     def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
         """The mean of exp(-E) over the ball of radius k."""
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if self.delta < math.inf:
             from scipy.special import gammaincc
 

@@ -8,12 +8,15 @@ import numpy as np
 from .. import _checks
 from ..algebraic import general, tuned
 from ..algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, SHELL
-from .base import Fill, Kernel, Symbol, from_formula, second_moment
+from ..algebraic.tables import tables
+from .base import CompiledFill, Fill, Kernel, Symbol, from_formula, second_moment
 from .quadrature import Profile
 
 
-def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int) -> Fill:
+def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
     if symbol == "eigenvalue":
+        if k_max is not None and tuned.is_tabulated(k_max, alpha, delta, d):
+            return CompiledFill(tuned.tuned_loop, (delta, *tables(alpha, d)))
         return lambda k, out: tuned.fill(k, out, alpha, delta, d)
     function = general.gradient_factors if symbol == "gradient" else general.transverse_eigenvalues
     return lambda k, out: function(k, alpha, delta, d, out=out)
@@ -38,9 +41,9 @@ class Algebraic(Kernel):
             delta=_checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
         )
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         _checks.algebraic_parameters(self.alpha, self.delta, d)
-        return _algebraic_filler(symbol, self.alpha, self.delta, d)
+        return _algebraic_filler(symbol, self.alpha, self.delta, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         _checks.algebraic_parameters(self.alpha, self.delta, d)
@@ -58,8 +61,8 @@ class Shell(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=_checks.positive("delta", self.delta))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
-        return _algebraic_filler(symbol, SHELL, self.delta, d)
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return _algebraic_filler(symbol, SHELL, self.delta, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == self.delta, np.inf, 0.0)
@@ -74,11 +77,11 @@ class Logarithmic(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=_checks.positive("delta", self.delta))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol == "transverse":
             return Profile(self._shape, self.delta, key=self).filler(symbol, d, k_max)
         # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
-        return _algebraic_filler(symbol, 2.0, self.delta, d + 2)
+        return _algebraic_filler(symbol, 2.0, self.delta, d + 2, k_max)
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
@@ -96,7 +99,7 @@ class Fractional(Kernel):
     def __post_init__(self) -> None:
         self._set(s=_checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol != "eigenvalue":
             raise ValueError(
                 f"kernel must have a finite second moment, got {self}; "

@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._jit import loop, read_only
+from .._jit import loop
 from ..algebraic import tuned
 from ..algebraic.scalar import SHELL
 from ..special import lanes, piecewise
-from .base import Fill, Symbol, second_moment
+from .base import CompiledFill, Fill, Symbol, second_moment
 from .panels import COARSEST_REACH, Panels
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
@@ -41,8 +41,10 @@ class Profile:
     normalize: bool = True
     key: Hashable = field(kw_only=True)
 
-    def filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         table = _table(self, symbol, d)
+        if k_max is None:
+            return table.cover_and_fill
         table.cover(0.0, k_max)
         return table.fill
 
@@ -114,6 +116,7 @@ class _Table:
                 raise ValueError(f"the second moment is out of range for delta = {profile.delta}; pass normalize=True")
         self._rows = piecewise.empty_table(REACH)
         self._built: set[int] = set()
+        self.fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
 
     def _average(self, x: np.ndarray, reach: float) -> np.ndarray:
         nodes, weights = self._rule(reach)
@@ -147,11 +150,11 @@ class _Table:
             if block not in self._built:
                 self._build(block)
 
-    def fill(self, k: np.ndarray, out: np.ndarray) -> None:
+    def cover_and_fill(self, k: np.ndarray, out: np.ndarray) -> None:
         low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))
         if low <= high:  # else there are only NaNs
             self.cover(max(0.0, low, -high), max(-low, high))
-        _table_loop(len(k), read_only(k), out, self._rows, self._delta, not self._is_gradient)
+        self.fill(k, out)
 
 
 _table = functools.lru_cache(maxsize=32)(_Table)  # at most 3 MB each, and its quadrature rules

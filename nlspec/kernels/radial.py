@@ -92,7 +92,7 @@ class Radial(Kernel):
     def _as_profile(self) -> Profile:
         return Profile(self._sample, *self._settings(), key=self._identity)
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float) -> Fill:
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         return self._as_profile().filler(symbol, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
