@@ -10,20 +10,35 @@ from .kernels.decaying import Exponential, Gaussian
 from .kernels.power import Algebraic, Fractional, Logarithmic, Shell
 from .kernels.radial import Radial
 from .lattice import spectrum
+from .operators.diagonal import Diagonal
+from .operators.laplacian import Laplacian
+from .operators.peridynamic import Peridynamic, peridynamic_eigenvalues
+from .operators.vector import Curl, Divergence, Gradient
+from .stepping import BlowUpError, evolve, evolve_iter
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Algebraic",
+    "BlowUpError",
+    "Curl",
+    "Diagonal",
+    "Divergence",
     "Exponential",
     "Fractional",
     "Gaussian",
+    "Gradient",
+    "Laplacian",
     "Logarithmic",
+    "Peridynamic",
     "Radial",
     "Shell",
     "distributed",
     "drummond_approximants",
     "eigenvalue",
+    "evolve",
+    "evolve_iter",
+    "peridynamic_eigenvalues",
     "reference",
     "spectrum",
     "ufuncs",

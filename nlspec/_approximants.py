@@ -9,17 +9,14 @@ from .special.drummond import fill_approximants
 _MAX_INDEX = 10**7
 
 
-def _numbers(name: str, value: ArrayLike) -> np.ndarray:
-    return np.asarray(value) if np.iscomplexobj(value) else _checks.real_array(name, value)
-
-
 def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, *, start: int = 0) -> np.ndarray:
     """Drummond's approximants T_start^(0) ... T_start^(order) to the sum of (a)_n (b)_n / (-z)^n.
 
     `a`, `b` and `z` are real or complex and broadcast; the order runs along a new last axis.
-    T_start^(0) is the partial sum up to n = start. At z = 0, and from a pole onwards, the result is NaN.
+    T_start^(0) is the partial sum up to n = start. The result is NaN at z = 0, from a pole onwards,
+    and where the recurrence has lost its accuracy (very negative a and b with a small z).
     """
-    arrays = {"a": _numbers("a", a), "b": _numbers("b", b), "z": _numbers("z", z)}
+    arrays = {name: _checks.number_array(name, value) for name, value in (("a", a), ("b", b), ("z", z))}
     shape = _checks.common_shape(**arrays)
     order, start = _checks.whole("order", order, 0, _MAX_INDEX), _checks.whole("start", start, 0, _MAX_INDEX)
     dtype = np.complex128 if any(map(np.iscomplexobj, arrays.values())) else np.float64

@@ -17,17 +17,25 @@ def shown(value: Any) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
 
 
-def real_array(name: str, value: Any) -> np.ndarray:
-    """`value` as an array of real numbers, in its own dtype where it has one."""
+def _array(name: str, value: Any, kinds: str, allowed: str) -> np.ndarray:
     try:
         array = np.asarray(value)
         if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
             array = array.astype(np.float64)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a double or a regular array of them, got {shown(value)}") from error
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be real, got {shown(value)}")
+    if array.dtype.kind not in kinds:
+        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
     return array
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """`value` as an array, in its own dtype where it has one."""
+    return _array(name, value, "biuf", "real")
+
+
+def number_array(name: str, value: Any) -> np.ndarray:
+    return _array(name, value, "biufc", "real or complex")
 
 
 def checked_array(name: str, value: Any, allowed: str, test: Callable[[np.ndarray], Any]) -> np.ndarray:
@@ -59,7 +67,9 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    return int(checked_number(name, value, f"an integer from {low} to {high}", lambda n: low <= n <= high and n % 1 == 0))
+    return int(
+        checked_number(name, value, f"an integer from {low} to {high}", lambda n: low <= n <= high and n % 1 == 0)
+    )
 
 
 def dimension(d: Any) -> int:

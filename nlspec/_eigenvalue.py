@@ -80,7 +80,8 @@ def _for_compiled_caller(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out:
         if np.all(valid):
             return _checked(k, alpha, delta, d, rtol, out)
         rtol = None if rtol is None else np.where(valid, rtol, 0.5)
-        result = _checked(k, *(np.where(valid, value, 1.0) for value in (alpha, delta, d)), rtol, out)
+        alpha, delta, d = (np.where(valid, value, 1.0) for value in (alpha, delta, d))
+        result = _checked(k, alpha, delta, d, rtol, out)
     np.copyto(result, math.nan, where=np.logical_not(valid))
     return result
 

@@ -28,12 +28,19 @@ class Ufunc(DUFunc):
         default = np.ndarray.__array_ufunc__
         if any(getattr(type(arg), "__array_ufunc__", default) is not default for arg in args):
             return super().__call__(*args, **kwargs)  # a container, which calls back with its data
+        if "where" in kwargs:  # which Numba's ufuncs reject
+            where, out = kwargs.pop("where"), args[self.nin :] or kwargs.pop("out", None)
+            values, out = self(*args[: self.nin], **kwargs), out[0] if isinstance(out, tuple) else out
+            if out is None:
+                return values
+            np.copyto(out, values, where=where)
+            return out
         if "dtype" not in kwargs and "signature" not in kwargs:
             inputs = [np.asarray(arg) for arg in args[: self.nin]]
             is_complex = self.ntypes > 1 and any(array.dtype.kind == "c" for array in inputs)
             kwargs["signature"] = self.types[is_complex]  # lets a long double in
         with np.errstate(all="ignore"):  # NaN is the answer off the domain, not an accident
-            if self._threaded and np.broadcast(*args).size >= _THREADED_SIZE and "where" not in kwargs:
+            if self._threaded and np.broadcast(*args).size >= _THREADED_SIZE:
                 with pool.borrow() as threads:
                     if threads > 1:
                         return self._parallel()(*args, **kwargs)

@@ -82,7 +82,9 @@ def _kernel(args: argparse.Namespace) -> Kernel:
     for name, value in given.items():
         if name not in fields:
             raise ValueError(f"the {args.kernel} kernel takes --{' and --'.join(fields)}, got --{name} {value}")
-    if missing := [name for name, field in fields.items() if name not in given and field.default is dataclasses.MISSING]:
+    if missing := [
+        name for name, field in fields.items() if name not in given and field.default is dataclasses.MISSING
+    ]:
         raise ValueError(f"the {args.kernel} kernel needs --{' and --'.join(missing)}")
     return _KERNELS[args.kernel](**given)
 

@@ -36,13 +36,19 @@ class Lattice:
     @classmethod
     def checked(cls, shape: Any, lengths: Any, real: Any = False) -> "Lattice":
         allowed = "made of integers from 1 to 2**52"
-        sizes = _checks.checked_array("shape", shape, allowed, lambda n: (n >= 1) & (n <= _MAX_SIZE) & (n == np.floor(n)))
+        sizes = _checks.checked_array(
+            "shape", shape, allowed, lambda n: (n >= 1) & (n <= _MAX_SIZE) & (n == np.floor(n))
+        )
         if sizes.ndim > 1 or not 1 <= sizes.size <= _MAX_AXES:
             raise ValueError(f"shape must be a tuple of 1 to {_MAX_AXES} sizes, got {_checks.shown(shape)}")
         low, high = _LENGTH_RANGE
-        sides = _checks.checked_array("lengths", lengths, f"positive, from {low} to {high}", lambda x: (x >= low) & (x <= high))
+        sides = _checks.checked_array(
+            "lengths", lengths, f"positive, from {low} to {high}", lambda x: (x >= low) & (x <= high)
+        )
         if sides.shape not in ((), (sizes.size,)):
-            raise ValueError(f"lengths must be one number or {sizes.size}, one for each axis, got {_checks.shown(lengths)}")
+            raise ValueError(
+                f"lengths must be one number or {sizes.size}, one for each axis, got {_checks.shown(lengths)}"
+            )
         if not isinstance(real, bool | np.bool_):
             raise TypeError(f"real must be True or False, got {_checks.shown(real)}")
         return cls(tuple(map(int, sizes.flat)), tuple(np.broadcast_to(sides, sizes.size).tolist()), bool(real))
@@ -76,11 +82,11 @@ class Lattice:
     def filler(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
         """The kernel's evaluator, with every error that it has for this box raised already."""
 
-        def top_mode(size: int, indices: range) -> int:
+        def top_wavenumber(size: int, indices: range, unit: float) -> float:
             low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
-            return min(high, size // 2, size - low)
+            return min(high, size // 2, size - low) * unit
 
-        k_max = math.hypot(*(top_mode(*axis) * unit for *axis, unit in zip(self.shape, box, self.units, strict=True)))
+        k_max = math.hypot(*map(top_wavenumber, self.shape, box, self.units))
         return checked_kernel(kernel)._filler(symbol, len(self.shape), k_max * (1 + 1e-14))
 
     def build(self, kernel: Kernel, symbol: Symbol, box: Box, dtype: Any = np.float64, out: Any = None) -> np.ndarray:

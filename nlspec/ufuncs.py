@@ -41,7 +41,7 @@ def _maclaurin(k: float, alpha: float, delta: float, d: float) -> float:
     """The eigenvalue by the compensated Maclaurin series alone.
 
     Within 2 eps for |k| delta ≤ max(30, 0.66 d). Beyond, the terms cancel: the result is within 1e-11
-    or, from about |k| delta = 45 in low dimensions, NaN.
+    or, from about |k| delta = 50 in low dimensions, NaN.
     """
     return scalar.maclaurin(k, alpha, delta, d)
 
@@ -71,7 +71,7 @@ def _lommel_s(mu: float, nu: float, z: float) -> float:
     """Lommel's function S_{mu,nu}(z) for finite z > 0 (DLMF 11.9.5).
 
     Within 4 eps for z ≥ 2 and |mu|, |nu| ≤ 5. Elsewhere it is within 1e-11, or NaN where
-    `drummond` is: below about z = 0.3, unless the series terminates.
+    `drummond` is: below about z = 0.4, unless the series terminates.
     """
     return lommel.lommel_s(mu, nu, z)
 
@@ -82,7 +82,7 @@ def _drummond(a: Any, b: Any, z: Any) -> Any:
 
     Within 2 eps for |a|, |b| ≤ 5, |z| ≥ 1 and Re z ≥ 0; terminating series are summed exactly.
     Elsewhere it is within 1e-11, or NaN: on and next to the cut z ≤ 0, for |z| too small to converge in
-    20 000 steps (0.02 at a = b = 1), for |a| or |b| over 20 000, and when the terms cancel too many digits.
+    40 000 steps (0.03 at a = b = 1), for |a| or |b| over 40 000, and when the terms cancel too many digits.
     """
     return _drummond_sum.drummond(a, b, z)
 

@@ -89,7 +89,11 @@ class Gaussian(_Decaying):
 
     def _moment(self, d: int) -> tuple[float, float, float]:
         with np.errstate(all="ignore"):
-            return 2 ** (d / 2) * np.float64(self.sigma) ** (d + 2), d / 2 + 1, np.square(self.delta / self.sigma) / 2
+            return (
+                2 ** (d / 2) * np.float64(self.sigma) ** (d + 2),
+                d / 2 + 1,
+                np.square(self.delta / self.sigma) / 2,
+            )
 
     def _transform(self, d: int) -> tuple[float, float]:
         return self.sigma * math.sqrt(0.5), 0.0

@@ -41,7 +41,11 @@ class Panels:
     """The weight w(t) = profile(δ t) t^(power - 1) on 0 < t ≤ 1, resolved. `power` is d + 2 - singularity."""
 
     def __init__(
-        self, profile: Callable[[np.ndarray], np.ndarray], delta: float, power: float, breakpoints: Sequence[float]
+        self,
+        profile: Callable[[np.ndarray], np.ndarray],
+        delta: float,
+        power: float,
+        breakpoints: Sequence[float],
     ) -> None:
         self._profile, self._delta, self._power = profile, delta, power
         self._declared = np.array([*breakpoints, delta])
@@ -57,7 +61,9 @@ class Panels:
         pieces = np.ceil(width / self._delta * (reach / _PANEL_PHASE) * (1 - 1e-9)).astype(int)
         edges = [np.linspace(low, high, n + 1) for low, high, n in zip(self._low, self._high, pieces, strict=True)]
         with np.errstate(all="ignore"):
-            nodes, weights = self._gauss(np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges]))
+            nodes, weights = self._gauss(
+                np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])
+            )
         if abs(weights.sum() + self._core - self.moment) > 5e-14 * self.absolute_moment:
             raise ValueError(
                 "profile gave a different integral on finer panels: it has a very narrow feature "
@@ -145,7 +151,8 @@ class Panels:
             if len(low) + rough.sum() > _MOST_PANELS:
                 raise ValueError(
                     f"profile cannot be resolved between r = {low[rough].min():.6g} and {high[rough].max():.6g}: "
-                    "it is noisy or too wiggly; compute it to double precision, and list jumps and kinks in `breakpoints`"
+                    "it is noisy or too wiggly; compute it to double precision, "
+                    "and list jumps and kinks in `breakpoints`"
                 )
             middle = (low[rough] + high[rough]) / 2
             halves = np.append(low[rough], middle), np.append(middle, high[rough])

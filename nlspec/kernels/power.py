@@ -37,7 +37,9 @@ class Algebraic(Kernel):
     def __post_init__(self) -> None:
         top = MAX_DIMENSION + 2
         self._set(
-            alpha=_checks.checked_number("alpha", self.alpha, f"from {MIN_ALPHA} to d + 2", lambda a: MIN_ALPHA <= a <= top),
+            alpha=_checks.checked_number(
+                "alpha", self.alpha, f"from {MIN_ALPHA} to d + 2", lambda a: MIN_ALPHA <= a <= top
+            ),
             delta=_checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
         )
 

@@ -62,7 +62,9 @@ def _panels(profile: Profile, d: int) -> Panels:
     if not profile.singularity < d + 2:
         raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {profile.singularity}")
     if not DELTA_RANGE[0] <= profile.delta <= DELTA_RANGE[1]:
-        raise ValueError(f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {profile.delta}")
+        raise ValueError(
+            f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {profile.delta}"
+        )
     panels = Panels(profile.function, profile.delta, d + 2 - profile.singularity, profile.breakpoints)
     if not 1e-280 < panels.absolute_moment < 1e280:
         raise ValueError(
@@ -89,7 +91,13 @@ def _block_points() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @loop(grain=16384)
 def _table_loop(
-    start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, table: np.ndarray, delta: float, times_square: bool
+    start: int,
+    stop: int,
+    wavenumbers: np.ndarray,
+    out: np.ndarray,
+    table: np.ndarray,
+    delta: float,
+    times_square: bool,
 ) -> int:
     for i in range(start, stop, lanes.WIDTH):
         k = lanes.magnitude(lanes.load(wavenumbers, i, stop))
@@ -142,8 +150,8 @@ class _Table:
     def cover(self, k_min: float, k_max: float) -> None:
         if k_max * self._delta > REACH:
             raise ValueError(
-                f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, got {k_max * self._delta:.6g} "
-                f"(k = {k_max:.6g}, delta = {self._delta:.6g})"
+                f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, "
+                f"got {k_max * self._delta:.6g} (k = {k_max:.6g}, delta = {self._delta:.6g})"
             )
         # A row's x starts a quarter of a unit early, and kδ was rounded here.
         for block in range(int(k_min * self._delta) // _BLOCK, int(k_max * self._delta + 0.5) // _BLOCK + 1):

@@ -87,7 +87,9 @@ class Radial(Kernel):
         except (ArithmeticError, ValueError) as error:
             if r == 0:  # only `density` asks there
                 return np.nan
-            raise ValueError(f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}") from error
+            raise ValueError(
+                f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}"
+            ) from error
 
     def _as_profile(self) -> Profile:
         return Profile(self._sample, *self._settings(), key=self._identity)

@@ -202,6 +202,12 @@ def normalized(typing_context: Any, a: Any) -> Any:
     return a(a), _generator(lambda a: _add((a[0], None), (a[1], None)) if a[1] else a[0])
 
 
+@intrinsic
+def reciprocal(typing_context: Any, a: Any) -> Any:
+    """1/a, Wide or plain, which does not raise at a complex zero."""
+    return a(a), _generator(lambda a: _divide((a[0].constant(1.0), None), a) if a[1] else a[0].reciprocal())
+
+
 @inlined
 def _dot_plus(a: float, b: float, c: float, d: float, e: float) -> float:
     return rounded(exact_product(a, b) + exact_product(c, d) + e)

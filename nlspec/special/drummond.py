@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._jit import compiled, inlined
-from .compensated import EPS, normalized, rounded, wide
+from .compensated import EPS, normalized, reciprocal, rounded, wide
 from .series import DOUBT
 
-# About a millisecond of work; a = b = 1 converges within it down to z = 0.01.
-MAX_STEPS = 20_000
+# A few milliseconds of work; a = b = 1 converges within it down to z = 0.03.
+MAX_STEPS = 40_000
 # Convergence is only root-exponential, so what follows the stop can be hundreds of increments.
 _PUBLIC_TOLERANCE = 1e-4 * EPS
 
@@ -23,7 +23,7 @@ _PUBLIC_TOLERANCE = 1e-4 * EPS
 @inlined
 def _partial_sum(a: Any, b: Any, z: Any, start: int) -> tuple[Any, Any, float]:
     """s_start, the term after it, and the largest term summed."""
-    inverse = -1.0 / z
+    inverse = -reciprocal(z)
     total = z * 0.0 + 1.0
     term = a * b * inverse
     largest = 1.0
@@ -38,7 +38,7 @@ def _partial_sum(a: Any, b: Any, z: Any, start: int) -> tuple[Any, Any, float]:
 def _first_step(a: Any, b: Any, z: Any, term: Any) -> tuple[Any, ...]:
     """The state at k = 1: two ratios and two increments, newest first. `a` and `b` include the start."""
     product = normalized(a + 1.0) * normalized(b + 1.0)
-    inverse = 1.0 / normalized(z + product)
+    inverse = reciprocal(normalized(z + product))
     return -product * inverse, z * 0.0, z * inverse * term, z * 0.0
 
 
@@ -50,7 +50,7 @@ def _next_step(a: Any, b: Any, z: Any, k: float, state: tuple[Any, ...]) -> tupl
     second = z + (a + b + (2 * k + 1)) * k + leading
     third = (a + b + 3 * k) * k
     fourth = older_ratio * (k * (k - 1))
-    inverse = -1.0 / normalized(second + ratio * (third + fourth))
+    inverse = -reciprocal(normalized(second + ratio * (third + fourth)))
     change = normalized(third * increment + fourth * (increment + older_increment))
     return normalized(leading * inverse), ratio, normalized(inverse * ratio * change), increment
 
@@ -70,7 +70,8 @@ def resummed(a: Any, b: Any, z: Any, tolerance: float) -> tuple[Any, float]:
         total = total + state[2]
         size = abs(rounded(total))
         largest = max(largest, size)
-        small = abs(rounded(state[2])) <= tolerance * size
+        # Late increments vary slowly, and could pass for converged while merely crossing zero.
+        small = abs(rounded(state[2])) * (1 + 1e-4 * k * k) <= tolerance * size
         if (small and was_small) or not size < math.inf:
             return total, largest
         was_small = small
@@ -89,13 +90,15 @@ def checked_sum(a: Any, b: Any, z: Any) -> Any:
     undefined = z.hi * math.nan
     if not (abs(a.hi) <= MAX_STEPS and abs(b.hi) <= MAX_STEPS and abs(z.hi) > 0):
         return undefined
-    if z.hi.imag == 0 and z.hi.real < 0 and not (_terminates(a) or _terminates(b)):
+    finite = _terminates(a) or _terminates(b)
+    if z.hi.imag == 0 and z.hi.real < 0 and not finite:
         return undefined
     if abs(z.hi) > 1e100:  # the first term is below 1e-91
         return z.hi**0
     total, largest = resummed(a, b, z, _PUBLIC_TOLERANCE)
     value = rounded(total)
-    return value if largest * MAX_STEPS * EPS**2 <= DOUBT * abs(value) < math.inf else undefined
+    size = abs(value) + 1e-6 * finite  # a polynomial's zero is an answer, not a loss
+    return value if largest * MAX_STEPS * EPS**2 <= DOUBT * size < math.inf else undefined
 
 
 @compiled
@@ -104,20 +107,34 @@ def drummond(a: Any, b: Any, z: Any) -> Any:
 
 
 @compiled
+def _approximants(a: Any, b: Any, z: Any, start: int, out: np.ndarray) -> int:
+    """Fill `out`, or return the first order at which the series has terminated."""
+    total, term, _ = _partial_sum(a, b, z, start)
+    out[0] = rounded(total)
+    if rounded(term) == 0:
+        return 0
+    a, b = a + start, b + start
+    state = _first_step(a, b, z, term)
+    for k in range(1, len(out)):
+        if rounded(a + k) == 0 or rounded(b + k) == 0:
+            return k
+        total = total + state[2]
+        out[k] = rounded(total)
+        state = _next_step(a, b, z, float(k), state)
+    return len(out)
+
+
+@compiled
 def fill_approximants(a: np.ndarray, b: np.ndarray, z: np.ndarray, start: int, out: np.ndarray) -> None:
     """out[i, k] = T_start^(k) for the parameters a[i], b[i], z[i]."""
+    plain = np.empty(out.shape[1], out.dtype)
     for i in range(len(out)):
-        first, second, argument = wide(a[i], 0.0), wide(b[i], 0.0), wide(z[i], 0.0)
-        total, term, _ = _partial_sum(first, second, argument, start)
-        out[i] = rounded(total)
-        if rounded(term) == 0:
-            continue
-        first, second = first + start, second + start
-        state = _first_step(first, second, argument, term)
-        for k in range(1, out.shape[1]):
-            total = total + state[2]
-            out[i, k] = rounded(total)
-            if rounded(state[0]) == 0:  # the series has terminated
-                out[i, k:] = out[i, k]
-                break
-            state = _next_step(first, second, argument, float(k), state)
+        parameters = wide(a[i], 0.0), wide(b[i], 0.0), wide(z[i], 0.0)
+        end = _approximants(*parameters, start, out[i])
+        # Through negative a and b the recurrence can be unstable. It errs eps times what plain doubles do.
+        _approximants(a[i], b[i], z[i], start, plain)
+        for k in range(end):
+            if not abs(plain[k] - out[i, k]) * EPS <= DOUBT * abs(out[i, k]):
+                out[i, k] = math.nan
+        if end < len(plain):
+            out[i, end:] = checked_sum(*parameters)

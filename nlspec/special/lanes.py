@@ -182,7 +182,14 @@ def load(typing_context: Any, array: Any, start: Any, stop: Any) -> Any:
             cgutils.raw_memcpy(builder, buffer, address, count, 8)
             builder.store(builder.load(buffer), result)
 
-        _transfer(context, builder, signature, args, lambda at: builder.store(builder.load(at, align=8), result), partial)
+        _transfer(
+            context,
+            builder,
+            signature,
+            args,
+            lambda at: builder.store(builder.load(at, align=8), result),
+            partial,
+        )
         return builder.load(result)
 
     return _REALS(array, types.intp, types.intp), emit

@@ -1,0 +1,1 @@
+"""Operators on grids and bases. Their public names are in `nlspec`."""
