@@ -22,7 +22,9 @@ def _scipy_function(name, arguments):
     """The real-valued C entry point of a fused SciPy function."""
     wanted = '"double (' + "double, " * arguments
     exported = cython_special.__pyx_capi__
-    symbol = next(key for key in exported if re.fullmatch(rf"__pyx_fuse_\d{name}", key) and wanted in repr(exported[key]))
+    symbol = next(
+        key for key in exported if re.fullmatch(rf"__pyx_fuse_\d{name}", key) and wanted in repr(exported[key])
+    )
     prototype = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * arguments, ctypes.c_int)
     return prototype(get_cython_function_address(cython_special.__name__, symbol))
 
@@ -160,7 +162,11 @@ def du_yang(k, alpha, delta, d, out, longest_step=0.01):
             continue
         for remaining in range(math.ceil((target - x) / longest_step), 0, -1):
             h = (target - x) / remaining
-            force, middle_force, end_force = end_force, weight * _shell(x + h / 2, d), weight * _shell(x + h, d)
+            force, middle_force, end_force = (
+                end_force,
+                weight * _shell(x + h / 2, d),
+                weight * _shell(x + h, d),
+            )
             middle = 1 / (x + h / 2)
             k1 = (rate * y + force) / x
             k2 = (rate * (y + h / 2 * k1) + middle_force) * middle

@@ -1,0 +1,252 @@
+"""Threads, forks, caches and clusters. Failures here would be crashes, so most run in a fresh process."""
+
+import os
+import pickle
+import platform
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import nlspec
+
+from .conftest import ROOT, environment
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX permissions")
+x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors and instructions")
+
+WORK = """
+    import hashlib, numpy as np, nlspec
+
+    def work(_=None):
+        k = np.linspace(0, 200, 100_000)
+        results = [
+            nlspec.eigenvalue(k, 1.3, 1, 3),
+            nlspec.eigenvalue(k[::50], [1.3], 1, 3),
+            nlspec.ufuncs.eigenvalue(k[::50], 1.3, 1, 3),
+            nlspec.spectrum(nlspec.Algebraic(1.3, 2), (64, 64, 64)),
+        ]
+        return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()
+"""
+
+
+@pytest.fixture(params=["workqueue", "omp", "tbb"])
+def layer(request):
+    """The variables that select a threading layer."""
+    variables = {
+        "NUMBA_THREADING_LAYER": request.param,
+        "NUMBA_NUM_THREADS": "3",
+        "LD_LIBRARY_PATH": f"{sys.prefix}/lib",
+    }
+    probe = [sys.executable, "-c", "import numba; numba.get_num_threads()"]
+    if subprocess.run(probe, env=environment(**variables), capture_output=True).returncode:
+        pytest.skip(f"{request.param} is not installed")
+    return variables
+
+
+@posix
+def test_threads_then_forks(python, layer):
+    source = """
+    import multiprocessing, numba
+    from concurrent.futures import ThreadPoolExecutor
+
+    if __name__ == "__main__":
+        with ThreadPoolExecutor(8) as threads:
+            digests = set(threads.map(work, range(48)))
+        assert multiprocessing.get_start_method(allow_none=True) is None
+        for method in "fork", "spawn":
+            with multiprocessing.get_context(method).Pool(1 + (method == "fork")) as pool:
+                digests.update(pool.map_async(work, range(4)).get(120))
+        numba.set_num_threads(1)
+        print(numba.threading_layer(), len(digests | {work()}))
+    """
+    assert python(WORK + source, **layer) == f"{layer['NUMBA_THREADING_LAYER']} 1"
+
+
+@posix
+def test_first_import_in_a_fork_of_a_parallel_program(python):
+    source = """
+    import multiprocessing, numba, numpy as np
+
+    def child():
+        import nlspec
+        return nlspec.eigenvalue(np.zeros(100_000), 1.3, 1, 3).max()
+
+    numba.njit(parallel=True)(lambda a: a.sum())(np.ones(1000))
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        print(pool.apply_async(child).get(120))
+    """
+    assert python(source, NUMBA_NUM_THREADS="2") == "0.0"
+
+
+def test_inside_a_users_prange(python):
+    source = """
+    import numba, numpy as np, nlspec
+
+    @numba.njit(parallel=True)
+    def rows(k):
+        out = np.empty_like(k)
+        for i in numba.prange(len(k)):
+            out[i] = nlspec.eigenvalue(k[i], 1.3, 1.0, 3)
+            out[i, 0] = nlspec.eigenvalue(0.0, 1.3, 1.0, 3)
+        return out
+
+    k = np.tile(np.linspace(0, 200, 50_000), (4, 1))
+    print((rows(k) == nlspec.eigenvalue(k, 1.3, 1.0, 3)).all())
+    """
+    assert python(source, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS="2") == "True"
+
+
+def test_import_and_small_calls_start_nothing(python):
+    source = """
+    import os, sys, threading, numba, numpy as np
+
+    def state():
+        tasks = os.listdir("/proc/self/task") if os.path.exists("/proc/self/task") else threading.enumerate()
+        return len(tasks), dict(os.environ), {k: v for k, v in vars(numba.config).items() if k.isupper()}
+
+    before = state()
+    import nlspec
+    assert state() == before
+    assert not {"mpmath", "tqdm", "scipy.fft", "scipy.special", "dask"} & set(sys.modules)
+    nlspec.eigenvalue(np.arange(1000), 1.3, 1, 3), nlspec.spectrum(nlspec.Algebraic(1, 1), (16, 16))
+    try:
+        numba.threading_layer()
+    except ValueError:
+        print("no threads")
+    """
+    assert python(source) == "no threads"
+
+
+def test_pickles_open_in_a_fresh_process(python, tmp_path):
+    kernel = nlspec.Radial(lambda r: 1 + r, 0.5)
+    things = [nlspec.eigenvalue, nlspec.ufuncs.gamma_ratio, kernel, 1 - nlspec.Laplacian(kernel, 4)]
+    things += [nlspec.spectrum, nlspec.evolve, nlspec.reference.eigenvalue, nlspec.Peridynamic(kernel, 4, mu=1, lam=1)]
+    (tmp_path / "things").write_bytes(pickle.dumps(things))
+    source = """
+    import pickle
+    eigenvalue, ratio, kernel, operator, *_ = pickle.load(open("things", "rb"))
+    print(eigenvalue(2, 3, 1, 1), ratio(2, 1, 2), kernel.eigenvalue(3, 2), operator([1, 1, 1, 1])[0])
+    """
+    assert python(source) == f"-4.0 -0.5 {kernel.eigenvalue(3, 2)} 1.0"
+
+
+COUNTING = """
+import numba.core.event, nlspec
+with numba.core.event.install_recorder("numba:compile") as recorder:
+    value = nlspec.eigenvalue(40.0, 1.3, 1.0, 3)
+print(value, bool(recorder.buffer))
+"""
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """The package in a folder of its own, with no machine code."""
+    return shutil.copytree(ROOT / "nlspec", tmp_path / "nlspec", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def test_cache_from_cold_start_to_edit(python, copy):
+    right = nlspec.eigenvalue(40.0, 1.3, 1.0, 3)
+    variables = environment(NUMBA_CACHE_DIR="")
+    command = [sys.executable, "-c", COUNTING]
+    racers = [subprocess.Popen(command, cwd=copy.parent, env=variables, stdout=subprocess.PIPE) for _ in range(3)]
+    assert [float(racer.communicate(timeout=300)[0].split()[0]) for racer in racers] == [right] * 3
+    assert python(COUNTING, NUMBA_CACHE_DIR="") == f"{right} False"
+
+    (entry,) = copy.rglob("nlspec.algebraic.scalar.eigenvalue-*.nbc")
+    entry.write_bytes(entry.read_bytes()[:1000])
+    assert python(COUNTING, NUMBA_CACHE_DIR="") == f"{right} True"
+
+    # A constant two files away from the function that is called, edited without a new size or time
+    constants = copy / "special" / "coefficients.py"
+    status = constants.stat()
+    constants.write_bytes(constants.read_bytes().replace(b"LN2 = (0.69", b"LN2 = (0.68"))
+    os.utime(constants, ns=(status.st_atime_ns, status.st_mtime_ns))
+    for bytecode in copy.rglob("*.pyc"):
+        bytecode.unlink()
+    value, recompiled = python(COUNTING, NUMBA_CACHE_DIR="").split()
+    assert float(value) != right and recompiled == "True" and not entry.exists()
+
+
+@posix
+def test_nowhere_to_cache(python, copy):
+    # A file in each cache folder's place stops root too, as permissions would not.
+    for folder in {source.parent for source in copy.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    printed = python(COUNTING, HOME="/dev/null", XDG_CACHE_HOME="/dev/null", NUMBA_CACHE_DIR="")
+    assert printed == f"{nlspec.eigenvalue(40.0, 1.3, 1.0, 3)} True" and not list(copy.rglob("*.nbc"))
+
+
+@x86
+@pytest.mark.parametrize(
+    ("cpu", "features", "instruction"), [("nehalem", "", r"\smulpd"), ("haswell", "+avx2,+fma", r"vfmadd\d+pd.*ymm")]
+)
+def test_other_processors_give_the_same_bits_in_simd(python, tmp_path, cpu, features, instruction):
+    source = """
+    import numpy as np, nlspec
+    k = np.concatenate([np.linspace(0, 200, 2001), np.logspace(2, 15, 100)])
+    np.save("values", [nlspec.eigenvalue(k, alpha, 0.7, d) for alpha, d in ((1.3, 3), (-9.5, 1), (2, 2))] + [k])
+    loop = nlspec.algebraic.tuned.tuned_loop.serial
+    print(loop.inspect_asm(loop.signatures[0]))
+    """
+    assembly = python(source, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features, NUMBA_CACHE_DIR=str(tmp_path))
+    assert len(re.findall(instruction, assembly)) > 20 and ("vfmadd" in assembly) == bool(features)
+    *values, k = np.load(tmp_path / "values.npy")
+    assert_array_equal(values, [nlspec.eigenvalue(k, alpha, 0.7, d) for alpha, d in ((1.3, 3), (-9.5, 1), (2, 2))])
+
+
+class TestDask:
+    KERNEL = nlspec.Algebraic(1.3, 2)
+
+    @pytest.mark.parametrize("chunks", ["auto", 5, (3, -1, 4), ((1, 8), (10,), (2, 2, 2))])
+    def test_chunks_equal_the_whole(self, chunks):
+        options = {"lengths": (1, 2, 3), "real": True, "dtype": np.float32}
+        lazy = nlspec.distributed.spectrum(self.KERNEL, (9, 10, 11), chunks=chunks, **options)
+        assert_array_equal(lazy.compute(), nlspec.spectrum(self.KERNEL, (9, 10, 11), **options), strict=True)
+
+    def test_lazy_and_distinct(self):
+        huge = nlspec.distributed.spectrum(self.KERNEL, (4096,) * 3, chunks=(4096, 16, 16))
+        assert huge.nbytes == 2**39 and huge[3, 4, 0].compute() == self.KERNEL.eigenvalue([5], 3)[0]
+        kernels = self.KERNEL, nlspec.Algebraic(1, 2), nlspec.Radial(np.exp, 1), nlspec.Radial(np.cos, 1)
+        assert len({nlspec.distributed.spectrum(kernel, 8).name for kernel in kernels}) == 4
+
+    def test_errors_come_at_once(self):
+        with pytest.raises(ValueError, match=r"^alpha must"):
+            nlspec.distributed.spectrum(nlspec.Algebraic(4, 1), 8)
+        for chunks in 0, (2, 2, 2), ((3, 3), 8):
+            with pytest.raises(ValueError, match=r"^chunks must"):
+                nlspec.distributed.spectrum(self.KERNEL, (8, 8), chunks=chunks)
+
+    def test_without_dask(self, monkeypatch):
+        monkeypatch.setitem(sys.modules, "dask.array", None)
+        with pytest.raises(ImportError, match=r"pip install 'dask\["):
+            nlspec.distributed.spectrum(self.KERNEL, 8)
+
+    @posix
+    def test_cluster_that_loses_a_worker(self, python):
+        source = """
+        import os, pathlib, signal, numpy as np, nlspec
+        from dask.distributed import Client, LocalCluster
+
+        def fatal_once(block, block_id=None):
+            if block_id == (4, 0, 0) and not os.path.exists("lost"):
+                pathlib.Path("lost").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return block
+
+        if __name__ == "__main__":
+            options = dict(host="127.0.0.1", dashboard_address=None, worker_dashboard_address="127.0.0.1:0")
+            options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+            with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster, Client(cluster):
+                for kernel in nlspec.Algebraic(1.3, 2), nlspec.Radial(lambda r: np.exp(-r), 0.5):
+                    lazy = nlspec.distributed.spectrum(kernel, (64, 48, 40), chunks=(8, 24, 40))
+                    whole = nlspec.spectrum(kernel, (64, 48, 40))
+                    for array in lazy, lazy.map_blocks(fatal_once, meta=lazy):
+                        print((array.compute() == whole).all())
+            print(os.path.exists("lost"))
+        """
+        assert python(source).split() == ["True"] * 5
