@@ -1,0 +1,55 @@
+"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in a few minutes."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from tqdm import tqdm
+
+from .hard_cases import both_paths, bound, errors, exact, hard_alphas, hard_wavenumbers, switches
+from .pages import DOCS, publish, table
+
+PATHS = "tuned", "general"
+RANGES = "series", "asymptotic, near table", "asymptotic, far field", "kδ ≥ 2⁴⁰"
+
+
+def survey(dimensions, count):
+    """Rows of d, α, kδ, the range that kδ is in, and the error on each path."""
+    rng, rows = np.random.default_rng(0), []
+    for d in tqdm(dimensions, unit=" dimensions", disable=None):
+        alphas = hard_alphas(d)
+        if d > 10:  # every integer and its neighbours at the ends of the range, and a sample between
+            alphas = [*alphas[(np.abs(alphas) < 0.6) | (alphas > d - 0.6)], *rng.choice(alphas, 20)]
+        for alpha in *alphas, *rng.uniform(-10, d + 2, 10):
+            delta = 10 ** rng.uniform(-2, 1)
+            k = hard_wavenumbers(rng, delta, d, count if d <= 10 else count // 4)
+            error = errors(both_paths(k, alpha, delta, d), exact(k, alpha, delta, d))
+            rows.append(np.broadcast_arrays(d, alpha, k * delta, np.digitize(k * delta, switches(d)), *error))
+    return np.concatenate(rows, axis=1)
+
+
+def main(folder=DOCS, tiny=False):
+    d, alpha, x, place, *error = survey([1, 11], 0) if tiny else survey(range(1, 101), 12)
+    regions = {
+        "d ≤ 10, α ≥ 0": (d <= 10) & (alpha >= 0),
+        "d ≤ 10, α < 0": (d <= 10) & (alpha < 0),
+        "d > 10": d > 10,
+    }
+    rows = []
+    for region, inside in regions.items():
+        for number, name in enumerate(RANGES):
+            chosen = inside & (place == number)
+            cells = [f"{value:.2f}" for e in error for value in (e[chosen].max(), np.sqrt(np.mean(e[chosen] ** 2)))]
+            rows.append([region, name, f"{chosen.sum():,}", *cells, f"{bound(alpha[chosen], d[chosen]).min():.0f}"])
+    header = ["region", "range", "samples", *(f"{path} {what}" for path in PATHS for what in ("max", "RMS")), "bound"]
+
+    figure, panels = plt.subplots(2, sharex=True, figsize=(8, 5.5), layout="constrained")
+    for axes, path, e in zip(panels, PATHS, error, strict=True):
+        for region, inside in reversed(regions.items()):
+            axes.semilogx(x[inside], e[inside], ".", markersize=1, label=region)
+        axes.set(ylabel="relative error in eps", title=f"{path} path", ylim=(0, max(4, e.max())))
+    panels[0].legend(markerscale=10, ncols=3)
+    panels[1].set_xlabel("kδ")
+    publish(folder, "accuracy", table(header, rows), figure)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""`python -m bench.report` writes the tables and plot of docs/performance.md. Run it on an idle machine."""
+
+import platform
+import sys
+
+import matplotlib.pyplot as plt
+import numba
+import numpy as np
+import scipy
+from llvmlite import binding
+
+from . import processes
+from .cases import CASES, SCAN, THREADS, Case, best_times, general_side, paper_side, tuned_side
+from .pages import DOCS, publish, table
+
+HEADER = ["work", "nlspec", "baseline", "its time", "ratio", "target"]
+
+
+def figures(value):
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def duration(seconds):
+    unit, name = next(
+        pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (0, "")) if seconds >= pair[0]
+    )
+    return f"{figures(seconds / (unit or 1e-9))} {name or 'ns'}"
+
+
+def row(case, baseline, ours, theirs):
+    if case.cost or (not case.speedup and ours > theirs):
+        ratio = f"{figures(ours / theirs)}× the time"
+    else:
+        ratio = f"{figures(theirs / ours)}× as fast"
+    target = f"≤ {case.cost}×" if case.cost else f"≥ {case.speedup}×" if case.speedup else ""
+    if (case.cost and ours > case.cost * theirs) or (case.speedup and ours * case.speedup > theirs):
+        target += ", **missed**"
+    cells = [case.work, duration(ours), baseline, duration(theirs), ratio, target]
+    print(*cells, sep=" | ", flush=True)
+    return cells
+
+
+def measured(case, tiny):
+    sides = case.build(tiny)
+    return row(case, sides[1].name, *best_times(sides, 0 if tiny else 6))
+
+
+def process_rows(tiny):
+    rows = []
+    for count, name in [(1000, "1000 values")] + [(2**21, "2²¹ values")] * (not tiny):
+        case = Case(f"import and {name}, warm cache", processes.warm_start, cost=1.5)
+        rows.append(row(case, "a trivial cached function", *processes.warm_start(count, 1 if tiny else 8)))
+        cold = min(processes.cold_start(count) for _ in range(1 if tiny else 3))
+        rows.append([f"import and {name}, cold cache", duration(cold), "", "", "", "about 10 s"])
+    if sys.platform == "linux":
+        extra = processes.extra_memory(16 if tiny else 512)
+        rows.append(["peak memory beyond a 512³ output", f"{max(extra, 0):.2%}", "", "", "", "≤ 5%"])
+    return rows
+
+
+def plot(tiny):
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    for label, side, count in (
+        ("the paper's method", paper_side, 500),
+        ("general path", general_side, 500),
+        ("tuned path", tuned_side, 2**18),
+    ):
+        times = best_times([side(np.full(16 if tiny else count, x)) for x in SCAN], 0 if tiny else 4)
+        axes.loglog(SCAN, times * 1e9, ".-", label=label)
+    axes.set(xlabel="kδ", ylabel="ns per value", title="α = 1.3, d = 3, one thread", ylim=(1, None))
+    axes.legend()
+    return figure
+
+
+def main(folder=DOCS, tiny=False):
+    parts = [
+        f"Measured on {platform.machine()} ({binding.get_host_cpu_name()}) with {THREADS} threads, Python "
+        f"{platform.python_version()}, Numba {numba.__version__}, NumPy {np.__version__} and SciPy {scipy.__version__}."
+    ]
+    for title, cases in CASES.items():
+        parts += [f"### {title}", table(HEADER, [measured(case, tiny) for case in (cases[:1] if tiny else cases)])]
+    parts += ["### A fresh process", table(HEADER, process_rows(tiny))]
+    publish(folder, "performance", "\n\n".join(parts), plot(tiny))
+
+
+if __name__ == "__main__":
+    main()

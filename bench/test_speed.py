@@ -1,0 +1,39 @@
+"""Run with `pytest bench`. Each group pairs nlspec with a baseline; divide times by `items` in extra_info."""
+
+import numpy as np
+import pytest
+
+from . import accuracy, processes, report
+from .cases import CASES
+
+ALL = [case for cases in CASES.values() for case in cases]
+
+
+@pytest.mark.parametrize("which", [0, 1], ids=["nlspec", "baseline"])
+@pytest.mark.parametrize("number", range(len(ALL)))
+def test_speed(benchmark, tiny, number, which):
+    sides = ALL[number].build(tiny)
+    side = sides[which]
+    benchmark.group = (
+        f"{number:02} {ALL[number].work}: {sides[0].count:g} items, and {sides[1].count:g} of {sides[1].name}"
+    )
+    benchmark.extra_info["items"] = side.count
+    with side.setting():
+        side.call()  # compiles
+        result = benchmark(side.call)
+    assert np.isfinite(result[0] if isinstance(result, tuple) else result).all()
+
+
+def test_start_up(benchmark):
+    ours, trivial = benchmark.pedantic(processes.warm_start, (1000, 1))
+    assert ours > 0 and trivial > 0
+
+
+def test_documents_can_be_written(tmp_path):
+    for script, name in (report, "performance"), (accuracy, "accuracy"):
+        page = tmp_path / f"{name}.md"
+        page.write_text("before\n<!-- table -->\nold\n<!-- end -->\nafter\n")
+        script.main(tmp_path, tiny=True)
+        text = page.read_text(encoding="utf-8")
+        assert text.startswith("before\n") and text.endswith("after\n") and "\nold\n" not in text and "| --- |" in text
+        assert (tmp_path / "images" / f"{name}.png").stat().st_size > 1000
