@@ -20,7 +20,9 @@ from . import baselines
 
 THREADS = numba.config.NUMBA_NUM_THREADS
 STEPS = 4  # between the outputs of a timed run
-SCAN = np.concatenate([[1, 3, 5.9], np.arange(6, 30, 2), [29.9, 30, 33, 40, 50, 63, 65, 100, 200]])
+SCAN = np.concatenate(
+    [[1, 3, 5.9], np.arange(6, 30, 2), [29.9, 30, 33, 40, 50, 70, 100, 200, 500, 990, 1010, 3000, 10000]]
+)
 
 
 @dataclass
@@ -67,8 +69,8 @@ class Case:
     cost: float | None = None
 
 
-def wavenumbers(count, shuffled=False):
-    k = np.linspace(0, 200, count)
+def wavenumbers(count, shuffled=False, top=200):
+    k = np.linspace(0, top, count)
     return np.random.default_rng(0).permutation(k) if shuffled else k
 
 
@@ -92,9 +94,9 @@ def slowest(make_side, tiny):
     return sides[best_times(sides, 0 if tiny else 2).argmax()]
 
 
-def against_paper(tiny, alpha=1.3, d=3, shuffled=False):
+def against_paper(tiny, alpha=1.3, d=3, shuffled=False, top=200):
     # The baseline's time per value does not depend on the count; fewer let the two take more turns.
-    ours, theirs = (wavenumbers(64 if tiny else count, shuffled) for count in (2**21, 2**14))
+    ours, theirs = (wavenumbers(64 if tiny else count, shuffled, top) for count in (2**21, 2**14))
     return tuned_side(ours, alpha, d), paper_side(theirs, alpha, d)
 
 
@@ -241,7 +243,9 @@ def step(tiny, shape, against_rkstiff=False):
             state[0] = solver.step(state[0], h)
         return fft.irfftn(state[0].reshape(half), shape, workers=THREADS)
 
-    np.testing.assert_allclose(ours.call(), theirs(), rtol=0, atol=1e-11)
+    # rkstiff has Krogstad's variant of the method, so the two agree to the error of a step of this size.
+    answer, finer = ours.call(), nlspec.evolve(L, allen_cahn, u, [0, STEPS * h], h / 2)[-1]
+    np.testing.assert_allclose(answer, theirs(), rtol=0, atol=3 * np.abs(answer - finer).max())
     return ours, Side("rkstiff's ETD4", theirs, STEPS)
 
 
@@ -253,6 +257,8 @@ CASES = {
     "Eigenvalues, per value": [
         Case("2²¹ values, one thread", against_paper, speedup=150),
         Case("the same, shuffled", on(against_paper, shuffled=True), speedup=100),
+        Case("2²¹ values, kδ up to 10⁵", on(against_paper, top=1e5)),
+        Case("2²¹ values, kδ up to 2000, shuffled", on(against_paper, top=2000, shuffled=True)),
         *(Case(f"2²¹ values, α = {a}, d = {d}", on(against_paper, alpha=a, d=d)) for a, d in OTHER_PARAMETERS),
         Case("2²¹ values", against_sine),
         Case("2²¹ values", against_du_yang),
@@ -276,6 +282,7 @@ CASES = {
         Case("256³, α = 4.5", on(lattice, shape=(256,) * 3, alpha=4.5)),
         Case("512³", on(lattice, shape=(512,) * 3)),
         Case("4096² in a 3 × 7 box", on(lattice, shape=(4096, 4096), lengths=(3, 7)), cost=1.25),
+        Case("4096² in a 0.3 × 0.7 box (kδ up to 9300)", on(lattice, shape=(4096, 4096), lengths=(0.3, 0.7))),
         Case("2048², tempered `Radial`, with set-up", tempered, cost=20),
         Case("the same", on(tempered, against_quad=True)),
     ],

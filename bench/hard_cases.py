@@ -23,21 +23,21 @@ def hard_alphas(d):
 
 def switches(d):
     """The kδ at which the general path changes series, and the tuned one enters and leaves its far field."""
-    return max(30.0, 0.66 * d), float(max(64, d + 20)), 2.0**40
+    return max(30.0, 0.66 * d), 1000.0, 2.0**40
 
 
 def hard_wavenumbers(rng, delta, d, count):
     """k on both sides of each switch and of random table boundaries, and `count` random ones in each range."""
     series_end, far_start, _ = switches(d)
-    near_edges = (rng.integers(0, 2 * far_start, count) + 0.5) / 2
-    far_edges = 2.0 ** rng.integers(6, 12, count) * (1 + rng.integers(0, 64, count) / 64)
+    near_edges = (np.floor((2 * far_start) ** rng.uniform(0, 1, count)) - 0.5) / 2
+    far_edges = 2.0 ** rng.integers(10, 16, count) * (1 + rng.integers(0, 64, count) / 64)
     edges = with_neighbours(np.concatenate([switches(d), near_edges, far_edges]) / delta)
     inside = [
         10 ** rng.uniform(-10, 0, 1),
         rng.uniform(0, 10, count),
-        rng.uniform(10, far_start, count),
+        rng.uniform(10, 100, count),
         series_end + rng.uniform(-2, 2, count),
-        far_start + rng.uniform(0, 8, count),
+        far_start + rng.uniform(-8, 30, count),
         10 ** rng.uniform(2, 17, count),
     ]
     return np.concatenate([edges, np.concatenate(inside) / delta])

@@ -1,5 +1,6 @@
 """Argument checks. Each error names the argument, its value and what is allowed."""
 
+import contextlib
 import math
 import numbers
 import reprlib
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, MIN_RTOL
+from .algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, MIN_RTOL, in_domain
+
+PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 
 
 def shown(value: Any) -> str:
@@ -91,6 +94,10 @@ def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
 
 
 def algebraic_parameters(alpha: Any, delta: Any, d: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if PLAIN_NUMBERS.issuperset(map(type, (alpha, delta, d))):  # spares a small array most of its overhead
+        with contextlib.suppress(OverflowError):
+            if in_domain(float(alpha), float(delta), float(d)):
+                return np.array(alpha, float), np.array(delta, float), np.array(d, float)
     alpha, delta, d = real_array("alpha", alpha), real_array("delta", delta), real_array("d", d)
     common_shape(alpha=alpha, delta=delta, d=d)
     allowed = f"an integer from 1 to {MAX_DIMENSION}"

@@ -16,8 +16,6 @@ from ._jit import FLAGS, pool
 from .algebraic import general, scalar, tuned
 from .algebraic.scalar import FULL_PRECISION
 
-_NUMBERS = {float, int, np.float64, np.int64}
-
 
 def eigenvalue(
     k: ArrayLike,
@@ -45,7 +43,7 @@ def eigenvalue(
         4 eps for d ≤ 10 and alpha ≥ 0, and 16 eps elsewhere.
     out : a float64 array of the result's shape to write into; it may be `k`.
     """
-    if out is None and rtol is None and _NUMBERS.issuperset((type(k), type(alpha), type(delta), type(d))):
+    if out is None and rtol is None and _checks.PLAIN_NUMBERS.issuperset((type(k), type(alpha), type(delta), type(d))):
         try:
             value = scalar.eigenvalue(float(k), float(alpha), float(delta), float(d), FULL_PRECISION)  # type: ignore[arg-type]
         except OverflowError:
@@ -73,7 +71,8 @@ def _checked(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> Any
 
 def _for_compiled_caller(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> np.ndarray:
     """Exceptions vanish inside `prange`, so bad parameters give NaN here."""
-    valid = scalar.in_domain(alpha, delta, d)
+    with np.errstate(invalid="ignore"):
+        valid = scalar.in_domain(alpha, delta, d)
     if rtol is not None:
         valid = valid & (rtol >= scalar.MIN_RTOL) & (rtol < 1)
     with pool.withheld():

@@ -12,8 +12,6 @@ Bessel-Lommel term after one contiguous relation. α = -inf stands for the shell
 
 import math
 
-import numpy as np
-
 from .._jit import compiled, inlined
 from ..special.bessel import bessel_pair, recurred_pair
 from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, wide
@@ -34,7 +32,7 @@ _WAVE_END = 1e140  # z would soon overflow, and the wave is long gone
 
 @inlined
 def in_domain(alpha: float, delta: float, d: float) -> bool:
-    whole = (d >= 1) & (d <= MAX_DIMENSION) & (d == np.floor(d))
+    whole = (d >= 1) & (d <= MAX_DIMENSION) & (d % 1 == 0)
     return whole & (alpha >= MIN_ALPHA) & (alpha <= d + 2) & (delta >= 0) & (delta < math.inf)
 
 

@@ -11,9 +11,8 @@ from ..special.coefficients import PI
 from ..special.lanes import ROUNDER, Lanes, from_bits, fused, negated, polynomial, select, to_bits
 from . import general
 from .scalar import FULL_PRECISION
-from .tables import LAST_BINADE, SMOOTH_ROWS, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, tables
+from .tables import FAR_END, FAR_START, SMOOTH_ROWS, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, tables
 
-_FAR_END = 2.0 ** (LAST_BINADE + 1)
 _DELTA_RANGE = 1e-140, 1e140  # 1/δ² must be an ordinary number
 
 _STEP_SHIFT = 52 - STEP_BITS
@@ -59,7 +58,6 @@ def tuned_loop(
     delta: float,
     near: np.ndarray,
     smooth: np.ndarray,
-    far_start: float,
     phase: float,
     decay: int,
     binomial: np.ndarray,
@@ -74,17 +72,17 @@ def tuned_loop(
     for i in range(start, stop, lanes.WIDTH):
         k = lanes.magnitude(lanes.load(wavenumbers, i, stop))
         x = k * delta
-        is_far = x >= far_start
+        is_far = x >= FAR_START
         value = k
         if lanes.any_lane(is_far):
             inverse = 1.0 / x
             bits = to_bits(x)
             level, slope = lanes.look_up_pair(smooth, (bits >> _STEP_SHIFT - 1) & (2 * SMOOTH_ROWS - 2))
             tau = fused(k, delta, negated(from_bits(bits & _STEP_MASK | _HALF_STEP))) * inverse
-            wave = _wave(k, delta, x, far_start * inverse, phase, decay, p, q)
+            wave = _wave(k, delta, x, FAR_START * inverse, phase, decay, p, q)
             value = _not_positive((level + fused(slope * tau, polynomial(growth, tau), wave)) * inverse_square)
-            if lanes.any_lane(x >= _FAR_END):
-                value = select(x >= _FAR_END, k, value)
+            if lanes.any_lane(x >= FAR_END):
+                value = select(x >= FAR_END, k, value)
                 marked = 1
         if not lanes.every_lane(is_far):
             near_value = fused(negated(k), k * piecewise.evaluate(near, k, delta), 0.0)
@@ -95,7 +93,7 @@ def tuned_loop(
 
 def is_tabulated(k_max: float, alpha: float, delta: float, d: int) -> bool:
     """Whether `tuned_loop` alone gives every eigenvalue up to k_max."""
-    return alpha < d + 2 and _DELTA_RANGE[0] <= delta <= _DELTA_RANGE[1] and k_max * delta < _FAR_END
+    return alpha < d + 2 and _DELTA_RANGE[0] <= delta <= _DELTA_RANGE[1] and k_max * delta < FAR_END
 
 
 def fill(k: np.ndarray, out: np.ndarray, alpha: float, delta: float, d: int) -> None:

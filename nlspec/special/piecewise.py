@@ -1,7 +1,7 @@
 """Piecewise polynomials on x ≥ 0, for functions that oscillate no faster than cos(x).
 
-Row n of a table holds the polynomial in t = 2x - n, for |t| ≤ 1/2. Interpolating cos(x) there with
-12 terms errs by 6e-20.
+Row n of a table holds the polynomial in t = 2x - n, for |t| ≤ 1/2. With 12 terms, interpolating
+cos(x) there errs by 6e-20, and its Taylor polynomial by 1e-16.
 """
 
 import numpy as np
@@ -13,37 +13,21 @@ from .lanes import ROUNDER, Lanes, fused, look_up_cubic, negated, polynomial, to
 ROWS_PER_UNIT = 2
 TERMS = 12
 
-
-class Interpolation:
-    """Polynomial interpolation at the Chebyshev points of [low, high]."""
-
-    def __init__(self, terms: int, low: float, high: float) -> None:
-        points = chebyshev.chebpts1(terms)
-        self.nodes = low + (high - low) * (points + 1) / 2
-        self._to_chebyshev = np.linalg.inv(chebyshev.chebvander(points, terms - 1)).T
-        self._to_monomial = np.eye(terms)
-        scale, shift = 2 / (high - low), -(high + low) / (high - low)
-        self._to_monomial[1, :2] = shift, scale
-        for n in range(2, terms):
-            last = self._to_monomial[n - 1]
-            self._to_monomial[n] = 2 * (shift * last + scale * np.roll(last, 1)) - self._to_monomial[n - 2]
-
-    def fit(self, values: np.ndarray) -> np.ndarray:
-        """Monomial coefficients for each row of values at the nodes."""
-        # In two steps: the product of the matrices is ill-conditioned, and each of them is harmless.
-        # einsum stays clear of BLAS, whose rounding may depend on its threads.
-        series = np.einsum("ij,jk->ik", values, self._to_chebyshev)
-        return np.einsum("ij,jk->ik", series, self._to_monomial)
-
-
-_ROW = Interpolation(TERMS, -0.5, 0.5)
-NODE_OFFSETS = _ROW.nodes / ROWS_PER_UNIT  # from the centre of a row
+_POINTS = chebyshev.chebpts1(TERMS)
+NODE_OFFSETS = _POINTS / 2 / ROWS_PER_UNIT  # from the centre of a row
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1)).T
+_TO_MONOMIAL = np.eye(TERMS) * 2.0 ** np.arange(TERMS)  # row n becomes T_n(2t)
+for _n in range(2, TERMS):
+    _TO_MONOMIAL[_n] = 4 * np.roll(_TO_MONOMIAL[_n - 1], 1) - _TO_MONOMIAL[_n - 2]
 
 
 def fit_rows(high: np.ndarray, low: np.ndarray | float = 0.0) -> np.ndarray:
     """Table rows for the values `high + low` at each row's nodes."""
-    middle = high[:, TERMS // 2]
-    rows = _ROW.fit((high - middle[:, None]) + low)  # rounding errors scale with what is fitted
+    middle = high[:, TERMS // 2]  # set aside, since rounding errors scale with what is fitted
+    # In two steps: the product of the matrices is ill-conditioned, and each of them is harmless.
+    # einsum stays clear of BLAS, whose rounding may depend on its threads.
+    series = np.einsum("ij,jk->ik", (high - middle[:, None]) + low, _TO_CHEBYSHEV)
+    rows = np.einsum("ij,jk->ik", series, _TO_MONOMIAL)
     rows[:, 0] += middle
     return rows
 
