@@ -96,7 +96,7 @@ def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
 def algebraic_parameters(alpha: Any, delta: Any, d: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if PLAIN_NUMBERS.issuperset(map(type, (alpha, delta, d))):  # spares a small array most of its overhead
         with contextlib.suppress(OverflowError):
-            if in_domain(float(alpha), float(delta), float(d)):
+            if in_domain.py_func(float(alpha), float(delta), float(d)):
                 return np.array(alpha, float), np.array(delta, float), np.array(d, float)
     alpha, delta, d = real_array("alpha", alpha), real_array("delta", delta), real_array("d", d)
     common_shape(alpha=alpha, delta=delta, d=d)

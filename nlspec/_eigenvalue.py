@@ -72,7 +72,7 @@ def _checked(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> Any
 def _for_compiled_caller(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> np.ndarray:
     """Exceptions vanish inside `prange`, so bad parameters give NaN here."""
     with np.errstate(invalid="ignore"):
-        valid = scalar.in_domain(alpha, delta, d)
+        valid = scalar.in_domain.py_func(alpha, delta, d)
     if rtol is not None:
         valid = valid & (rtol >= scalar.MIN_RTOL) & (rtol < 1)
     with pool.withheld():

@@ -6,46 +6,44 @@ from typing import Any
 import numpy as np
 
 from ._jit import loop
-from .operators.grid import Grid, scale
+from .operators.grid import PASS_GRAIN, Grid, scale
 from .special.phi import weight_loop
 
 _WHOLE, _HALF, _STAGE, _FIRST, _MIDDLE, _LAST = range(6)
-_GRAIN = 2**14
 
 
-@loop(grain=_GRAIN)
+# Each loop runs over the modes of arrays shaped (batch, modes). Unsigned indices let it vectorise.
+
+
+@loop(grain=PASS_GRAIN)
 def _midpoint_loop(start: int, stop: int, weights: Any, state: Any, slope: Any, out: Any) -> int:
-    mode = start % weights.shape[1]
-    for i in range(start, stop):
-        out[i] = weights[_HALF, mode] * state[i] + weights[_STAGE, mode] * slope[i]
-        mode = mode + 1 if mode + 1 < weights.shape[1] else 0
+    for b in range(len(state)):
+        for m in range(np.uint64(start), np.uint64(stop)):
+            out[b, m] = weights[_HALF, m] * state[b, m] + weights[_STAGE, m] * slope[b, m]
     return 0
 
 
-@loop(grain=_GRAIN)
+@loop(grain=PASS_GRAIN)
 def _endpoint_loop(
     start: int, stop: int, weights: Any, state: Any, first: Any, second: Any, third: Any, out: Any
 ) -> int:
     """The last stage into `out`; `state` takes all of the step that is known by now."""
-    mode = start % weights.shape[1]
-    for i in range(start, stop):
-        linear = weights[_WHOLE, mode] * state[i]
-        out[i] = linear + weights[_STAGE, mode] * ((weights[_HALF, mode] - 1) * first[i] + 2 * third[i])
-        state[i] = linear + (weights[_FIRST, mode] * first[i] + 2 * weights[_MIDDLE, mode] * (second[i] + third[i]))
-        mode = mode + 1 if mode + 1 < weights.shape[1] else 0
+    for b in range(len(state)):
+        for m in range(np.uint64(start), np.uint64(stop)):
+            linear, early, late = weights[_WHOLE, m] * state[b, m], first[b, m], third[b, m]
+            state[b, m] = linear + (weights[_FIRST, m] * early + 2 * weights[_MIDDLE, m] * (second[b, m] + late))
+            out[b, m] = linear + weights[_STAGE, m] * ((weights[_HALF, m] - 1) * early + (late + late))
     return 0
 
 
-@loop(grain=_GRAIN)
+@loop(grain=PASS_GRAIN)
 def _finish_loop(start: int, stop: int, weights: Any, state: Any, slope: Any, out: Any) -> int:
     """The new state, and a copy in `out`. Counts the values that are not finite."""
-    mode = start % weights.shape[1]
     broken = 0
-    for i in range(start, stop):
-        state[i] += weights[_LAST, mode] * slope[i]
-        out[i] = state[i]
-        broken += not np.isfinite(state[i])
-        mode = mode + 1 if mode + 1 < weights.shape[1] else 0
+    for b in range(len(state)):
+        for m in range(np.uint64(start), np.uint64(stop)):
+            state[b, m] = out[b, m] = value = state[b, m] + weights[_LAST, m] * slope[b, m]
+            broken += not np.isfinite(value)
     return broken
 
 
@@ -94,14 +92,15 @@ class Stepper:
         field = self._grid.inverse(self._scratch, self._real)
         if np.may_share_memory(field, self._scratch):  # N is free to hold on to its argument
             self._scratch = np.empty_like(self._scratch)
-        return self._grid.forward(self._nonlinear(t, field)).reshape(-1)
+        return self._grid.forward(self._nonlinear(t, field))
 
     def step(self, t: float) -> bool:
         """Advance from the time t. False if the state is no longer finite."""
-        h, state = self.step_size, self._state.reshape(-1)
+        h, modes = self.step_size, self._linear.size
 
         def run(stage: Any, *slopes: np.ndarray) -> int:
-            return int(stage(len(state), self._weights, state, *slopes, self._scratch.reshape(-1)))
+            arrays = (array.reshape(-1, modes) for array in (self._state, *slopes, self._scratch))
+            return int(stage(modes, self._weights, *arrays))
 
         first = self._slope(t)
         run(_midpoint_loop, first)

@@ -25,9 +25,14 @@ def compiled(function: Callable[..., Any], **options: bool) -> Any:
     return dispatcher
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """For compiled callers only, which saves compiling a wrapper. Python must not call it."""
+    return compiled(function, no_cpython_wrapper=True)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that dissolves into compiled callers. Python cannot call it."""
-    return numba.extending.register_jitable(forceinline=True, **FLAGS)(function)
+    """A helper that dissolves into compiled callers, before LLVM would spend time on it alone."""
+    return numba.njit(inline="always", **FLAGS)(function)
 
 
 def _threads_started() -> bool:

@@ -77,8 +77,8 @@ def test_eigenvalues_are_the_spectrum_and_read_only():
 
 
 def test_threaded_size(rng):
-    u = rng.normal(size=(2, 300, 301))
-    assert_close(Laplacian(KERNEL, (300, 301))(u), [by_extension(one, 2 * np.pi, "periodic") for one in u], 1e-14)
+    u = rng.normal(size=(1, 2048, 2048))
+    assert_close(Laplacian(KERNEL, (2048, 2048))(u), [by_extension(one, 2 * np.pi, "periodic") for one in u], 1e-14)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

@@ -109,8 +109,8 @@ def test_cahn_hilliard_keeps_mass_and_loses_energy(rng):
 
 
 def test_threaded_size_and_single_precision(rng):
-    L, u0 = Laplacian(KERNEL, (200, 201)), rng.normal(size=(2, 200, 201)).astype(np.float32)
-    states = evolve(L, lambda t, u: -u, u0, [0, 0.02], 0.002)
+    L, u0 = Laplacian(KERNEL, (2048, 2048)), rng.normal(size=(1, 2048, 2048)).astype(np.float32)
+    states = evolve(L, lambda t, u: -u, u0, [0, 0.02], 0.01)
     assert states.dtype == np.float32
     assert_close(states[1], (L - 1).propagate(u0, 0.02), 1e-5)
 

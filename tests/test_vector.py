@@ -171,3 +171,13 @@ def test_peridynamics_against_its_matrix(shape, rng):
 def test_bad_input(action, message):
     with pytest.raises(ValueError, match=message):
         action()
+
+
+def test_threaded_size(rng):
+    shape = 80, 80, 90
+    u = rng.normal(size=(3, *shape))
+    smooth = np.fft.irfftn(
+        np.fft.rfftn(u, axes=(1, 2, 3)) * (nlspec.spectrum(LOCAL, shape, real=True) > -(39**2)), axes=(1, 2, 3)
+    )
+    navier = 2 * nlspec.Laplacian(LOCAL, shape)(smooth) + 5 * Gradient(LOCAL, shape)(Divergence(LOCAL, shape)(smooth))
+    assert_close(Peridynamic(LOCAL, shape, mu=2, lam=3)(smooth), navier, 1e-13)

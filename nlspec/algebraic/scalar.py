@@ -12,7 +12,7 @@ Bessel-Lommel term after one contiguous relation. α = -inf stands for the shell
 
 import math
 
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, subroutine
 from ..special.bessel import bessel_pair, recurred_pair
 from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, wide
 from ..special.drummond import checked_sum, resummed
@@ -80,7 +80,7 @@ def _log_two_over(k: float, delta: float) -> Wide:
     return -log(exact_product(k_fraction, delta_fraction), k_scale + delta_scale - 1.0)
 
 
-@compiled
+@subroutine
 def _wave(x: Wide, s: float, d: float, tolerance: float, floor: float) -> float:
     """The oscillating term past the switch, to `tolerance` of the larger of `floor` and itself."""
     if x.hi > _WAVE_END:
@@ -115,7 +115,7 @@ def _limit(s: Wide, c: Wide, delta: float, d: float) -> float:
     return _over_square(c / s * (-2 * d), 0, delta)
 
 
-@compiled
+@subroutine
 def _hybrid(k: float, s: Wide, c: Wide, delta: float, d: float, rtol: float) -> float:
     if delta == 0 or c.hi == 0 or math.isnan(k):
         return 0.0 - k * k
@@ -189,7 +189,7 @@ def transverse(k: float, alpha: float, delta: float, d: float) -> float:
     return _hybrid(abs(k), half_gap(d, alpha), half_gap(d + 2, alpha), delta, d + 2, FULL_PRECISION)
 
 
-@compiled
+@subroutine
 def gradient_factor(k: float, alpha: float, delta: float, d: float) -> float:
     """g = -λ'(k)/(2k) = ₁F₂(c; h + 1, c + 1; -z), for checked parameters.
 

@@ -12,22 +12,24 @@ from ..kernels.base import Kernel, Symbol
 from ..lattice import Lattice
 
 _BOUNDARIES = "periodic", "even", "odd"
-_THREADED_SIZE = 2**16
+_THREADED_SIZE = 2**17
+# For passes between transforms. OpenMP's threads spin for milliseconds after a loop, which takes a core
+# from the transform that follows, so only a long pass gains from them.
+PASS_GRAIN = 2**20
 _ROUNDING = 128  # in eps of a field's largest value: what its transform may hold by accident
 
 
-@loop(grain=2**15)
+@loop(grain=PASS_GRAIN)
 def _scale_loop(start: int, stop: int, factors: np.ndarray, coefficients: np.ndarray) -> int:
-    mode = start % len(factors)
-    for i in range(start, stop):
-        coefficients[i] *= factors[mode]
-        mode = mode + 1 if mode + 1 < len(factors) else 0
+    for batch in range(len(coefficients)):
+        for mode in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
+            coefficients[batch, mode] *= factors[mode]
     return 0
 
 
 def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
-    _scale_loop(coefficients.size, read_only(factors.reshape(-1)), coefficients.reshape(-1))
+    _scale_loop(factors.size, read_only(factors.reshape(-1)), coefficients.reshape(-1, factors.size))
     return coefficients
 
 

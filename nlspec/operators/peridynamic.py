@@ -14,7 +14,7 @@ from .._jit import loop
 from ..algebraic import general
 from ..algebraic.scalar import FULL_PRECISION
 from ..kernels.base import Kernel
-from .grid import Grid, as_field
+from .grid import PASS_GRAIN, Grid, as_field
 from .laplacian import envelope, null_modes
 from .vector import by_parts, odd_wavenumbers
 
@@ -54,7 +54,7 @@ def peridynamic_eigenvalues(
     return longitudinal, transverse
 
 
-@loop(grain=2**13)
+@loop(grain=PASS_GRAIN // 8)
 def _matrix_loop(start: int, stop: int, across: Any, extra: Any, directions: Any, coefficients: Any) -> int:
     """In place, multiply by across · I + extra · n nᵀ, with n the mode's direction."""
     for batch in range(coefficients.shape[0]):

@@ -7,7 +7,7 @@ beyond, even d        Hankel's expansion of J_0 and J_1 (DLMF 10.17.3), then the
 
 import math
 
-from .._jit import compiled
+from .._jit import subroutine
 from .coefficients import HANKEL_P0, HANKEL_P1, HANKEL_Q0, HANKEL_Q1
 from .compensated import EPS, Wide, rounded, wide
 from .elementary import cos_sin, estrin
@@ -17,7 +17,7 @@ _HANKEL_START = 25.0  # the first term left out of the tables is 4e-18 here
 _RECURRENCE_START = 0.55  # times d: the recurrence is stable while the order is below x
 
 
-@compiled
+@subroutine
 def recurred_pair(x: Wide, d: float) -> tuple[float, float]:
     """Λ_d(x) and Λ_(d+2)(x) for x ≥ max(25, 0.55 d), to a few eps of their envelopes."""
     cosine, sine = cos_sin(x)
@@ -37,7 +37,7 @@ def recurred_pair(x: Wide, d: float) -> tuple[float, float]:
     return lower, upper
 
 
-@compiled
+@subroutine
 def bessel_pair(x: Wide, d: float) -> tuple[float, float]:
     """Λ_d(x) and Λ_(d+2)(x) for any finite x ≥ 0."""
     if x.hi >= max(_HANKEL_START, _RECURRENCE_START * d):

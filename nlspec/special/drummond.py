@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, subroutine
 from .compensated import EPS, normalized, reciprocal, rounded, wide
 from .series import DOUBT
 
@@ -55,7 +55,7 @@ def _next_step(a: Any, b: Any, z: Any, k: float, state: tuple[Any, ...]) -> tupl
     return normalized(leading * inverse), ratio, normalized(inverse * ratio * change), increment
 
 
-@compiled
+@subroutine
 def resummed(a: Any, b: Any, z: Any, tolerance: float) -> tuple[Any, float]:
     """The sum, stopped by two successive increments below `tolerance` of it, and its largest part."""
     # Until (a + n)(b + n) is past its zeros the terms do not alternate, so they are summed as they are.
@@ -84,7 +84,7 @@ def _terminates(a: Any) -> bool:
     return bool(a.lo == 0 and a.hi.imag == 0 and a.hi.real <= 0 and a.hi.real == np.floor(a.hi.real))
 
 
-@compiled
+@subroutine
 def checked_sum(a: Any, b: Any, z: Any) -> Any:
     """The sum for Wide arguments, rounded; NaN unless it can be vouched for."""
     undefined = z.hi * math.nan
@@ -106,7 +106,7 @@ def drummond(a: Any, b: Any, z: Any) -> Any:
     return checked_sum(wide(a, 0.0), wide(b, 0.0), wide(z, 0.0))
 
 
-@compiled
+@subroutine
 def _approximants(a: Any, b: Any, z: Any, start: int, out: np.ndarray) -> int:
     """Fill `out`, or return the first order at which the series has terminated."""
     total, term, _ = _partial_sum(a, b, z, start)

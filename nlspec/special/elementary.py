@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._jit import compiled, inlined
+from .._jit import inlined, subroutine
 from .coefficients import LN2, SIXTH, THIRD
 from .compensated import Wide, fma, normalized, wide
 
@@ -39,7 +39,7 @@ def _atanh_over(s: Wide) -> Wide:
     return square * (wide(*THIRD) + square.hi * estrin(_ATANH_TAIL, square.hi)) + 1.0
 
 
-@compiled
+@subroutine
 def log(x: Wide, binary_exponent: float) -> Wide:
     """log(x 2^binary_exponent) for a positive finite x."""
     mantissa, exponent = math.frexp(x.hi)
@@ -50,7 +50,7 @@ def log(x: Wide, binary_exponent: float) -> Wide:
     return wide(*LN2) * (exponent + binary_exponent) + s * _atanh_over(s) * 2.0
 
 
-@compiled
+@subroutine
 def log1p_over(u: Wide) -> Wide:
     """log1p(u)/u for u ≥ 0."""
     if u.hi > 0.4:
@@ -59,13 +59,13 @@ def log1p_over(u: Wide) -> Wide:
     return inverse * _atanh_over(u * inverse) * 2.0
 
 
-@compiled
+@subroutine
 def expm1_over(w: Wide) -> Wide:
     """expm1(w)/w for |w| ≤ log(2)/2."""
     return w * (w * (wide(*SIXTH) + w.hi * estrin(_EXP_TAIL, w.hi)) + 0.5) + 1.0
 
 
-@compiled
+@subroutine
 def scaled_exp(w: Wide) -> tuple[Wide, int]:
     """(m, n) with exp(w) = m 2^n, so that nothing overflows."""
     if abs(w.hi) > _EXPONENT_LIMIT:

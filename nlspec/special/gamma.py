@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, subroutine
 from .coefficients import LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q, LANCZOS_SHIFT
 from .compensated import EPS, Wide, normalized, rounded, wide
 from .elementary import HALF_LN2, expm1_over, log, log1p_over, scaled_exp
@@ -17,7 +17,7 @@ _P_HIGH, _P_LOW, _Q = map(np.array, (LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q)) 
 _POLE_MARGIN = 2.0**-60
 
 
-@compiled
+@subroutine
 def log_gamma_slope(z: Wide, step: Wide) -> Wide:
     """(log Γ(z + step) - log Γ(z)) / step by the Lanczos log-ratio, for positive z and z + step."""
     end = normalized(z + step)
@@ -40,7 +40,7 @@ def log_gamma_slope(z: Wide, step: Wide) -> Wide:
     return normalized(power_part - 1.0 - fall * log1p_over(step * fall))
 
 
-@compiled
+@subroutine
 def gamma_product(x: Wide, z: float) -> tuple[Wide, Wide]:
     """(slope, factor) with Γ(1+x) Γ(z) / Γ(z-x) = factor · exp(x · slope)."""
     slope = log_gamma_slope(wide(1.0, 0.0), x)
@@ -57,7 +57,7 @@ def gamma_product(x: Wide, z: float) -> tuple[Wide, Wide]:
     return slope - log_gamma_slope(wide(z, 0.0), step) * step / x, factor
 
 
-@compiled
+@subroutine
 def scaled_ratio(x: Wide, log_y: Wide, slope: Wide, factor: Wide) -> tuple[Wide, int]:
     """(m, n) with f = m 2^n and n ≥ 0, from the result of `gamma_product`."""
     rate = normalized(slope + log_y * 2.0)

@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import compiled
+from .._jit import subroutine
 from .compensated import EPS, Wide, normalized, rounded, wide
 
 # A building block that cannot vouch for this relative accuracy returns NaN.
@@ -12,7 +12,7 @@ DOUBT = 1e-12
 _MAX_TERMS = 600
 
 
-@compiled
+@subroutine
 def weighted_series(z: Wide, p: float, q: float, c: Wide, tolerance: float) -> tuple[Wide, float]:
     """Σ (-z)^n / ((p)_n (q)_n) · c/(c + n), and an estimate of its rounding error.
 
