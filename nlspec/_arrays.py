@@ -22,7 +22,8 @@ def broadcast_into(fill: Callable[..., Any], operands: Sequence[Any], out: np.nd
             fill(np.asarray(first).reshape(-1), np.asarray(out).reshape(-1))
             return out
 
-    layout = ["aligned", "nbo", "contig", "overlap_assume_elementwise"]
+    # Not "contig": NumPy 1.26 leaves such a buffer unfilled when it also casts a broadcast operand.
+    layout = ["aligned", "nbo", "overlap_assume_elementwise"]
     flags: Any = [["readonly", *layout]] * len(operands) + [["writeonly", "allocate", "no_subtype", *layout]]
     with (
         np.errstate(all="ignore"),  # a long double may overflow in the cast
@@ -35,6 +36,9 @@ def broadcast_into(fill: Callable[..., Any], operands: Sequence[Any], out: np.nd
             buffersize=_BUFFER,
         ) as chunks,
     ):
-        for chunk in chunks:
-            fill(*chunk)
+        for *inputs, target in chunks:
+            result = target if target.flags.c_contiguous else np.empty(len(target))
+            fill(*map(np.ascontiguousarray, inputs), result)
+            if result is not target:
+                target[:] = result
         return chunks.operands[-1] if out is None else out

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import caching, serialize
 
 
@@ -67,7 +68,8 @@ class _PackageCache(caching.FunctionCache):
         self._cache_file = _Entries(self.cache_path, f"{function.__module__}.{function.__qualname__}")
 
     def _index_key(self, signature: Any, codegen: Any) -> str:
-        return repr((str(signature), codegen.magic_tuple(), numba.__version__, self._impl.filename_base))
+        versions = numba.__version__, np.__version__, self._impl.filename_base  # the last has Python's
+        return repr((str(signature), codegen.magic_tuple(), versions))
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs a recompile, not the result

@@ -18,8 +18,14 @@ from ._cache import disk_cache
 FLAGS = {"fastmath": False, "error_model": "numpy"}
 
 
+def _needs_the_compiler(*args: Any) -> Any:
+    raise RuntimeError("nlspec generates machine code, and cannot run with NUMBA_DISABLE_JIT set; unset it")
+
+
 def compiled(function: Callable[..., Any], **options: bool) -> Any:
     """`@njit` with the package's flags and disk cache."""
+    if numba.config.DISABLE_JIT:
+        return _needs_the_compiler
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **FLAGS, **options)(function)
     dispatcher._cache = disk_cache(function)
     return dispatcher
@@ -32,7 +38,9 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that dissolves into compiled callers, before LLVM would spend time on it alone."""
-    return numba.njit(inline="always", **FLAGS)(function)
+    helper = numba.njit(inline="always", **FLAGS)(function)
+    helper.py_func = function  # also when the compiler is disabled
+    return helper
 
 
 def _threads_started() -> bool:

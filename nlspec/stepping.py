@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -169,7 +169,7 @@ def evolve_iter(
 ) -> Iterator[tuple[float, np.ndarray]]:
     """`evolve` in constant memory: yields (t, u) at each of `times`, which may be an endless iterator."""
     dt, total = _checks.positive("dt", dt), None
-    if isinstance(times, Sized) or not isinstance(times, Iterable):
+    if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
         times = _listed_times(times)
         total = sum(_step_count(start, end, dt) for start, end in itertools.pairwise(times))
     stepper, field = _stepper(linear, nonlinear, u0, outer, dealias)

@@ -80,6 +80,18 @@ def test_radial_against_algebraic(alpha, d):
         )
 
 
+@pytest.mark.parametrize("delta", [1, 0.7])
+def test_radial_keeps_its_phase_up_to_the_limit(delta):
+    """One dimension, with the mass near the horizon, is where rounded nodes would show most."""
+    k = np.linspace(12000, 15999, 100_000) / delta
+    values = Radial(np.ones_like, delta, singularity=-10).eigenvalue(k, 1)
+    assert_allclose(values, nlspec.eigenvalue(k, -10, delta, 1), 2e-14)
+
+
+def test_a_nearly_flat_gaussian_is_the_constant_kernel():
+    assert Gaussian(1e200, 1).density(0.5, 2) == pytest.approx(8 / np.pi, rel=1e-14)
+
+
 @settings(max_examples=15)
 @given(st.integers(1, 6), st.floats(-3, 0.999), st.floats(1e-3, 1e3), st.floats(0, 1e4))
 def test_radial_anywhere(d, fraction, delta, centre):

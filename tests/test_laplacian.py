@@ -136,6 +136,7 @@ def test_a_wide_spectrum_is_not_singular():
         (lambda L: L.propagate(np.ones((4, 5)), -1e4), ValueError, "t must keep"),
         (lambda L: L + Laplacian(KERNEL, (4, 5), 1), ValueError, "one grid"),
         (lambda L: L + Laplacian(KERNEL, (4, 5), boundary="odd"), ValueError, "one grid"),
+        (lambda L: L @ np.ones((4, 5)), TypeError, r"with L\(u\)"),
         (lambda L: L * L, TypeError, "unsupported"),
         (lambda L: L * np.ones((4, 5)), TypeError, "Laplacian"),
         (lambda L: L / 0, ValueError, "must be finite"),

@@ -34,7 +34,8 @@ def test_against_mpmath(shape, lengths):
     k = np.linalg.norm(wavevectors(shape, lengths), axis=0)
     expected = exact(k, 1.3, 2.9, len(shape))[0].reshape(shape)
     values = nlspec.spectrum(KERNEL, shape, lengths)
-    assert_allclose(values, expected, rtol=2e-15, strict=True)
+    assert values.shape == shape and values.dtype == np.float64
+    assert_allclose(values, expected, rtol=2e-15)
     assert values.flat[0] == 0 and not np.signbit(values.flat[0])
     half = nlspec.spectrum(KERNEL, shape, lengths, real=True)
     assert half.shape == np.fft.rfftn(k).shape

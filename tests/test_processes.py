@@ -122,6 +122,16 @@ def test_import_and_small_calls_start_nothing(python):
     assert python(source) == "no threads"
 
 
+def test_disabled_compiler_is_named(python):
+    source = """
+    import nlspec, pytest
+    for k in 1.0, [1.0]:
+        with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT"):
+            nlspec.eigenvalue(k, 1, 1, 1)
+    """
+    python(source, NUMBA_DISABLE_JIT="1")
+
+
 def test_pickles_open_in_a_fresh_process(python, tmp_path):
     kernel = nlspec.Radial(lambda r: 1 + r, 0.5)
     things = [nlspec.eigenvalue, nlspec.ufuncs.gamma_ratio, kernel, 1 - nlspec.Laplacian(kernel, 4)]

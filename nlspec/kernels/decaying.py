@@ -42,12 +42,18 @@ class _Decaying(Kernel):
     def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
         """The mean of exp(-E) over the ball of radius k."""
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _truncated(self, d: int) -> Profile | None:
+        """None if what lies beyond the horizon is below rounding."""
         if self.delta < math.inf:
             from scipy.special import gammaincc
 
             if gammaincc(*self._moment(d)[1:]) > _NEGLIGIBLE:
-                return Profile(self._shape, self.delta, key=self).filler(symbol, d, k_max)
+                return Profile(self._shape, self.delta, key=self)
+        return None
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        if profile := self._truncated(d):
+            return profile.filler(symbol, d, k_max)
         return from_formula(self._untruncated, symbol, d)
 
     def _untruncated(self, k: np.ndarray, symbol: Symbol, d: int) -> np.ndarray:
@@ -67,11 +73,10 @@ class _Decaying(Kernel):
         return np.where(w < _SERIES_END, 0.0 - k * k * series, closed)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        from scipy.special import gammainc
-
-        factor, order, end = self._moment(d)
-        moment = factor * math.gamma(order) * gammainc(order, end)
-        return np.where(r <= self.delta, second_moment(d) / moment * self._shape(r), 0.0)
+        if profile := self._truncated(d):
+            return profile.density(r, d)
+        factor, order, _ = self._moment(d)
+        return np.where(r <= self.delta, second_moment(d) / math.gamma(order) * self._shape(r) / factor, 0.0)
 
 
 @dataclass(frozen=True)

@@ -26,15 +26,21 @@ _PROBES = 4.0 ** np.arange(8)  # the kδ at which an error must be negligible
 
 
 @functools.cache
-def _unit_panel() -> tuple[np.ndarray, ...]:
-    """Gauss's nodes and weights on [0, 1]; test points with both ends, their Chebyshev map and integrals."""
+def _gauss_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes and weights on [0, 1], and the matrix that differentiates on those nodes."""
     from scipy.special import roots_legendre
 
     nodes, weights = roots_legendre(_NODES)
+    slopes = chebyshev.chebval(nodes, chebyshev.chebder(np.eye(_NODES))).T
+    return (nodes + 1) / 2, weights / 2, 2 * slopes @ np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
+
+
+@functools.cache
+def _test_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points of [0, 1] with both ends, the map from values there to a Chebyshev series, and its terms' integrals."""
     points = chebyshev.chebpts2(_NODES + 1)
     integrals = np.array([0 if n % 2 else 1 / (1 - n * n) for n in range(_NODES + 1)])
-    to_series = np.linalg.inv(chebyshev.chebvander(points, _NODES)).T
-    return (nodes + 1) / 2, weights / 2, (points + 1) / 2, to_series, integrals
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, _NODES)).T, integrals
 
 
 class Panels:
@@ -86,10 +92,12 @@ class Panels:
         return self._values(r) * t**self._power / t
 
     def _gauss(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        nodes, weights = _unit_panel()[:2]
-        width = (high - low)[:, None]
-        r = low[:, None] + width * nodes
-        return r / self._delta, self._weight(r) * (width / self._delta * weights)
+        nodes, weights, derivative = _gauss_rule()
+        start, width = (low / self._delta)[:, None], (high / self._delta - low / self._delta)[:, None]
+        t = start + width * nodes
+        # Rounding a node shifts the phase by kδ eps. The weights make up for it, to first order.
+        correction = np.einsum("pi,ij->pj", weights * ((start - t) + width * nodes), derivative)
+        return t, self._weight(t * self._delta) * (width * weights + correction)
 
     def _allowance(self, t: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The error in mass at each t that no eigenvalue would feel. Large k hear small t the loudest."""
@@ -125,12 +133,13 @@ class Panels:
 
     def _errors(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each panel's mass, and its error beyond rounding."""
-        points, to_series, integrals = _unit_panel()[2:]
+        points, to_series, integrals = _test_rule()
         r = low[:, None] + (high - low)[:, None] * points
         # Testing the very ends leaves a jump nowhere to hide; declared ones are approached from inside.
         r[:, 0] = np.where(np.isin(low, self._declared), low * (1 + 2.0**-50), low)
         r[:, -1] = np.where(np.isin(high, self._declared), high * (1 - 2.0**-50), high)
-        series = np.einsum("ij,jk->ik", self._weight(r), to_series) * ((high - low) / self._delta)[:, None]
+        width = high / self._delta - low / self._delta  # rounded as Gauss's rule has it
+        series = np.einsum("ij,jk->ik", self._weight(r), to_series) * width[:, None]
         mass = self._gauss(low, high)[1].sum(axis=1)
         error = np.maximum(np.abs(series[:, _SMOOTH_DEGREE:]).max(axis=1), np.abs((series * integrals).sum(1) - mass))
         return mass, np.where(error <= _NOISE * np.abs(series).max(axis=1), 0.0, error)

@@ -20,7 +20,7 @@ from ..special import lanes, piecewise
 from .base import CompiledFill, Fill, Symbol, second_moment
 from .panels import COARSEST_REACH, Panels
 
-REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
+REACH = 16000  # the largest kδ; tabulating all of it takes about two seconds, and grows with its square
 DELTA_RANGE = 1e-100, 1e100
 
 _BLOCK = 32
@@ -49,12 +49,14 @@ class Profile:
         return table.fill
 
     def density(self, r: np.ndarray, d: int) -> np.ndarray:
-        """For 0 ≤ r ≤ δ."""
-        moment = _panels(self, d).moment
-        if not self.normalize:
-            return self.function(r) * r**-self.singularity
-        shape = self.function(r) * (r / self.delta) ** -self.singularity
-        return second_moment(d) / moment * shape / np.float64(self.delta) ** (d + 2)
+        moment, values, inside = _panels(self, d).moment, np.zeros_like(r), r <= self.delta
+        r = r[inside]
+        if self.normalize:
+            shape = self.function(r) * (r / self.delta) ** -self.singularity
+            values[inside] = second_moment(d) / moment * shape / np.float64(self.delta) ** (d + 2)
+        else:
+            values[inside] = self.function(r) * r**-self.singularity
+        return values
 
 
 @functools.lru_cache(maxsize=32)
@@ -128,13 +130,13 @@ class _Table:
 
     def _average(self, x: np.ndarray, reach: float) -> np.ndarray:
         nodes, weights = self._rule(reach)
-        shells = np.outer(x, nodes)
-        tuned.fill(shells.reshape(-1), shells.reshape(-1), SHELL, 1.0, self._shell_dimension)
-        if self._is_gradient:
-            return ((1 + shells / (2 * self._shell_dimension)) * weights).sum(axis=1) * self._scale
-        shells /= np.square(nodes)
-        shells *= weights
-        return shells.sum(axis=1) / -np.square(x) * self._scale
+        d, shell = self._shell_dimension, np.empty(len(nodes))
+        weights = weights * self._scale if self._is_gradient else weights * -self._scale / np.square(nodes)
+        averages = np.empty(len(x))
+        for i, size in enumerate(np.abs(x).tolist()):
+            tuned.fill(nodes, shell, SHELL, size, d)  # with x as δ, the product x t is never rounded
+            averages[i] = np.sum(weights * (1 + shell * (size * size / (2 * d)) if self._is_gradient else shell))
+        return averages
 
     def _build(self, block: int) -> None:
         coarse, fine, interpolation = _block_points()
@@ -143,7 +145,7 @@ class _Table:
         if self._is_gradient or np.abs(samples).max() <= _STEEP * np.abs(samples).min():
             values = np.einsum("ij,j->i", interpolation, samples - samples[0]) + samples[0]
         else:
-            values = np.concatenate([self._average(block * _BLOCK + x, reach) for x in fine.reshape(-1, _SAMPLES)])
+            values = self._average(block * _BLOCK + fine, reach)
         self._rows[block * _BLOCK_ROWS :][:_BLOCK_ROWS] = piecewise.fit_rows(values.reshape(_BLOCK_ROWS, -1))
         self._built.add(block)
 

@@ -98,6 +98,4 @@ class Radial(Kernel):
         return self._as_profile().filler(symbol, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        values, inside = np.zeros_like(r), r <= self.delta
-        values[inside] = self._as_profile().density(r[inside], d)
-        return values
+        return self._as_profile().density(r, d)

@@ -167,6 +167,8 @@ class Laplacian:
         return self._combine(other, "*", operator.mul, _product_size, reflected=True)
 
     def __matmul__(self, other: "Laplacian") -> "Laplacian":
+        if isinstance(other, np.ndarray):
+            raise TypeError("@ composes two operators; apply one to a field with L(u)")
         return self._combine(other, "@", operator.mul, _product_size)
 
     def __truediv__(self, other: complex) -> "Laplacian":
