@@ -1,4 +1,6 @@
-"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in a few minutes."""
+"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in about ten minutes."""
+
+from concurrent.futures import ProcessPoolExecutor
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,23 +13,29 @@ PATHS = "tuned", "general"
 RANGES = "series", "asymptotic, near table", "asymptotic, far field", "kδ ≥ 2⁴⁰"
 
 
-def survey(dimensions, count):
+def survey_dimension(d, count):
     """Rows of d, α, kδ, the range that kδ is in, and the error on each path."""
-    rng, rows = np.random.default_rng(0), []
-    for d in tqdm(dimensions, unit=" dimensions", disable=None):
-        alphas = hard_alphas(d)
-        if d > 10:  # every integer and its neighbours at the ends of the range, and a sample between
-            alphas = [*alphas[(np.abs(alphas) < 0.6) | (alphas > d - 0.6)], *rng.choice(alphas, 20)]
-        for alpha in *alphas, *rng.uniform(-10, d + 2, 10):
-            delta = 10 ** rng.uniform(-2, 1)
-            k = hard_wavenumbers(rng, delta, d, count if d <= 10 else count // 4)
-            error = errors(both_paths(k, alpha, delta, d), exact(k, alpha, delta, d))
-            rows.append(np.broadcast_arrays(d, alpha, k * delta, np.digitize(k * delta, switches(d)), *error))
+    rng, rows, alphas = np.random.default_rng(d), [], hard_alphas(d)
+    if d > 10:
+        alphas = [*alphas[(np.abs(alphas) < 0.6) | (alphas > d - 0.6)], *rng.choice(alphas, 20)]
+    for alpha in *alphas, *rng.uniform(-10, d + 2, 10):
+        delta = 10 ** rng.uniform(-2, 1)
+        k = hard_wavenumbers(rng, delta, d, count if d <= 10 else count // 6)
+        error = errors(both_paths(k, alpha, delta, d), exact(k, alpha, delta, d))
+        rows.append(np.broadcast_arrays(d, alpha, k * delta, np.digitize(k * delta, switches(d)), *error))
     return np.concatenate(rows, axis=1)
 
 
+def survey(tiny):
+    if tiny:
+        return np.hstack([survey_dimension(d, 0) for d in (1, 11)])
+    with ProcessPoolExecutor() as workers:
+        parts = workers.map(survey_dimension, range(1, 101), [12] * 100)
+        return np.hstack(list(tqdm(parts, total=100, unit=" dimensions", disable=None)))
+
+
 def main(folder=DOCS, tiny=False):
-    d, alpha, x, place, *error = survey([1, 11], 0) if tiny else survey(range(1, 101), 12)
+    d, alpha, x, place, *error = survey(tiny)
     regions = {
         "d ≤ 10, α ≥ 0": (d <= 10) & (alpha >= 0),
         "d ≤ 10, α < 0": (d <= 10) & (alpha < 0),

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
+from ._cache import disk_cache
 from ._jit import FLAGS, pool
 
 _THREADED_SIZE = 256
@@ -17,6 +18,7 @@ class Ufunc(DUFunc):
 
     def __init__(self, function: Callable[..., Any], signatures: list[str], threaded: bool) -> None:
         super().__init__(function, targetoptions={"nopython": True, "fastmath": FLAGS["fastmath"]})
+        self._dispatcher.cache = disk_cache(function)
         for signature in signatures:
             self.add(signature)
         self.disable_compile()

@@ -1,5 +1,6 @@
 """Eigenvalues to any precision, in mpmath. It shares no code with the rest of the package."""
 
+import contextlib
 import numbers
 from typing import Any
 
@@ -18,6 +19,38 @@ def _exact(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return mpmath.mpf(float(value))
     raise TypeError(f"{name} must be a real number (int, float, Fraction or mpmath.mpf), got {value!r}")
+
+
+def _large_argument(x: Any, c: Any, h: Any, digits: int) -> Any:
+    """λ/(-k²) by the asymptotic expansion in docs/method.md, or None if its terms never get small enough."""
+    import mpmath
+
+    s, tiny = c - 1, mpmath.mpf(10) ** -digits
+    with mpmath.extradps(2 * digits):
+        s = s if abs(s) > tiny**1.5 else tiny**1.5  # steps over the removable singularity
+        total = ((2 / x) ** (2 * s) * mpmath.gamma(1 + s) * mpmath.gamma(h) * mpmath.rgamma(h - s) - 1) / s
+        amplitude = mpmath.gamma(h) * 2**h * mpmath.sqrt(2 / mpmath.pi) * x ** (-h - 0.5)
+        wave = amplitude * mpmath.expj(x) * mpmath.expjpi(0.25 - h / 2)
+        allowed, hankel, term, n = tiny * abs(total), 1, 1, 0
+        while n <= h or abs(wave * term) > allowed:  # before n = h the terms may still grow
+            total, n = total + (wave * term).imag, n + 1
+            if n > x:
+                return None
+            hankel *= ((2 * h - 2) ** 2 - (2 * n - 1) ** 2) / (8 * n)
+            term, wave = hankel + (2 * s - h + 0.5 - n) * term, wave * 1j / x
+        return -4 * h * c * total / x**2
+
+
+def _ratio(x: Any, c: Any, h: Any, digits: int) -> Any:
+    """λ/(-k²)."""
+    import mpmath
+
+    arguments = 1, c, 2, h + 1, c + 1, -(x**2) / 4
+    with mpmath.workdps(digits):
+        # mpmath gives up on some large x, where its own expansion starts badly and the series is too long.
+        with contextlib.suppress(mpmath.libmp.NoConvergence, ValueError):
+            return mpmath.hyp2f3(*arguments)
+        return _large_argument(x, c, h, digits) or mpmath.hyp2f3(*arguments, maxterms=10**9, maxprec=10**9)
 
 
 def eigenvalue(k: Any, alpha: Any, delta: Any, d: int, *, dps: int = 30) -> Any:
@@ -41,14 +74,11 @@ def eigenvalue(k: Any, alpha: Any, delta: Any, d: int, *, dps: int = 30) -> Any:
         if not 0 <= horizon < mpmath.inf:
             raise ValueError(f"delta must be finite and at least 0, got {delta!r}")
         c = mpmath.fsub(dimension + 2, strength, exact=True) / 2
-        z = (wavenumber * horizon) ** 2 / 4
         if c == 0 or horizon == 0 or mpmath.isnan(wavenumber):
             value = -(wavenumber**2)
         elif mpmath.isinf(wavenumber):
             value = -4 * dimension * c / (dimension - strength) / horizon**2 if c > 1 else -mpmath.inf
         else:
-            lower = dimension / 2 + 1, c + 1
-            with mpmath.workdps(dps + _GUARD_DIGITS):
-                value = -(wavenumber**2) * mpmath.hyp2f3(1, c, 2, *lower, mpmath.fneg(z, exact=True))
+            value = -(wavenumber**2) * _ratio(abs(wavenumber * horizon), c, dimension / 2, dps + _GUARD_DIGITS)
     with mpmath.workdps(dps):
         return +value

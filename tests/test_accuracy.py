@@ -50,6 +50,7 @@ def test_anywhere(d, fraction, x, delta):
         (1e15, -10, 1.1, 1),  # the phase
         (1e15 / 0.3, 0, 0.3, 1),
         (1e11 / 0.7, -9.5, 0.7, 1),
+        (15360, 18 - 4e-15, 1, 17),  # mpmath's own expansion gives up
         (12, 7.7, 1, 50),  # the printed method gives +1.5e9
     ],
 )
@@ -128,6 +129,23 @@ class TestReference:
         with mpmath.workdps(30):
             integral = mpmath.quad(lambda r: (mpmath.hyp0f1(100, -400 * r * r) - 1) * r**229, [0, 0.8, 0.9, 1])
             assert abs(nlspec.reference.eigenvalue(40, -30, 1, 200) / (400 * 232 * integral) - 1) < 1e-25
+
+    @pytest.mark.parametrize(
+        ("k", "alpha", "d"), [(300, 1.3, 3), (300, 2, 2), (300, -4, 1), (300, 60.5, 59), (9, 1, 1)]
+    )
+    def test_its_fallback_agrees_with_mpmath(self, k, alpha, d, monkeypatch):
+        expected, hyp2f3 = nlspec.reference.eigenvalue(k, alpha, 1, d, dps=40), mpmath.hyp2f3
+
+        def reluctant(*args, **limits):
+            if not limits or k == 300:
+                raise mpmath.libmp.NoConvergence
+            return hyp2f3(*args, **limits)
+
+        monkeypatch.setattr(mpmath, "hyp2f3", reluctant)
+        assert nlspec.reference.eigenvalue(k, alpha, 1, d, dps=40) == expected
+
+    def test_where_mpmath_gives_up(self):
+        assert nlspec.reference.eigenvalue(1e5, 0, 1, 20000) == -2 * 20002  # minus the kernel's mass
 
     def test_limits_and_exact_input(self):
         assert nlspec.reference.eigenvalue(math.inf, 1, 0.5, 3) == -48
