@@ -38,6 +38,7 @@ def _run(source, folder, **variables):
     if not script.exists():  # rewriting it would empty its cache
         script.write_text(source)
     variables = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1]), **variables}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has bytecode, as the baseline's Numba does
     start = time.perf_counter()
     printed = subprocess.run([sys.executable, script], env=variables, check=True, capture_output=True).stdout
     return time.perf_counter() - start, printed
