@@ -37,7 +37,10 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that dissolves into compiled callers, before LLVM would spend time on it alone."""
+    """A helper that dissolves into compiled callers, before LLVM would spend time on it alone.
+
+    It has no disk cache, so Python must call its `py_func`.
+    """
     helper = numba.njit(inline="always", **FLAGS)(function)
     helper.py_func = function  # also when the compiler is disabled
     return helper

@@ -153,6 +153,21 @@ print(value, bool(recorder.buffer))
 """
 
 
+def test_a_second_process_compiles_nothing(python):
+    source = """
+    import numba.core.event, numpy as np, nlspec
+    with numba.core.event.install_recorder("numba:compile") as recorder:
+        for size in 10, 100_000:
+            nlspec.eigenvalue(np.ones(size), 1.3, 1, 3), nlspec.eigenvalue(np.ones(size), [1.3], 1, 3)
+            for kernel in nlspec.Algebraic(1, 1), nlspec.Gaussian(1), nlspec.Gaussian(1, 0.001):
+                nlspec.spectrum(kernel, size)
+        nlspec.evolve(nlspec.Laplacian(kernel, 4), None, np.ones(4), [0, 1], 1)
+    print([event.data["dispatcher"] for _, event in recorder.buffer])
+    """
+    python(source)
+    assert python(source) == "[]"
+
+
 @pytest.fixture
 def copy(tmp_path):
     """The package in a folder of its own, with no machine code."""

@@ -136,7 +136,7 @@ def _wave(alpha: float, d: int) -> tuple[float, int, np.ndarray, np.ndarray]:
 @functools.lru_cache(maxsize=64)  # 256 KiB each
 def tables(alpha: float, d: int) -> Tables:
     """For α < d + 2."""
-    series_rows = math.ceil(scalar.switch(d) * piecewise.ROWS_PER_UNIT)
+    series_rows = math.ceil(scalar.switch.py_func(d) * piecewise.ROWS_PER_UNIT)
     high, low = np.empty((2, series_rows, piecewise.TERMS))
     _sample_series(alpha, float(d), piecewise.NODE_OFFSETS, high, low)
     near, smooth = piecewise.empty_table(FAR_START), np.zeros((SMOOTH_ROWS, 2))
