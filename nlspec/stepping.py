@@ -13,13 +13,14 @@ from ._etdrk4 import Stepper
 from ._progress import progress_bar
 from .operators.grid import Grid, as_field
 from .operators.laplacian import Laplacian
+from .special.compensated import EPS
 
 __all__ = ["BlowUpError", "evolve", "evolve_iter"]
 
 Operators: TypeAlias = Laplacian | Sequence[Laplacian]
 Nonlinear: TypeAlias = Callable[[float, np.ndarray], Any] | None
 
-_TIME_ROUNDING = 4 * 2.0**-52
+_TIME_ROUNDING = 4 * EPS
 _MOST_STEPS = 1e12  # between two times; more is a mistake
 
 

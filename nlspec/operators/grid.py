@@ -164,3 +164,14 @@ class Grid:
             f"{value if np.iscomplexobj(source) else value.real:.3g}; "
             f"subtract it with f - f.mean(axis={self.axes}, keepdims=True){cure}"
         )
+
+
+class OnGrid:
+    """What every operator on a grid has."""
+
+    _grid: Grid
+
+    @property
+    def grid(self) -> tuple[np.ndarray, ...]:
+        """The points' coordinates: one read-only array of the grid's shape for each axis."""
+        return self._grid.points()

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._jit import read_only
 from ..kernels.base import Kernel
-from .grid import Grid, as_field, scale
+from ..special.compensated import EPS
+from .grid import Grid, OnGrid, as_field, scale
 
-_SINGULAR = 16 * 2.0**-52  # of the terms that an eigenvalue was summed from
+_SINGULAR = 16 * EPS  # of the terms that an eigenvalue was summed from
 
 
 def envelope(kernel: Kernel, grid: Grid, eigenvalues: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ def null_modes(eigenvalues: np.ndarray, size: np.ndarray) -> np.ndarray:
     return np.abs(eigenvalues) <= _SINGULAR * np.abs(size)
 
 
-class Laplacian:
+class Laplacian(OnGrid):
     """The kernel's nonlocal diffusion operator on a uniform grid, applied by fast transforms.
 
     Fields are real or complex arrays whose last axes are `shape`; leading axes are batches, single
@@ -64,11 +65,6 @@ class Laplacian:
     def __repr__(self) -> str:
         grid = self._grid
         return f"Laplacian({self._name}, {grid.shape}, {grid.lengths}, boundary={grid.boundary!r})"
-
-    @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """The points' coordinates: one read-only array of the grid's shape for each axis."""
-        return self._grid.points()
 
     @functools.cached_property
     def eigenvalues(self) -> np.ndarray:

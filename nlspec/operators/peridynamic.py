@@ -14,7 +14,7 @@ from .._jit import loop
 from ..algebraic import general
 from ..algebraic.scalar import FULL_PRECISION
 from ..kernels.base import Kernel
-from .grid import PASS_GRAIN, Grid, as_field
+from .grid import PASS_GRAIN, Grid, OnGrid, as_field
 from .laplacian import envelope, null_modes
 from .vector import by_parts, odd_wavenumbers
 
@@ -78,7 +78,7 @@ class _Matrix(NamedTuple):
     nyquist: dict[int, np.ndarray]  # for each even axis, the factor of its component on its Nyquist plane
 
 
-class Peridynamic:
+class Peridynamic(OnGrid):
     """The force density of linear state-based peridynamics on a periodic grid, at unit mass density.
 
     It tends to mu Δu + (lam + mu) ∇(∇·u) as the horizon shrinks, and is bond-based where the Lamé
@@ -105,9 +105,9 @@ class Peridynamic:
         longitudinal = _longitudinal(scalar, transverse, k_squared * grid.symbol(kernel, "gradient") ** 2, d, mu, lam)
         transverse *= mu
 
-        self._null = k_squared == 0
+        zero_mode = k_squared == 0
         feeble = null_modes(longitudinal, 3 * mu * envelope(kernel, grid, scalar))
-        unstable = ~self._null & (feeble | ~(longitudinal < 0) | ~(transverse < 0))
+        unstable = ~zero_mode & (feeble | ~(longitudinal < 0) | ~(transverse < 0))
         if unstable.any():
             raise ValueError(
                 f"mu = {mu} and lam = {lam} must give every mode a restoring force, but with {kernel} the mode "
@@ -120,7 +120,7 @@ class Peridynamic:
         odd = np.stack(np.broadcast_arrays(*odd_wavenumbers(grid)), axis=-1)
         odd_squared = np.square(odd).sum(axis=-1)
         self._directions = (odd / np.sqrt(np.where(odd_squared > 0, odd_squared, 1.0))[..., None]).reshape(-1, d)
-        share = (longitudinal - transverse) / np.where(self._null, 1.0, k_squared)
+        share = (longitudinal - transverse) / np.where(zero_mode, 1.0, k_squared)
         self._across = transverse
         self._along = np.where(odd_squared == k_squared, longitudinal, transverse + share * odd_squared)
         self._nyquist = {
@@ -132,11 +132,6 @@ class Peridynamic:
 
     def __repr__(self) -> str:
         return self._name
-
-    @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """The points' coordinates: one read-only array of the grid's shape for each axis."""
-        return self._grid.points()
 
     def _matrix(self, function: Callable[[np.ndarray], np.ndarray]) -> _Matrix:
         across = function(self._across).ravel()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.base import Kernel
-from .grid import Grid, as_field, scale
+from .grid import Grid, OnGrid, as_field, scale
 
 
 def odd_wavenumbers(grid: Grid) -> list[np.ndarray]:
@@ -23,7 +23,7 @@ def by_parts(function: Callable[..., np.ndarray], *fields: np.ndarray) -> np.nda
     return function(*(field.real for field in fields)) + 1j * function(*(field.imag for field in fields))
 
 
-class _Derivative(ABC):
+class _Derivative(OnGrid, ABC):
     _takes_vectors = True
 
     def __init__(self, kernel: Kernel, shape: int | Sequence[int], lengths: ArrayLike = math.tau) -> None:
@@ -34,11 +34,6 @@ class _Derivative(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._kernel}, {self._grid.shape}, {self._grid.lengths})"
-
-    @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """The points' coordinates: one read-only array of the grid's shape for each axis."""
-        return self._grid.points()
 
     def __call__(self, u: ArrayLike) -> np.ndarray:
         components = (len(self._grid.shape),) if self._takes_vectors else ()
