@@ -1,11 +1,7 @@
 """Every timed comparison. `test_speed.py` runs them under pytest-benchmark, and `report.py` tabulates them."""
 
-import contextlib
 import functools
 import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numba
 import numpy as np
@@ -17,56 +13,12 @@ from nlspec.algebraic import scalar
 from nlspec.algebraic.tables import tables
 
 from . import baselines
+from .timing import THREADS, Case, Side, best_times
 
-THREADS = numba.config.NUMBA_NUM_THREADS
 STEPS = 4  # between the outputs of a timed run
 SCAN = np.concatenate(
     [[1, 3, 5.9], np.arange(6, 30, 2), [29.9, 30, 33, 40, 50, 70, 100, 200, 500, 990, 1010, 3000, 10000]]
 )
-
-
-@dataclass
-class Side:
-    """A call that handles `count` items on `threads` threads."""
-
-    name: str
-    call: Callable
-    count: float = 1
-    threads: int = THREADS
-
-    @contextlib.contextmanager
-    def setting(self):
-        numba.set_num_threads(self.threads)
-        try:
-            yield
-        finally:
-            numba.set_num_threads(THREADS)
-
-    def seconds(self):
-        with self.setting():
-            start = time.perf_counter()
-            self.call()
-            return (time.perf_counter() - start) / self.count
-
-
-def best_times(sides, seconds):
-    """The least time per item. The sides take turns, so that a busy spell on the machine hits them alike."""
-    for side in sides:
-        side.seconds()
-    best, rounds, end = np.full(len(sides), np.inf), 0, time.perf_counter() + seconds
-    while rounds < (5 if seconds else 1) or time.perf_counter() < end:
-        best, rounds = np.minimum(best, [side.seconds() for side in sides]), rounds + 1
-    return best
-
-
-@dataclass
-class Case:
-    """`build(tiny)` gives nlspec's side and the baseline's. A target is a least speed-up or a greatest cost."""
-
-    work: str
-    build: Callable
-    speedup: float | None = None
-    cost: float | None = None
 
 
 def wavenumbers(count, shuffled=False, top=200):

@@ -10,8 +10,9 @@ import scipy
 from llvmlite import binding
 
 from . import processes
-from .cases import CASES, SCAN, THREADS, Case, best_times, general_side, paper_side, tuned_side
+from .cases import CASES, SCAN, general_side, paper_side, tuned_side
 from .pages import DOCS, publish, table
+from .timing import THREADS, Case, best_times
 
 HEADER = ["work", "nlspec", "baseline", "its time", "ratio", "target"]
 

@@ -4,17 +4,17 @@ The names in `__all__` are the public interface; every other module is private.
 """
 
 from . import distributed, reference, ufuncs
-from ._approximants import drummond_approximants
-from ._eigenvalue import eigenvalue
+from .algebraic.eigenvalue import eigenvalue
 from .kernels.decaying import Exponential, Gaussian
 from .kernels.power import Algebraic, Fractional, Logarithmic, Shell
 from .kernels.radial import Radial
-from .lattice import spectrum
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
 from .operators.peridynamic import Peridynamic, peridynamic_eigenvalues
 from .operators.vector import Curl, Divergence, Gradient
-from .stepping import BlowUpError, evolve, evolve_iter
+from .special.approximants import drummond_approximants
+from .spectra.lattice import spectrum
+from .stepping.evolve import BlowUpError, evolve, evolve_iter
 
 __version__ = "0.1.0"
 

@@ -20,10 +20,10 @@ from typing import Any, BinaryIO, NoReturn
 import numpy as np
 
 from . import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Shell, __version__
-from ._memory import in_units
-from ._progress import progress_bar
+from .frontend.memory import in_units
+from .frontend.progress import progress_bar
 from .kernels.base import Kernel
-from .lattice import Box, Lattice, blocks
+from .spectra.lattice import Box, Lattice, blocks
 
 __all__ = ["main"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .kernels.base import Kernel
-from .lattice import Lattice, checked_dtype
+from .spectra.lattice import Lattice, checked_dtype
 
 __all__ = ["spectrum"]
 

@@ -90,7 +90,7 @@ def _drummond(a: Any, b: Any, z: Any) -> Any:
 def __getattr__(name: str) -> Any:
     if name not in _recipes:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ._ufunc import Ufunc
+    from .compiler.ufunc import Ufunc
 
     with _lock:
         if name not in globals():

@@ -1,4 +1,5 @@
 import os
+import runpy
 import subprocess
 import sys
 import textwrap
@@ -9,6 +10,8 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).parents[1]
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX permissions")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -36,6 +39,26 @@ def python(tmp_path):
         )
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
+
+    return run
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Runs `examples/<name>.py --small` in a folder of its own, and returns what it printed."""
+
+    def run(name):
+        import matplotlib.pyplot as plt
+
+        script = ROOT / "examples" / f"{name}.py"
+        plt.switch_backend("Agg")
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(script.parent)
+        monkeypatch.setattr(sys, "argv", [str(script), "--small"])
+        monkeypatch.delitem(sys.modules, "_common", raising=False)
+        runpy.run_path(str(script), run_name="__main__")
+        plt.close("all")
+        return capsys.readouterr().out
 
     return run
 

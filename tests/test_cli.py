@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import nlspec
 from nlspec.cli import main
-from nlspec.lattice import Lattice
+from nlspec.spectra.lattice import Lattice
 
 from .conftest import environment, wavevectors
 

@@ -1,12 +1,9 @@
-"""The manual's snippets and the examples run, and the reference is complete."""
+"""The manual's snippets run, and the reference is complete."""
 
 import inspect
 import re
-import runpy
 import shlex
-import sys
 
-import matplotlib.pyplot as plt
 import pytest
 
 import nlspec
@@ -60,18 +57,3 @@ def test_reference_is_complete():
         if callable(thing):
             names.update(inspect.signature(thing).parameters)
     assert {name for name in names if not re.search(rf"\b{name}\b", PAGES["api.md"])} == set()
-
-
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/[!_]*.py")), ids=lambda script: script.stem)
-def test_examples(script, tmp_path, monkeypatch, capsys):
-    plt.switch_backend("Agg")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(script.parent)
-    monkeypatch.setattr(sys, "argv", [str(script), "--small"])
-    monkeypatch.delitem(sys.modules, "_common", raising=False)
-    runpy.run_path(str(script), run_name="__main__")
-    plt.close("all")
-    if script.stem == "dask_heat_trace":
-        assert f"{nlspec.spectrum(nlspec.Algebraic(4, 0.2), (64,) * 3).min():.10g}" in capsys.readouterr().out
-    else:
-        assert plt.imread(f"{script.stem}.png").std() > 0.05

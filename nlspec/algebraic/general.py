@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import broadcast_into
-from .._jit import Loop, loop, read_only
+from ..compiler.jit import read_only
+from ..compiler.threads import Loop, loop
+from ..frontend.broadcasting import broadcast_into
 from . import scalar
 
 _GRAIN = 64

@@ -12,7 +12,7 @@ Bessel-Lommel term after one contiguous relation. α = -inf stands for the shell
 
 import math
 
-from .._jit import compiled, inlined, subroutine
+from ..compiler.jit import compiled, inlined, subroutine
 from ..special.bessel import bessel_pair, recurred_pair
 from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, wide
 from ..special.drummond import checked_sum, resummed

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from ..compiler.jit import compiled, inlined
 from ..special import piecewise
 from ..special.bessel import recurred_pair
 from ..special.compensated import Wide, exact_sum, normalized, rounded, wide

@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from .._jit import inlined, loop, read_only
-from ..special import lanes, piecewise
-from ..special.coefficients import PI
-from ..special.lanes import ROUNDER, Lanes, from_bits, fused, negated, polynomial, select, to_bits
+from ..compiler import lanes
+from ..compiler.jit import inlined, read_only
+from ..compiler.lanes import ROUNDER, Lanes, from_bits, fused, negated, polynomial, select, to_bits
+from ..compiler.threads import loop
+from ..special import piecewise
+from ..special.coefficients import COSINE, PI, SINC
 from . import general
 from .scalar import FULL_PRECISION
 from .tables import FAR_END, FAR_START, SMOOTH_ROWS, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, tables
@@ -21,11 +23,18 @@ _HALF_STEP = 1 << (_STEP_SHIFT - 1)
 
 
 @inlined
+def cosine_and_sine(r: Lanes) -> tuple[Lanes, Lanes]:
+    """For |r| ≤ π/2; the absolute errors are 2e-15 and 3e-16."""
+    square = r * r
+    return polynomial(COSINE, square), r * polynomial(SINC, square)
+
+
+@inlined
 def _wave(k: Lanes, delta: float, x: Lanes, u: Lanes, phase: float, decay: int, p: tuple, q: tuple) -> Lanes:
     shifted = fused(x, 1 / math.pi, -phase) + ROUNDER  # θ = n π + r
     turns = (shifted - ROUNDER) + phase
     r = fused(turns, -PI[0], x) + fused(turns, -PI[1], fused(k, delta, negated(x)))
-    cosine, sine = lanes.cosine_and_sine(r)
+    cosine, sine = cosine_and_sine(r)
     square = u * u
     wave = fused(polynomial(p, square), sine, polynomial(q, square) * u * cosine)
     wave = from_bits(to_bits(wave) ^ (to_bits(shifted) << 63))  # (-1)^n

@@ -1,1 +1,4 @@
-"""The kernel objects. Their public names are in `nlspec`."""
+"""The kernel objects. Pickles name these modules, so they must keep their paths.
+
+It may import `compiler`, `frontend`, `special` and `algebraic`.
+"""

@@ -10,10 +10,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._arrays import broadcast_into
-from .._containers import elementwise
-from .._jit import Loop, read_only
+from ..algebraic import domain
+from ..compiler.jit import read_only
+from ..compiler.threads import Loop
+from ..frontend import checks
+from ..frontend.broadcasting import broadcast_into
+from ..frontend.containers import elementwise
 
 # The functions of |k| that a kernel defines. With w(r) ∝ ρ(r) r^(d+1), each averages the same
 # function of the shell of radius r:
@@ -47,11 +49,11 @@ class Kernel(ABC):
 
     def eigenvalue(self, k: ArrayLike, d: int) -> Any:
         """The eigenvalue at wavenumbers of length `k` in `d` dimensions, in float64."""
-        return elementwise(self._eigenvalue, k, _checks.dimension(d))
+        return elementwise(self._eigenvalue, k, domain.checked_dimension(d))
 
     def density(self, r: ArrayLike, d: int) -> Any:
         """ρ(|r|) in `d` dimensions, with its normalisation; 0 beyond the horizon."""
-        return elementwise(self._checked_density, r, _checks.dimension(d))
+        return elementwise(self._checked_density, r, domain.checked_dimension(d))
 
     @abstractmethod
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
@@ -62,10 +64,10 @@ class Kernel(ABC):
         """ρ for a 1-D array of r ≥ 0."""
 
     def _eigenvalue(self, k: Any, d: int, out: None) -> Any:
-        return broadcast_into(self._filler("eigenvalue", d, None), [_checks.real_array("k", k)], out)[()]
+        return broadcast_into(self._filler("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: Any, d: int, out: None) -> Any:
-        radii = np.abs(_checks.real_array("r", r).astype(np.float64))
+        radii = np.abs(checks.real_array("r", r).astype(np.float64))
         with np.errstate(all="ignore"):
             values = self._density(np.reshape(radii, -1), d).reshape(radii.shape)
         return np.where(np.isnan(radii), np.nan, values)[()]
@@ -88,5 +90,13 @@ def _fill_from_formula(formula: Callable[..., np.ndarray], args: tuple, k: np.nd
 
 def checked_kernel(kernel: Any) -> Kernel:
     if not isinstance(kernel, Kernel):
-        raise TypeError(f"kernel must be a kernel such as nlspec.Algebraic(alpha, delta), got {_checks.shown(kernel)}")
+        raise TypeError(f"kernel must be a kernel such as nlspec.Algebraic(alpha, delta), got {checks.shown(kernel)}")
     return kernel
+
+
+def evaluator(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    """How lattices and operators evaluate a kernel. It is no method, so that it stays out of the public interface.
+
+    Given `k_max`, every error is raised now and the result serves |k| ≤ k_max. Given None, it may raise later.
+    """
+    return checked_kernel(kernel)._filler(symbol, d, k_max)

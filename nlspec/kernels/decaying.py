@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
+from ..frontend import checks
 from .base import Fill, Kernel, Symbol, from_formula, second_moment
 from .quadrature import Profile
 
@@ -20,7 +20,7 @@ _SERIES_TERMS = 28
 
 
 def _horizon(delta: float) -> float:
-    return _checks.checked_number("delta", delta, "positive, or inf", lambda x: x > 0)
+    return checks.checked_number("delta", delta, "positive, or inf", lambda x: x > 0)
 
 
 class _Decaying(Kernel):
@@ -87,7 +87,7 @@ class Gaussian(_Decaying):
     delta: float = math.inf
 
     def __post_init__(self) -> None:
-        self._set(sigma=_checks.positive("sigma", self.sigma), delta=_horizon(self.delta))
+        self._set(sigma=checks.positive("sigma", self.sigma), delta=_horizon(self.delta))
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-np.square(r / self.sigma) / 2)
@@ -117,7 +117,7 @@ class Exponential(_Decaying):
     delta: float = math.inf
 
     def __post_init__(self) -> None:
-        self._set(scale=_checks.positive("scale", self.scale), delta=_horizon(self.delta))
+        self._set(scale=checks.positive("scale", self.scale), delta=_horizon(self.delta))
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-r / self.scale)

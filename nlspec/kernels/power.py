@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from ..algebraic import general, tuned
+from ..algebraic import domain, general, tuned
 from ..algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.tables import tables
+from ..frontend import checks
 from .base import CompiledFill, Fill, Kernel, Symbol, from_formula, second_moment
 from .quadrature import Profile
 
@@ -37,18 +37,18 @@ class Algebraic(Kernel):
     def __post_init__(self) -> None:
         top = MAX_DIMENSION + 2
         self._set(
-            alpha=_checks.checked_number(
+            alpha=checks.checked_number(
                 "alpha", self.alpha, f"from {MIN_ALPHA} to d + 2", lambda a: MIN_ALPHA <= a <= top
             ),
-            delta=_checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
+            delta=checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
         )
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        _checks.algebraic_parameters(self.alpha, self.delta, d)
+        domain.checked_parameters(self.alpha, self.delta, d)
         return _algebraic_filler(symbol, self.alpha, self.delta, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        _checks.algebraic_parameters(self.alpha, self.delta, d)
+        domain.checked_parameters(self.alpha, self.delta, d)
         if self.delta == 0 or self.alpha == d + 2:
             return np.where(r == 0, np.inf, 0.0)
         return _inside(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
@@ -61,7 +61,7 @@ class Shell(Kernel):
     delta: float
 
     def __post_init__(self) -> None:
-        self._set(delta=_checks.positive("delta", self.delta))
+        self._set(delta=checks.positive("delta", self.delta))
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         return _algebraic_filler(symbol, SHELL, self.delta, d, k_max)
@@ -77,7 +77,7 @@ class Logarithmic(Kernel):
     delta: float
 
     def __post_init__(self) -> None:
-        self._set(delta=_checks.positive("delta", self.delta))
+        self._set(delta=checks.positive("delta", self.delta))
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol == "transverse":
@@ -99,7 +99,7 @@ class Fractional(Kernel):
     s: float
 
     def __post_init__(self) -> None:
-        self._set(s=_checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
+        self._set(s=checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol != "eigenvalue":

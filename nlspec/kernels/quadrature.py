@@ -13,10 +13,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._jit import loop
 from ..algebraic import tuned
 from ..algebraic.scalar import SHELL
-from ..special import lanes, piecewise
+from ..compiler import lanes
+from ..compiler.threads import loop
+from ..special import piecewise
 from .base import CompiledFill, Fill, Symbol, second_moment
 from .panels import COARSEST_REACH, Panels
 

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
-from numba.core import serialize
 
-from .. import _checks
+from ..compiler import pickling
+from ..frontend import checks
 from .base import Fill, Kernel, Symbol
 from .quadrature import Profile
 
@@ -40,15 +40,15 @@ class Radial(Kernel):
 
     def __post_init__(self) -> None:
         if not callable(self.profile):
-            raise TypeError(f"profile must be a function of r, got {_checks.shown(self.profile)}")
+            raise TypeError(f"profile must be a function of r, got {checks.shown(self.profile)}")
         if not isinstance(self.normalize, bool | np.bool_):
-            raise TypeError(f"normalize must be True or False, got {_checks.shown(self.normalize)}")
-        delta = _checks.positive("delta", self.delta)
+            raise TypeError(f"normalize must be True or False, got {checks.shown(self.normalize)}")
+        delta = checks.positive("delta", self.delta)
         allowed = f"from 0 to delta = {delta}"
-        points = _checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
+        points = checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
         self._set(
             delta=delta,
-            singularity=_checks.finite("singularity", self.singularity),
+            singularity=checks.finite("singularity", self.singularity),
             breakpoints=tuple(np.unique(points).tolist()),
         )
 
@@ -65,7 +65,7 @@ class Radial(Kernel):
         return same_profile and self._settings() == other._settings()
 
     def __getstate__(self) -> bytes:
-        return bytes(serialize.dumps(vars(self)))  # cloudpickle, which takes lambdas too
+        return pickling.dumps(vars(self))
 
     def __setstate__(self, state: bytes) -> None:
         self._set(**pickle.loads(state))
@@ -79,7 +79,7 @@ class Radial(Kernel):
             values = np.array([self._at(radius) for radius in r.tolist()])
         if values.shape != r.shape:
             raise ValueError(f"profile must return one number for each r, got the shape {values.shape[1:]}")
-        return _checks.real_array("the profile's values", values).astype(np.float64)
+        return checks.real_array("the profile's values", values).astype(np.float64)
 
     def _at(self, r: float) -> Any:
         try:

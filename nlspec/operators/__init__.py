@@ -1,1 +1,4 @@
-"""Operators on grids and bases. Their public names are in `nlspec`."""
+"""Operators that act on fields: multipliers, vector calculus and peridynamics.
+
+It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels` and `spectra`.
+"""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..kernels.base import Kernel, checked_kernel
+from ..frontend import checks
+from ..kernels.base import Kernel, evaluator
 
 # The mode number of the j-th basis function
 _MODES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -59,10 +59,10 @@ class Diagonal:
     __iter__ = None  # it would never end
 
     def __post_init__(self) -> None:
-        checked_kernel(self.kernel)._filler("eigenvalue", 1, None)
+        evaluator(self.kernel, "eigenvalue", 1, None)
         basis = self.basis.lower() if isinstance(self.basis, str) else self.basis
-        object.__setattr__(self, "basis", _checks.one_of("basis", basis, _MODES))
-        object.__setattr__(self, "length", _checks.positive("length", self.length))
+        object.__setattr__(self, "basis", checks.one_of("basis", basis, _MODES))
+        object.__setattr__(self, "length", checks.positive("length", self.length))
 
     def _entries(self, indices: np.ndarray) -> Any:
         return self.kernel.eigenvalue(_MODES[self.basis](indices.astype(float)) * (math.tau / self.length), 1)
@@ -78,12 +78,12 @@ class Diagonal:
         return np.where(rows == columns, self._entries(rows), 0.0)[()]
 
     def __call__(self, coefficients: ArrayLike) -> np.ndarray:
-        array = _checks.number_array("coefficients", coefficients)
+        array = checks.number_array("coefficients", coefficients)
         if not array.ndim:
-            raise ValueError(f"coefficients must be a vector or a batch of them, got {_checks.shown(array)}")
+            raise ValueError(f"coefficients must be a vector or a batch of them, got {checks.shown(array)}")
         product = array * self[: array.shape[-1]]
         return product.astype(array.dtype) if array.dtype in (np.float32, np.complex64) else product
 
     def __matmul__(self, coefficients: ArrayLike) -> np.ndarray:
-        array = _checks.number_array("coefficients", coefficients)
+        array = checks.number_array("coefficients", coefficients)
         return self(array.swapaxes(-1, -2)).swapaxes(-1, -2) if array.ndim > 1 else self(array)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._jit import loop, pool, read_only
+from ..compiler.jit import read_only
+from ..compiler.threads import loop, pool
+from ..frontend import checks
 from ..kernels.base import Kernel, Symbol
-from ..lattice import Lattice
+from ..spectra.lattice import Lattice
 
 _BOUNDARIES = "periodic", "even", "odd"
 _THREADED_SIZE = 2**17
@@ -37,7 +38,7 @@ def as_field(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """A real or complex array in single or double precision whose last axes are `shape`. It may be the user's."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked values, got {np.ma.count_masked(value)}; fill them first")
-    array = _checks.number_array(name, value)
+    array = checks.number_array(name, value)
     if array.shape[max(array.ndim - len(shape), 0) :] != shape:
         raise ValueError(f"{name} must have a shape that ends in {shape}, got {array.shape}")
     single = array.dtype.type in (np.float32, np.complex64)
@@ -57,7 +58,7 @@ class Grid:
     @classmethod
     def checked(cls, shape: Any, lengths: Any, boundary: Any = "periodic") -> "Grid":
         lattice = Lattice.checked(shape, lengths)
-        return cls(lattice.shape, lattice.lengths, _checks.one_of("boundary", boundary, _BOUNDARIES))
+        return cls(lattice.shape, lattice.lengths, checks.one_of("boundary", boundary, _BOUNDARIES))
 
     @property
     def axes(self) -> tuple[int, ...]:

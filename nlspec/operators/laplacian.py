@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._jit import read_only
+from ..compiler.jit import read_only
+from ..frontend import checks
 from ..kernels.base import Kernel
 from ..special.compensated import EPS
 from .grid import Grid, OnGrid, as_field, scale
@@ -99,7 +99,7 @@ class Laplacian(OnGrid):
 
     def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
         """exp(t L) u: the solution of u_t = L u after the time t."""
-        field, t = self._field("u", u), _checks.finite("t", t)
+        field, t = self._field("u", u), checks.finite("t", t)
         with np.errstate(all="ignore"):
             growth = np.exp(t * self._symbol)
         if not np.abs(growth).max() <= np.finfo(field.dtype).max:
@@ -174,7 +174,7 @@ class Laplacian(OnGrid):
         return self * -1
 
     def __pow__(self, exponent: int) -> "Laplacian":
-        count = _checks.whole("exponent", exponent, 0, 64)
+        count = checks.whole("exponent", exponent, 0, 64)
         return functools.reduce(operator.matmul, [self] * count) if count else self * 0 + 1
 
     __radd__ = __add__

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._containers import elementwise
-from .._jit import loop
-from ..algebraic import general
+from ..algebraic import domain, general
 from ..algebraic.scalar import FULL_PRECISION
+from ..compiler.threads import loop
+from ..frontend import checks
+from ..frontend.containers import elementwise
 from ..kernels.base import Kernel
 from .grid import PASS_GRAIN, Grid, OnGrid, as_field
 from .laplacian import envelope, null_modes
@@ -25,10 +25,10 @@ def _longitudinal(scalar: Any, transverse: Any, k_g_squared: Any, d: Any, mu: An
 
 
 def _wave_eigenvalue(longitudinal: bool, k: Any, alpha: Any, delta: Any, d: Any, mu: Any, lam: Any, out: None) -> Any:
-    k = _checks.real_array("k", k).astype(np.float64)
-    alpha, delta, d = _checks.algebraic_parameters(alpha, delta, d)
-    mu, lam = (_checks.checked_array(name, value, "finite", np.isfinite) for name, value in (("mu", mu), ("lam", lam)))
-    shape = _checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, mu=mu, lam=lam)
+    k = checks.real_array("k", k).astype(np.float64)
+    alpha, delta, d = domain.checked_parameters(alpha, delta, d)
+    mu, lam = (checks.checked_array(name, value, "finite", np.isfinite) for name, value in (("mu", mu), ("lam", lam)))
+    shape = checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, mu=mu, lam=lam)
     transverse = general.transverse_eigenvalues(k, alpha, delta, d)
     with np.errstate(all="ignore"):
         value = mu * transverse
@@ -95,8 +95,8 @@ class Peridynamic(OnGrid):
         lam: float,
     ) -> None:
         self._grid = grid = Grid.checked(shape, lengths)
-        mu = _checks.positive("mu", mu)
-        lam = _checks.checked_number(
+        mu = checks.positive("mu", mu)
+        lam = checks.checked_number(
             "lam", lam, f"finite and above -2 mu = {-2 * mu:g}", lambda x: -2 * mu < x < math.inf
         )
         self._name = f"Peridynamic({kernel}, {grid.shape}, {grid.lengths}, mu={mu}, lam={lam})"
@@ -186,7 +186,7 @@ class Peridynamic(OnGrid):
 
     def propagate(self, u: ArrayLike, v: ArrayLike, t: float) -> tuple[np.ndarray, np.ndarray]:
         """The displacement and the velocity after the time t under u_tt = P u, exactly."""
-        state, t = self._state(u, v), _checks.finite("t", t)
+        state, t = self._state(u, v), checks.finite("t", t)
 
         def sine_over_frequency(values: np.ndarray) -> np.ndarray:
             frequency = np.sqrt(-values)

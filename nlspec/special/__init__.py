@@ -1,1 +1,4 @@
-"""Compiled mathematics that knows nothing of diffusion. Private."""
+"""Compiled mathematics that knows nothing of diffusion: compensated arithmetic, series and special functions.
+
+It may import `compiler` and `frontend`.
+"""

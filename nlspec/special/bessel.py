@@ -7,7 +7,7 @@ beyond, even d        Hankel's expansion of J_0 and J_1 (DLMF 10.17.3), then the
 
 import math
 
-from .._jit import subroutine
+from ..compiler.jit import subroutine
 from .coefficients import HANKEL_P0, HANKEL_P1, HANKEL_Q0, HANKEL_Q1
 from .compensated import EPS, Wide, rounded, wide
 from .elementary import cos_sin, estrin

@@ -23,7 +23,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .._jit import inlined
+from ..compiler.jit import inlined
 
 EPS = 2.0**-52
 

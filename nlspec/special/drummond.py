@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled, inlined, subroutine
+from ..compiler.jit import compiled, inlined, subroutine
 from .compensated import EPS, normalized, reciprocal, rounded, wide
 from .series import DOUBT
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._jit import inlined, subroutine
+from ..compiler.jit import inlined, subroutine
 from .coefficients import LN2, SIXTH, THIRD
 from .compensated import Wide, fma, normalized, wide
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._jit import compiled, inlined, subroutine
+from ..compiler.jit import compiled, inlined, subroutine
 from .coefficients import LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q, LANCZOS_SHIFT
 from .compensated import EPS, Wide, normalized, rounded, wide
 from .elementary import HALF_LN2, expm1_over, log, log1p_over, scaled_exp

@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import compiled
+from ..compiler.jit import compiled
 from .compensated import exact_product, exact_sum, normalized, rounded, wide
 from .drummond import checked_sum
 from .elementary import log, scaled_exp

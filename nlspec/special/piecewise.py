@@ -7,8 +7,8 @@ cos(x) there errs by 6e-20, and its Taylor polynomial by 1e-16.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._jit import inlined
-from .lanes import ROUNDER, Lanes, fused, look_up_cubic, negated, polynomial, to_bits
+from ..compiler.jit import inlined
+from ..compiler.lanes import ROUNDER, Lanes, fused, look_up_cubic, negated, polynomial, to_bits
 
 ROWS_PER_UNIT = 2
 TERMS = 12

@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import subroutine
+from ..compiler.jit import subroutine
 from .compensated import EPS, Wide, normalized, rounded, wide
 
 # A building block that cannot vouch for this relative accuracy returns NaN.

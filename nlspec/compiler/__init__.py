@@ -1,0 +1,4 @@
+"""Everything that touches the internals of Numba or LLVM: flags, the disk cache, threads, SIMD values and ufuncs.
+
+It imports no other package of nlspec.
+"""

@@ -1,0 +1,4 @@
+"""What users hand in and see: checks, broadcasting, containers, memory and progress bars. It holds no mathematics.
+
+It may import `compiler`.
+"""

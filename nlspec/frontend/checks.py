@@ -1,0 +1,97 @@
+"""Argument checks. Each error names the argument, its value and what is allowed."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return f"an array of {value.dtype} with shape {value.shape}"
+    return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+def _array(name: str, value: Any, kinds: str, allowed: str) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
+            array = array.astype(np.float64)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a double or a regular array of them, got {shown(value)}") from error
+    if array.dtype.kind not in kinds:
+        raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
+    return array
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """`value` as an array, in its own dtype where it has one."""
+    return _array(name, value, "biuf", "real")
+
+
+def number_array(name: str, value: Any) -> np.ndarray:
+    return _array(name, value, "biufc", "real or complex")
+
+
+def checked_array(name: str, value: Any, allowed: str, test: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """`value` in float64, where every element passes `test`."""
+    array = real_array(name, value).astype(np.float64, copy=False)
+    passed = np.asarray(test(array))
+    if not passed.all():
+        index = np.unravel_index(passed.argmin(), passed.shape)
+        place = f" at index {tuple(map(int, index))}" if array.ndim else ""
+        raise ValueError(f"{name} must be {allowed}, got {shown(np.broadcast_to(array, passed.shape)[index])}{place}")
+    return array
+
+
+def checked_number(name: str, value: Any, allowed: str, test: Callable[[float], bool]) -> float:
+    array = real_array(name, value)
+    if array.ndim or np.ma.is_masked(value):
+        raise TypeError(f"{name} must be a single number, got {shown(value)}")
+    if not test(float(array)):
+        raise ValueError(f"{name} must be {allowed}, got {shown(value)}")
+    return float(array)
+
+
+def finite(name: str, value: Any) -> float:
+    return checked_number(name, value, "finite", math.isfinite)
+
+
+def positive(name: str, value: Any) -> float:
+    return checked_number(name, value, "positive and finite", lambda x: 0 < x < math.inf)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    return int(
+        checked_number(name, value, f"an integer from {low} to {high}", lambda n: low <= n <= high and n % 1 == 0)
+    )
+
+
+def one_of(name: str, value: Any, choices: Any) -> Any:
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {shown(value)}")
+    return value
+
+
+def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
+    try:
+        return np.broadcast(*arrays.values()).shape
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+        raise ValueError(f"the arguments must broadcast together, got the shapes {shapes}") from None
+
+
+def output(out: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype.type != np.dtype(dtype).type:
+        raise TypeError(f"out must be a NumPy array of {np.dtype(dtype)}, got {shown(out)}")
+    if out.shape != shape:
+        raise ValueError(f"out must have the shape {shape}, got {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    if out.size and any(stride == 0 and n > 1 for stride, n in zip(out.strides, shape, strict=True)):
+        raise ValueError(f"out must not repeat its elements, got the strides {out.strides}")

@@ -1,0 +1,163 @@
+"""Spectra on the wavenumber lattices of periodic boxes."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..frontend import checks, memory
+from ..kernels.base import Fill, Kernel, Symbol, evaluator
+from .mirror import fill_box
+
+__all__ = ["spectrum"]
+
+_MAX_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32  # NumPy's own limit
+_MAX_SIZE = 2**52  # indices are exact in doubles
+_LENGTH_RANGE = 1e-100, 1e100  # k² neither overflows nor underflows
+_ALWAYS_FITS = 2**26  # bytes; not worth asking the system about
+_BLOCK = 2**22
+
+Box = tuple[range, ...]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The checked geometry of a spectrum."""
+
+    shape: tuple[int, ...]
+    lengths: tuple[float, ...]
+    real: bool
+
+    @classmethod
+    def checked(cls, shape: Any, lengths: Any, real: Any = False) -> "Lattice":
+        allowed = "made of integers from 1 to 2**52"
+        sizes = checks.checked_array(
+            "shape", shape, allowed, lambda n: (n >= 1) & (n <= _MAX_SIZE) & (n == np.floor(n))
+        )
+        if sizes.ndim > 1 or not 1 <= sizes.size <= _MAX_AXES:
+            raise ValueError(f"shape must be a tuple of 1 to {_MAX_AXES} sizes, got {checks.shown(shape)}")
+        low, high = _LENGTH_RANGE
+        sides = checks.checked_array(
+            "lengths", lengths, f"positive, from {low} to {high}", lambda x: (x >= low) & (x <= high)
+        )
+        if sides.shape not in ((), (sizes.size,)):
+            raise ValueError(
+                f"lengths must be one number or {sizes.size}, one for each axis, got {checks.shown(lengths)}"
+            )
+        if not isinstance(real, bool | np.bool_):
+            raise TypeError(f"real must be True or False, got {checks.shown(real)}")
+        return cls(tuple(map(int, sizes.flat)), tuple(np.broadcast_to(sides, sizes.size).tolist()), bool(real))
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        return (*self.shape[:-1], self.shape[-1] // 2 + 1) if self.real else self.shape
+
+    @property
+    def units(self) -> list[float]:
+        return [math.tau / length for length in self.lengths]
+
+    def box(self, window: Any = None) -> Box:
+        """The indices that `array[window]` would take from the whole spectrum."""
+        parts = () if window is None else tuple(window) if isinstance(window, tuple | list) else (window,)
+        if len(parts) <= len(self.shape) and all(isinstance(part, slice) for part in parts):
+            with contextlib.suppress(TypeError, ValueError):
+                pairs = itertools.zip_longest(self.stored_shape, parts, fillvalue=slice(None))
+                return tuple(range(size)[part] for size, part in pairs)  # type: ignore[arg-type]
+        raise (TypeError if len(parts) <= len(self.shape) else ValueError)(
+            f"window must be a tuple of at most {len(self.shape)} integer slices, got {window!r}"
+        )
+
+    def wavenumbers(self, axis: int, indices: range) -> np.ndarray:
+        """Signed, as `numpy.fft.fftfreq` and `rfftfreq` have them."""
+        size, modes = self.shape[axis], np.arange(indices.start, indices.stop, indices.step)
+        if not (self.real and axis == len(self.shape) - 1):
+            modes = np.where(2 * modes < size, modes, modes - size)
+        return modes * self.units[axis]
+
+    def filler(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
+        """The kernel's evaluator, with every error that it has for this box raised already."""
+
+        def top_wavenumber(size: int, indices: range, unit: float) -> float:
+            low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
+            return min(high, size // 2, size - low) * unit
+
+        k_max = math.hypot(*map(top_wavenumber, self.shape, box, self.units))
+        return evaluator(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))
+
+    def build(self, kernel: Kernel, symbol: Symbol, box: Box, dtype: Any = np.float64, out: Any = None) -> np.ndarray:
+        shape = tuple(map(len, box))
+        if out is None:
+            out = _allocate(shape, dtype)
+        else:
+            checks.output(out, shape, dtype)
+        fill = self.filler(kernel, symbol, box)
+        if out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative and not hasattr(out, "mask"):
+            fill_box(fill, self.shape, self.units, box, np.asarray(out))
+        else:
+            for window in blocks(shape, _BLOCK // 16):
+                part = tuple(indices[cut] for indices, cut in zip(box, window, strict=True))
+                out[window] = self.build(kernel, symbol, part, dtype)
+        return out
+
+
+def _allocate(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size <= _ALWAYS_FITS or size <= memory.available_bytes():
+        with contextlib.suppress(MemoryError, ValueError):
+            return np.empty(shape, dtype)
+    raise MemoryError(
+        f"a spectrum of shape {shape} takes {memory.in_units(size)}, more memory than is available; "
+        "build one block at a time with window=, or lazily with Dask through nlspec.distributed.spectrum"
+    )
+
+
+def blocks(shape: Sequence[int], limit: int = _BLOCK) -> Iterator[tuple[slice, ...]]:
+    """Windows of at most `limit` values that run through an array in C order."""
+    if not shape:
+        yield ()
+        return
+    rest = math.prod(shape[1:])
+    step = max(1, limit // max(rest, 1))
+    for start in range(0, shape[0], step):
+        for inner in blocks(shape[1:], limit):
+            yield (slice(start, min(start + step, shape[0])), *inner)
+
+
+def checked_dtype(dtype: DTypeLike) -> np.dtype:
+    with contextlib.suppress(TypeError, ValueError):
+        if np.dtype(dtype) in (np.float64, np.float32):
+            return np.dtype(dtype)
+    raise TypeError(f"dtype must be float64 or float32, got {dtype!r}")
+
+
+def spectrum(
+    kernel: Kernel,
+    shape: int | Sequence[int],
+    lengths: ArrayLike = math.tau,
+    *,
+    real: bool = False,
+    window: tuple[slice, ...] | None = None,
+    dtype: DTypeLike = np.float64,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """The kernel's eigenvalues on a periodic grid, laid out as `numpy.fft.fftn` lays out its result.
+
+    The dimension is len(shape), and k_i = 2π m_i / lengths_i. The zero mode is exactly 0.
+
+    Parameters
+    ----------
+    kernel : such as `Algebraic(alpha, delta)`.
+    shape : the number of grid points along each axis.
+    lengths : the box's side, or one for each axis.
+    real : use the layout of `numpy.fft.rfftn`, whose last axis has n // 2 + 1 entries.
+    window : slices; only `spectrum(...)[window]` is built, with the same bits.
+    dtype : float64, or float32 rounded from it.
+    out : an array of the result's shape and `dtype` to write into.
+    """
+    lattice = Lattice.checked(shape, lengths, real)
+    return lattice.build(kernel, "eigenvalue", lattice.box(window), checked_dtype(dtype), out)

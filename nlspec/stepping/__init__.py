@@ -1,0 +1,4 @@
+"""Time stepping.
+
+It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels`, `spectra` and `operators`.
+"""

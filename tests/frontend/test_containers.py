@@ -1,0 +1,75 @@
+"""Masks, labels and laziness carry over to the result."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import nlspec
+
+PARAMETERS = 1.3, 0.9, 3
+K = np.arange(120.0)
+
+
+def tuned(k, **options):
+    return nlspec.eigenvalue(k, *PARAMETERS, **options)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return tuned(K)
+
+
+def test_mask(expected):
+    k = np.ma.masked_where(K % 7 == 0, K)
+    for values in tuned(k), tuned(k, out=np.ma.zeros(120)), nlspec.Algebraic(1.3, 0.9).eigenvalue(k, 3):
+        assert_array_equal(values.mask, k.mask)
+        assert_array_equal(values.compressed(), expected[~k.mask])
+        assert not np.shares_memory(values.mask, k.mask)
+    assert tuned(np.ma.masked) is np.ma.masked
+    with pytest.raises(TypeError, match="out must be a masked array"):
+        tuned(k, out=np.empty(120))
+
+
+def test_masked_parameters_are_not_checked():
+    values = nlspec.eigenvalue([[2], [3]], np.ma.masked_invalid([5, np.nan]), 1, 3)
+    assert values.tolist() == [[-4, None], [-9, None]]
+
+
+def test_pandas(expected):
+    series = pd.Series(K, index=K[::-1], name="k")
+    pd.testing.assert_series_equal(tuned(series), pd.Series(expected, series.index, name="k"), check_exact=True)
+    frame = pd.DataFrame(K.reshape(60, 2), columns=["a", "b"])
+    pd.testing.assert_frame_equal(tuned(frame), frame * 0 + expected.reshape(60, 2), check_exact=True)
+    pd.testing.assert_index_equal(tuned(pd.Index(K, name="k")), pd.Index(expected, name="k"))
+    assert_array_equal(tuned(pd.Series([1, None], dtype="Int64")), [expected[1], np.nan])
+    with pytest.raises(ValueError, match="same labels"):
+        nlspec.eigenvalue(series, pd.Series(np.ones(120)), 1, 3)
+    with pytest.raises(TypeError, match=r"^k must be real"):
+        tuned(pd.Series(["1"]))
+
+
+def test_xarray(expected):
+    k = xr.DataArray(K, coords={"mode": K}, name="k")
+    xr.testing.assert_identical(tuned(k), k.copy(data=expected))
+    assert nlspec.eigenvalue(k, xr.DataArray([1, 2], dims="alpha"), 1, 3).dims == ("mode", "alpha")
+    lazy = tuned(k.chunk(7))
+    assert isinstance(lazy.data, da.Array)
+    assert_array_equal(lazy, expected)
+    assert nlspec.ufuncs.eigenvalue(k, *PARAMETERS).dims == ("mode",)
+
+
+def test_dask(expected):
+    computed = []
+    source = da.from_array(K, chunks=17).map_blocks(lambda block: computed.append(1) or block, meta=K[:0])
+    lazy = tuned(source)
+    assert isinstance(lazy, da.Array) and lazy.chunks == source.chunks and not computed
+    assert_array_equal(lazy.compute(), expected, strict=True)
+    assert_array_equal(tuned(source[source > 5]).compute(), expected[6:])
+    alpha = np.array([[0.0], [2.0]])
+    assert_array_equal(nlspec.eigenvalue(source, alpha, 1, 3).compute(), nlspec.eigenvalue(K, alpha, 1, 3))
+    assert_array_equal(nlspec.ufuncs.eigenvalue(source, 2, 1, 3).compute(), nlspec.eigenvalue(K, [2], 1, 3))
+    with pytest.raises(ValueError, match=r"^alpha must"):
+        nlspec.eigenvalue(source, 7, 1, 3)
