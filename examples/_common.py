@@ -1,4 +1,4 @@
-"""What the examples share: `--small` for a quick run, and a picture named after the script."""
+"""What the examples share: `--small` for a quick run, fields with colour bars, and a picture named after the script."""
 
 import argparse
 import sys
@@ -15,11 +15,15 @@ SMALL = _args.small
 plt.rcParams["figure.constrained_layout.use"] = True
 
 
-def show_field(axes, field, title, **options):
-    axes.imshow(field.T, origin="lower", **options)
+def show_field(axes, field, title, label="", **options):
+    """Draw a 2-D field, first axis across, beside a colour bar named `label`. The options go to `imshow`."""
+    image = axes.imshow(field.T, origin="lower", **options)
     axes.set(title=title, xticks=[], yticks=[])
+    axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.04, 1]), label=label)
+    return image
 
 
 def save(figure):
+    """Write the picture, and say where."""
     figure.savefig(_args.output, dpi=90)
     print(f"wrote {_args.output}")
