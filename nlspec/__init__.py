@@ -5,12 +5,13 @@ The names in `__all__` are the public interface; every other module is private.
 
 from . import distributed, reference, ufuncs
 from .algebraic.eigenvalue import eigenvalue
+from .algebraic.peridynamic import peridynamic_eigenvalues
 from .kernels.decaying import Exponential, Gaussian
 from .kernels.power import Algebraic, Fractional, Logarithmic, Shell
 from .kernels.radial import Radial
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
-from .operators.peridynamic import Peridynamic, peridynamic_eigenvalues
+from .operators.peridynamic import Peridynamic
 from .operators.vector import Curl, Divergence, Gradient
 from .special.approximants import drummond_approximants
 from .spectra.lattice import spectrum
