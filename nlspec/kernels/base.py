@@ -67,8 +67,8 @@ class Kernel(ABC):
         return broadcast_into(self._filler("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: Any, d: int, out: None) -> Any:
-        radii = np.abs(checks.real_array("r", r).astype(np.float64))
         with np.errstate(all="ignore"):
+            radii = np.abs(checks.real_array("r", r).astype(np.float64))
             values = self._density(np.reshape(radii, -1), d).reshape(radii.shape)
         return np.where(np.isnan(radii), np.nan, values)[()]
 

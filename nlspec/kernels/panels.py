@@ -58,8 +58,8 @@ class Panels:
         with np.errstate(all="ignore"):
             self._low, self._high = self._bisect(*self._first_panels())
             _, weights = self._gauss(self._low, self._high)
-        self.moment = float(weights.sum() + self._core)
-        self.absolute_moment = float(np.abs(weights).sum() + abs(self._core))
+            self.moment = float(weights.sum() + self._core)
+            self.absolute_moment = float(np.abs(weights).sum() + abs(self._core))
 
     def rule(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes t and weights for ∫ w(t) f(x t) dt, where x ≤ reach and f oscillates like the cosine."""

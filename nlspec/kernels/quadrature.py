@@ -92,7 +92,7 @@ def _block_points() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return coarse, fine, np.einsum("ij,jk->ik", on_fine, np.linalg.inv(on_coarse))
 
 
-@loop(grain=16384)
+@loop(grain=131072)
 def _table_loop(
     start: int,
     stop: int,
@@ -119,8 +119,9 @@ class _Table:
         self._shell_dimension = d if symbol == "eigenvalue" else d + 2
         panels = _panels(profile, d)
         self._rule = functools.cache(panels.rule)
-        self._scale = 1 / panels.moment
-        if not profile.normalize:
+        if profile.normalize:
+            self._scale = 1 / panels.moment
+        else:
             with np.errstate(all="ignore"):
                 self._scale = np.float64(profile.delta) ** (d + 2 - profile.singularity) / second_moment(d)
             if not 1e-290 < self._scale * panels.absolute_moment < 1e290:
@@ -159,7 +160,8 @@ class _Table:
         # A row's x starts a quarter of a unit early, and kδ was rounded here.
         for block in range(int(k_min * self._delta) // _BLOCK, int(k_max * self._delta + 0.5) // _BLOCK + 1):
             if block not in self._built:
-                self._build(block)
+                with np.errstate(all="ignore"):  # far from its peak, a kernel's weights underflow harmlessly
+                    self._build(block)
 
     def cover_and_fill(self, k: np.ndarray, out: np.ndarray) -> None:
         low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))

@@ -13,6 +13,7 @@ from scipy import integrate
 
 import nlspec
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Radial, Shell
+from nlspec.kernels.base import evaluator
 
 from ..conftest import wavevectors
 
@@ -261,3 +262,18 @@ def test_the_limit_is_named(k):
 def test_bad_parameters(name, make):
     with pytest.raises((ValueError, TypeError), match=f"^{name} must .*, got "):
         make()
+
+
+@pytest.mark.parametrize("d", [1, 30, 100])
+@pytest.mark.parametrize("kernel", [*KERNELS, Gaussian(0.01, 0.05), Radial(lambda r: np.exp(-900 * r), 1)])
+def test_numpys_error_state_changes_nothing(kernel, d):
+    def everything():
+        k = np.array([0, 5e-324, 1e-200, 1, 50, np.nan])
+        values = np.empty((3, len(k)))
+        for symbol, row in zip(["eigenvalue", "gradient", "transverse"], values, strict=True):
+            evaluator(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
+        return [*values, kernel.density(k, d)]
+
+    with np.errstate(all="raise"):
+        strict = everything()
+    assert_array_equal(strict, everything())
