@@ -7,7 +7,7 @@ from . import distributed, reference, ufuncs
 from .algebraic.eigenvalue import eigenvalue
 from .algebraic.peridynamic import peridynamic_eigenvalues
 from .kernels.decaying import Exponential, Gaussian
-from .kernels.power import Algebraic, Fractional, Logarithmic, Shell
+from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
@@ -30,6 +30,7 @@ __all__ = [
     "Gaussian",
     "Gradient",
     "Laplacian",
+    "Local",
     "Logarithmic",
     "Peridynamic",
     "Radial",

@@ -19,7 +19,7 @@ from typing import Any, BinaryIO, NoReturn
 
 import numpy as np
 
-from . import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Shell, __version__
+from . import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Shell, __version__
 from .frontend.memory import in_units
 from .frontend.progress import progress_bar
 from .kernels.base import Kernel
@@ -28,7 +28,8 @@ from .spectra.lattice import Box, Lattice, blocks
 __all__ = ["main"]
 
 _KERNELS: dict[str, Any] = {
-    kernel.__name__.lower(): kernel for kernel in (Algebraic, Gaussian, Exponential, Logarithmic, Shell, Fractional)
+    kernel.__name__.lower(): kernel
+    for kernel in (Algebraic, Gaussian, Exponential, Logarithmic, Shell, Fractional, Local)
 }
 _PARAMETERS = {
     "alpha": "strength of the algebraic singularity, from -10 to d + 2",
@@ -81,7 +82,8 @@ def _kernel(args: argparse.Namespace) -> Kernel:
     fields = {field.name: field for field in dataclasses.fields(_KERNELS[args.kernel])}
     for name, value in given.items():
         if name not in fields:
-            raise ValueError(f"the {args.kernel} kernel takes --{' and --'.join(fields)}, got --{name} {value}")
+            taken = " and ".join(f"--{field}" for field in fields) or "no parameters"
+            raise ValueError(f"the {args.kernel} kernel takes {taken}, got --{name} {value}")
     if missing := [
         name for name, field in fields.items() if name not in given and field.default is dataclasses.MISSING
     ]:

@@ -40,6 +40,7 @@ def run(capsys, tmp_path, monkeypatch):
         ("--kernel logarithmic --delta 1", nlspec.Logarithmic(1)),
         ("--kernel shell --delta 1", nlspec.Shell(1)),
         ("--kernel fractional --s 0.5", nlspec.Fractional(0.5)),
+        ("--kernel local", nlspec.Local()),
     ],
 )
 def test_every_kernel(run, flags, kernel):
@@ -77,6 +78,7 @@ def test_csv(run, tmp_path):
         ("eval 1 -d 1 --alpha 4 --delta 1", "alpha must be from -10 to d + 2 = 3, got 4.0"),
         ("eval 1 -d 1 --alpha 1", "needs --delta"),
         ("eval 1 -d 1 --kernel shell --delta 1 --alpha 1", "takes --delta, got --alpha"),
+        ("eval 1 -d 1 --kernel local --delta 1", "takes no parameters, got --delta"),
         (f"spectrum 0 {FLAGS} -o old.npy", "shape must"),
         (f"spectrum 4 4 --lengths 1 2 3 {FLAGS} -o old.npy", "lengths must"),
         (f"spectrum 4 {FLAGS} -o old.txt", ".npy or .csv"),

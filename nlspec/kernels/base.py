@@ -44,6 +44,27 @@ def second_moment(d: int) -> float:
     return 2 * math.gamma(d / 2 + 1) / math.pi ** (d / 2)
 
 
+def sphere_area(d: int) -> float:
+    """The area of the unit sphere in d dimensions."""
+    return 2 * d / second_moment(d)
+
+
+class Measure(ABC):
+    """A kernel in one dimension d, as something to integrate against. `measure` has the kinds, and the details."""
+
+    @abstractmethod
+    def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and weights for ρ(r) r^(d+1) dr up to the last edge."""
+
+    @abstractmethod
+    def mass(self) -> float:
+        """The integral of ρ over all of space."""
+
+    @abstractmethod
+    def mass_beyond(self, radius: float) -> float:
+        """The integral of ρ outside a ball of positive radius."""
+
+
 class Kernel(ABC):
     """A radial kernel ρ(r): immutable, hashable, picklable and free of a dimension."""
 
@@ -54,6 +75,15 @@ class Kernel(ABC):
     def density(self, r: ArrayLike, d: int) -> Any:
         """ρ(|r|) in `d` dimensions, with its normalisation; 0 beyond the horizon."""
         return elementwise(self._checked_density, r, domain.checked_dimension(d))
+
+    def mass(self, d: int) -> float:
+        """∫ ρ(|s|) ds over all of space in `d` dimensions, or inf."""
+        with np.errstate(all="ignore"):
+            return float(self._measure(domain.checked_dimension(d)).mass())
+
+    @abstractmethod
+    def _measure(self, d: int) -> Measure:
+        """ρ as something to integrate against."""
 
     @abstractmethod
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
@@ -92,6 +122,11 @@ def checked_kernel(kernel: Any) -> Kernel:
     if not isinstance(kernel, Kernel):
         raise TypeError(f"kernel must be a kernel such as nlspec.Algebraic(alpha, delta), got {checks.shown(kernel)}")
     return kernel
+
+
+def measure_of(kernel: Kernel, d: int) -> Measure:
+    """How other modules reach a kernel's measure, which stays out of the public interface."""
+    return checked_kernel(kernel)._measure(d)
 
 
 def evaluator(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:

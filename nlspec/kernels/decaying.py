@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend import checks
-from .base import Fill, Kernel, Symbol, from_formula, second_moment
+from .base import Fill, Kernel, Measure, Symbol, from_formula, second_moment
+from .measure import Density
 from .quadrature import Profile
 
 _NEGLIGIBLE = 1e-17
@@ -21,6 +22,11 @@ _SERIES_TERMS = 28
 
 def _horizon(delta: float) -> float:
     return checks.checked_number("delta", delta, "positive, or inf", lambda x: x > 0)
+
+
+def _tail_start(order: float) -> float:
+    """An x past which x^(order-1) exp(-x) has less than 1e-21 of its integral."""
+    return order + 10 * math.sqrt(order) + 50
 
 
 class _Decaying(Kernel):
@@ -41,6 +47,14 @@ class _Decaying(Kernel):
     @abstractmethod
     def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
         """The mean of exp(-E) over the ball of radius k."""
+
+    @abstractmethod
+    def _whole_measure(self, d: int) -> Measure:
+        """The measure on all of space."""
+
+    def _measure(self, d: int) -> Measure:
+        profile = self._truncated(d)
+        return profile.measure(d) if profile else self._whole_measure(d)
 
     def _truncated(self, d: int) -> Profile | None:
         """None if what lies beyond the horizon is below rounding."""
@@ -103,6 +117,10 @@ class Gaussian(_Decaying):
     def _transform(self, d: int) -> tuple[float, float]:
         return self.sigma * math.sqrt(0.5), 0.0
 
+    def _whole_measure(self, d: int) -> Measure:
+        constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
+        return Density(d, self._shape, constant, self.sigma, end, (d + 2, d), known_mass=2 / self.sigma / self.sigma)
+
     def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
         from scipy.special import gammainc
 
@@ -128,6 +146,11 @@ class Exponential(_Decaying):
 
     def _transform(self, d: int) -> tuple[float, float]:
         return self.scale * math.sqrt((d + 1) / 2), 2 / (d + 1)
+
+    def _whole_measure(self, d: int) -> Measure:
+        constant, end = second_moment(d) / math.gamma(d + 2), self.scale * _tail_start(d + 2)
+        mass = 2 / (d + 1) / self.scale / self.scale
+        return Density(d, self._shape, constant, self.scale, end, (d + 2, d), known_mass=mass)
 
     def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
         from scipy.special import beta, betainc

@@ -9,7 +9,8 @@ from ..algebraic import domain, general, tuned
 from ..algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.tables import tables
 from ..frontend import checks
-from .base import CompiledFill, Fill, Kernel, Symbol, from_formula, second_moment
+from .base import CompiledFill, Fill, Kernel, Measure, Symbol, from_formula, second_moment
+from .measure import Density, PointMass, PowerLaw
 from .quadrature import Profile
 
 
@@ -25,6 +26,20 @@ def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max:
 def _inside(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
     """The density whose `shape`, in r/δ, has a unit second moment on [0, 1]."""
     return np.where(r <= delta, second_moment(d) * shape / np.float64(delta) ** (d + 2), 0.0)
+
+
+@dataclass(frozen=True)
+class Local(Kernel):
+    """The classical Laplacian, whose eigenvalue is -k²."""
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return _algebraic_filler(symbol, 0.0, 0.0, d, k_max)
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        return np.where(r == 0, np.inf, 0.0)
+
+    def _measure(self, d: int) -> Measure:
+        return PointMass(d, 0.0)
 
 
 @dataclass(frozen=True)
@@ -47,10 +62,19 @@ class Algebraic(Kernel):
         domain.checked_parameters(self.alpha, self.delta, d)
         return _algebraic_filler(symbol, self.alpha, self.delta, d, k_max)
 
-    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+    def _is_local(self, d: int) -> bool:
         domain.checked_parameters(self.alpha, self.delta, d)
-        if self.delta == 0 or self.alpha == d + 2:
-            return np.where(r == 0, np.inf, 0.0)
+        return self.delta == 0 or self.alpha == d + 2
+
+    def _measure(self, d: int) -> Measure:
+        if self._is_local(d):
+            return Local()._measure(d)
+        constant = second_moment(d) * (d + 2 - self.alpha)
+        return PowerLaw(d, np.ones_like, constant, self.delta, self.delta, (d + 2 - self.alpha, d - self.alpha))
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        if self._is_local(d):
+            return Local()._density(r, d)
         return _inside(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
 
 
@@ -68,6 +92,9 @@ class Shell(Kernel):
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == self.delta, np.inf, 0.0)
+
+    def _measure(self, d: int) -> Measure:
+        return PointMass(d, self.delta)
 
 
 @dataclass(frozen=True)
@@ -91,6 +118,12 @@ class Logarithmic(Kernel):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return _inside(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
 
+    def _measure(self, d: int) -> Measure:
+        mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
+        return Density(
+            d, self._shape, second_moment(d) * (d + 2) ** 2, self.delta, self.delta, (d + 2, d), known_mass=mass
+        )
+
 
 @dataclass(frozen=True)
 class Fractional(Kernel):
@@ -109,6 +142,12 @@ class Fractional(Kernel):
             )
         return from_formula(lambda k: 0.0 - k ** (2 * self.s))
 
-    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+    def _constant(self, d: int) -> float:
         s = self.s
-        return 4**s * s * math.gamma(d / 2 + s) / (math.pi ** (d / 2) * math.gamma(1 - s)) / r**d / r ** (2 * s)
+        return 4**s * s * math.gamma(d / 2 + s) / (math.pi ** (d / 2) * math.gamma(1 - s))
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        return self._constant(d) / r**d / r ** (2 * self.s)
+
+    def _measure(self, d: int) -> Measure:
+        return PowerLaw(d, np.ones_like, self._constant(d), 1.0, math.inf, (2 - 2 * self.s, -2 * self.s))

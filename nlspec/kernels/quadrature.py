@@ -19,6 +19,7 @@ from ..compiler import lanes
 from ..compiler.threads import loop
 from ..special import piecewise
 from .base import CompiledFill, Fill, Symbol, second_moment
+from .measure import Density
 from .panels import COARSEST_REACH, Panels
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about two seconds, and grows with its square
@@ -48,6 +49,12 @@ class Profile:
             return table.cover_and_fill
         table.cover(0.0, k_max)
         return table.fill
+
+    def measure(self, d: int) -> Density:
+        moment = _panels(self, d).moment
+        powers = d + 2 - self.singularity, d - self.singularity
+        constant = second_moment(d) / moment if self.normalize else np.float64(self.delta) ** powers[0]
+        return Density(d, self.function, constant, self.delta, self.delta, powers, self.breakpoints)
 
     def density(self, r: np.ndarray, d: int) -> np.ndarray:
         moment, values, inside = _panels(self, d).moment, np.zeros_like(r), r <= self.delta

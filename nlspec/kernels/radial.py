@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler import pickling
 from ..frontend import checks
-from .base import Fill, Kernel, Symbol
+from .base import Fill, Kernel, Measure, Symbol
 from .quadrature import Profile
 
 
@@ -96,6 +96,9 @@ class Radial(Kernel):
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         return self._as_profile().filler(symbol, d, k_max)
+
+    def _measure(self, d: int) -> Measure:
+        return self._as_profile().measure(d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return self._as_profile().density(r, d)

@@ -35,6 +35,7 @@ KERNELS = [
     Radial(tempered, 0.7, singularity=0.5),
     Shell(0.7),
     Fractional(0.3),
+    nlspec.Local(),
 ]
 
 
