@@ -1,16 +1,20 @@
-"""The choice between a serial loop and `prange`."""
+"""Loops that use threads where that is safe and gains time, and that Ctrl-C can stop."""
 
 import contextlib
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
+from .addresses import Addresses, bind, call_at, call_bound
 from .jit import compiled
 
 
@@ -70,64 +74,111 @@ class _ThreadPool:
     @contextlib.contextmanager
     def withheld(self) -> Iterator[None]:
         """Keep calls serial, for code that may already be running inside a user's `prange`."""
-        self._caller.withheld = True
+        before, self._caller.withheld = getattr(self._caller, "withheld", False), True
         try:
             yield
         finally:
-            self._caller.withheld = False
+            self._caller.withheld = before
 
 
 pool = _ThreadPool()
 
 
 @intrinsic
-def _take_ticket(typing_context: Any, counter: Any) -> Any:
-    """Atomically increment counter[0] and return its old value."""
+def _fetch_and_add(
+    typing_context: Context, counters: types.Array, index: types.Type, amount: types.Type
+) -> tuple[Signature, object]:
+    """Atomically add `amount` to counters[index], and return the old value."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.make_array(counter)(context, builder, args[0]).data
-        return builder.atomic_rmw("add", pointer, context.get_constant(numba.int64, 1), "monotonic")
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        data = context.make_array(counters)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [args[1]]), args[2], "monotonic")
 
-    return numba.int64(counter), emit
+    return types.int64(counters, types.int64, types.int64), emit
+
+
+# The counters that the threads share: the first item not yet taken, the sum of the results, and the exceptions.
+_NEXT, _TOTAL, _FAILURES = range(3)
+
+
+def _share_out(threads: int, counters: np.ndarray, chunk: int, stop: int, bound_body: int) -> int:
+    """The package's only `prange`. Threads take chunks as they become free, because the cost of an item varies."""
+    for _ in numba.prange(threads):
+        start = _fetch_and_add(counters, _NEXT, chunk)
+        while start < stop:
+            result, failed = call_bound(bound_body, start, min(start + chunk, stop))
+            _fetch_and_add(counters, _TOTAL, result)
+            _fetch_and_add(counters, _FAILURES, failed)
+            start = _fetch_and_add(counters, _NEXT, chunk)
+    return 0
+
+
+_driver = Addresses(compiled(_share_out, parallel=True, no_cpython_wrapper=True))
+
+
+@compiled
+def _launch(driver: int, threads: int, counters: np.ndarray, chunk: int, stop: int, body: int, args: tuple) -> int:
+    """All that is compiled anew to run a body in threads, and only for new types of `args`."""
+    return call_at(driver, (threads, counters, chunk, stop, bind(body, args)))
 
 
 class Loop:
-    """Runs `body(start, stop, *args) -> int` over a range, and sums what it returns.
+    """Runs `body(start, stop, *args) -> int` over `range(count)` in pieces, and sums what it returns.
 
-    `grain` is the fewest items worth waking a thread for. Threads take chunks as they become free,
-    because the cost of an item varies along a sorted array.
+    Parameters
+    ----------
+    body : function
+        It is compiled, and must give the same result however the range is cut.
+    grain : int
+        The number of items that take about 100 µs or more. Threads start only for two grains or more,
+        and each takes whole grains.
+    slice_size : int, optional
+        The most items that a thread handles before the loop returns to Python, which is where Ctrl-C is
+        seen. The default is 2048 grains. Set it if the slowest items take far longer than typical ones.
+
+    Attributes
+    ----------
+    serial : the compiled body.
+    address : `address(start, stop, *args)` is where `call_at` finds the body for arguments of these types.
     """
 
     _CHUNKS_PER_THREAD = 16
+    _GRAINS_PER_SLICE = 2048
 
-    def __init__(self, body: Callable[..., int], grain: int) -> None:
-        self.serial = serial = compiled(body)
-        self._grain = grain
+    def __init__(self, body: Callable[..., int], grain: int, slice_size: int | None = None) -> None:
+        self.serial = compiled(body)
+        self.address = Addresses(self.serial).find
+        self._slice_size = slice_size or grain * self._GRAINS_PER_SLICE
+        self._grain = min(grain, self._slice_size)
+        self._threaded_count = 2 * grain
+        self._short_count = min(self._threaded_count, self._slice_size)
 
-        def threaded(threads: int, tickets: Any, chunk: int, count: int, *args: Any) -> int:
-            total = 0
-            for _ in numba.prange(threads):
-                start = _take_ticket(tickets) * chunk
-                subtotal = 0
-                while start < count:
-                    subtotal += serial(start, min(start + chunk, count), *args)
-                    start = _take_ticket(tickets) * chunk
-                total += subtotal
-            return total
-
-        # The name keys both the cache entry and the linker symbol.
-        threaded.__module__, threaded.__qualname__ = body.__module__, f"{body.__qualname__}.threaded"
-        self._threaded = compiled(threaded, parallel=True)
-
-    def __call__(self, count: int, *args: Any) -> int:
-        if count >= 2 * self._grain:
-            with pool.borrow() as threads:
+    def __call__(self, count: int, *args: object) -> int:
+        """Run the body over `range(count)`."""
+        if count < self._short_count:
+            return self.serial(0, count, *args)
+        total = start = 0
+        while start < count:
+            # The threads are borrowed for each slice, so that a long loop gets them once another caller is done.
+            with pool.borrow() if count >= self._threaded_count else contextlib.nullcontext(1) as threads:
+                stop = min(count, start + threads * self._slice_size)
                 if threads > 1:
-                    chunk = self._grain * max(1, count // (self._grain * threads * self._CHUNKS_PER_THREAD))
-                    return int(self._threaded(threads, np.zeros(1, np.int64), chunk, count, *args))
-        return int(self.serial(0, count, *args))
+                    total += self._in_threads(threads, start, stop, args)
+                else:
+                    total += self.serial(start, stop, *args)
+            start = stop
+        return total
+
+    def _in_threads(self, threads: int, start: int, stop: int, args: tuple[object, ...]) -> int:
+        chunk = self._grain * max(1, (stop - start) // (self._grain * threads * self._CHUNKS_PER_THREAD))
+        counters = np.array([start, 0, 0], np.int64)
+        driver = _driver.find(0, counters, 0, 0, 0)
+        _launch(driver, threads, counters, int(chunk), int(stop), self.address(0, 0, *args), args)
+        if counters[_FAILURES]:
+            raise RuntimeError(f"{self.serial.__name__} failed in a thread; NUMBA_NUM_THREADS=1 shows its exception")
+        return int(counters[_TOTAL])
 
 
-def loop(*, grain: int) -> Callable[[Callable[..., int]], Loop]:
+def loop(*, grain: int, slice_size: int | None = None) -> Callable[[Callable[..., int]], Loop]:
     """Decorator form of `Loop`."""
-    return lambda body: Loop(body, grain)
+    return lambda body: Loop(body, grain, slice_size)
