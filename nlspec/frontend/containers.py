@@ -1,109 +1,176 @@
-"""Carries masks, labels and laziness around a function of plain arrays."""
+"""Carries masks, labels and laziness around a function of plain arrays.
+
+Each adapter unwraps one library's containers, calls `elementwise` again on what was inside, and wraps the
+results. So nested containers work too, such as xarray around Dask around masked arrays.
+"""
 
 import functools
+import math
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import checks
 
+# A number, an array, or a container from a library that need not be installed, and so has no type to name.
+Operand: TypeAlias = Any
+# It returns one array, or a tuple of them if there are several outputs.
+Compute: TypeAlias = Callable[..., Operand]
+
 _PLAIN = {float, int, np.ndarray, np.float64, list, tuple, type(None)}
+_PANDAS_CLASSES = "Series", "DataFrame", "Index"
 
 
-def _instances(module: str, names: tuple[str, ...], args: tuple[Any, ...]) -> list[Any]:
-    # A library that nobody imported cannot have made an argument.
-    classes = tuple(getattr(sys.modules.get(module), name, ()) for name in names)
-    return [arg for arg in args if isinstance(arg, classes)]
+def elementwise(compute: Compute, *args: Operand, out: np.ndarray | None = None, outputs: int = 1) -> Operand:
+    """`compute(*args, out)` on the data inside the arguments, wrapped as they were.
 
-
-def elementwise(compute: Callable[..., Any], *args: Any, out: Any = None) -> Any:
-    """`compute(*args, out)` on the data inside the arguments, wrapped as they were."""
+    With several `outputs`, `compute` returns a tuple of float64 arrays of the arguments' common shape. Each
+    is wrapped, and `out` must be None.
+    """
     if type(out) in _PLAIN and _PLAIN.issuperset(map(type, args)):
         return compute(*args, out)
     for module, names, adapter in (
         ("xarray", ("DataArray", "Dataset", "Variable"), _with_xarray),
         ("dask.array", ("Array",), _with_dask),
-        ("pandas", ("Series", "DataFrame", "Index"), _with_pandas),
+        ("pandas", _PANDAS_CLASSES, _with_pandas),
     ):
-        if found := _instances(module, names, args):
+        if found := [arg for arg in args if _is_instance(arg, module, names)]:
             if out is not None:
                 raise TypeError(f"out must be None with {module} arguments, got {checks.shown(out)}")
-            return adapter(functools.partial(elementwise, compute), args, found)
-    if _instances("numpy.ma", ("MaskedArray",), (*args, out)):
-        return _with_mask(compute, args, out)
+            return adapter(functools.partial(elementwise, compute, outputs=outputs), args, found, outputs)
+    if any(map(_has_mask, (*args, out))):
+        return _with_mask(compute, args, out, outputs)
     return compute(*args, out)
 
 
-def _with_xarray(inner: Callable[..., Any], args: tuple[Any, ...], found: list[Any]) -> Any:
-    return sys.modules["xarray"].apply_ufunc(inner, *args, dask="allowed")
+def _is_instance(value: object, module: str, names: tuple[str, ...]) -> bool:
+    # A library that nobody imported cannot have made the value.
+    return isinstance(value, tuple(getattr(sys.modules.get(module), name, ()) for name in names))
 
 
-def _on_blocks(inner: Callable[..., Any], args: list[Any], places: list[int], *blocks: Any) -> Any:
+def _has_mask(value: object) -> bool:
+    return _is_instance(value, "numpy.ma", ("MaskedArray",))
+
+
+def _wrap_each(wrap: Callable[[Operand], Operand], results: Operand, outputs: int) -> Operand:
+    return wrap(results) if outputs == 1 else tuple(map(wrap, results))
+
+
+def _with_xarray(inner: Compute, args: Sequence[Operand], found: list[Operand], outputs: int) -> Operand:
+    xarray = sys.modules["xarray"]
+    dims = list(dict.fromkeys(dim for arg in found for dim in arg.dims))
+
+    def converted(arg: Operand) -> Operand:
+        """xarray would take a Series or a DataFrame for a dictionary of variables."""
+        if not _is_instance(arg, "pandas", _PANDAS_CLASSES):
+            return arg
+        if _is_instance(arg, "pandas", ("Index",)):
+            return _pandas_data(arg)
+        # An axis with no name lines up with the last dimensions, as an array's would.
+        by_position = ["dim_0", "dim_1"][: max(0, arg.ndim - len(dims))] + dims[-arg.ndim :]
+        names = [axis.name or name for axis, name in zip(arg.axes, by_position, strict=True)]
+        labels = {name: axis for name, axis in zip(names, arg.axes, strict=True) if _holds_labels(axis)}
+        return xarray.DataArray(_pandas_data(arg), coords=labels, dims=names, name=getattr(found[0], "name", None))
+
+    operands = [converted(arg) for arg in args]
+    result = xarray.apply_ufunc(inner, *operands, dask="allowed", output_core_dims=[()] * outputs)
+    if any(_is_instance(arg, "pandas", _PANDAS_CLASSES) for arg in args):
+        return _wrap_each(lambda array: array.transpose(*dims, ...), result, outputs)
+    return result
+
+
+def _holds_labels(axis: Operand) -> bool:
+    """False for the index that pandas makes up when it is given none."""
+    return not (_is_instance(axis, "pandas", ("RangeIndex",)) and (axis.start, axis.step) == (0, 1))
+
+
+def _on_blocks(inner: Compute, args: list[Operand], places: list[int], outputs: int, *blocks: np.ndarray) -> np.ndarray:
+    """`inner` with the blocks in their places among the arguments. Several outputs share a new first axis."""
     filled = dict(zip(places, blocks, strict=True))
-    return np.asanyarray(inner(*(filled.get(place, arg) for place, arg in enumerate(args))))
+    results = inner(*(filled.get(place, arg) for place, arg in enumerate(args)))
+    if outputs == 1:
+        return np.asanyarray(results)
+    return np.ma.stack(results) if _has_mask(results[0]) else np.stack(results)
 
 
-def _with_dask(inner: Callable[..., Any], args: tuple[Any, ...], found: list[Any]) -> Any:
+def _with_dask(inner: Compute, args: Sequence[Operand], found: list[Operand], outputs: int) -> Operand:
     dask = sys.modules["dask.array"]
     lazy = [isinstance(arg, dask.Array) for arg in args]
-    # A run on no elements checks now all that is known now.
-    nothing = (0,) + (1,) * max(np.ndim(arg) for arg in args)
+    ndim = max(np.ndim(arg) for arg in args)
+    # A run on no elements raises now the errors in the arguments that are not lazy.
+    nothing = (0,) + (1,) * ndim
     inner(*(np.empty(nothing, arg.dtype) if is_lazy else arg for arg, is_lazy in zip(args, lazy, strict=True)))
 
     places = [place for place, arg in enumerate(args) if lazy[place] or np.ndim(arg)]
-    arrays = [args[place] for place in places]
-    if len(arrays) > 1:
-        arrays = dask.broadcast_arrays(*arrays)
+    arrays = [args[place] if lazy[place] else dask.from_array(np.asanyarray(args[place])) for place in places]
+    np.broadcast_shapes(*([1 if math.isnan(size) else size for size in array.shape] for array in arrays))
     scalars = [None if place in places else arg for place, arg in enumerate(args)]
-    meta = np.empty((0,) * arrays[0].ndim)
-    return dask.map_blocks(functools.partial(_on_blocks, inner, scalars, places), *arrays, meta=meta)
+
+    # The blocks broadcast against each other inside `inner`. Dask's own broadcasting would drop their masks.
+    axes = tuple(range(ndim))
+    indexed = [item for array in arrays for item in (array, axes[ndim - array.ndim :])]
+    new_axes = {ndim: outputs} if outputs > 1 else {}
+    result = dask.blockwise(
+        functools.partial(_on_blocks, inner, scalars, places, outputs),
+        (*new_axes, *axes),
+        *indexed,
+        new_axes=new_axes,
+        meta=np.empty((0,) * (len(new_axes) + ndim)),
+        token="nlspec",
+    )
+    return result if outputs == 1 else tuple(result[n] for n in range(outputs))
 
 
-def _with_pandas(inner: Callable[..., Any], args: tuple[Any, ...], found: list[Any]) -> Any:
+def _pandas_data(container: Operand) -> np.ndarray:
+    """Missing numbers become NaN. Other data stay as they are, for the checks to refuse."""
+    dtypes = container.dtypes if container.ndim == 2 else [container.dtype]
+    real = all(dtype.kind in "biuf" for dtype in dtypes)
+    return container.to_numpy(np.float64, na_value=np.nan) if real else container.to_numpy()
+
+
+def _with_pandas(inner: Compute, args: Sequence[Operand], found: list[Operand], outputs: int) -> Operand:
     pandas = sys.modules["pandas"]
-    model = next((arg for arg in found if not isinstance(arg, pandas.Index)), found[0])
-    for other in found:
-        if not isinstance(other, pandas.Index) and not (
-            other.ndim == model.ndim and all(map(pandas.Index.equals, other.axes, model.axes))
-        ):
+    labelled = [arg for arg in found if not isinstance(arg, pandas.Index)]
+    model = (labelled or found)[0]
+    for other in labelled:
+        if other.ndim != model.ndim or not all(map(pandas.Index.equals, other.axes, model.axes)):
             raise ValueError("pandas arguments must have the same labels; align them first")
 
-    def data(arg: Any) -> Any:
-        if not any(arg is other for other in found):
-            return arg
-        dtypes = arg.dtypes if arg.ndim == 2 else [arg.dtype]
-        real = all(dtype.kind in "biuf" for dtype in dtypes)
-        return arg.to_numpy(np.float64, na_value=np.nan) if real else arg.to_numpy()
+    def wrap(values: np.ndarray) -> Operand:
+        if not labelled:
+            return pandas.Index(values, name=model.name)
+        if model.ndim == 1:
+            return pandas.Series(values, model.index, name=model.name)
+        return pandas.DataFrame(values, model.index, model.columns)
 
-    values = inner(*map(data, args))
-    if isinstance(model, pandas.Index):
-        return pandas.Index(values, name=model.name)
-    if model.ndim == 1:
-        return pandas.Series(values, model.index, name=model.name)
-    return pandas.DataFrame(values, model.index, model.columns)
+    data = (_pandas_data(arg) if _is_instance(arg, "pandas", _PANDAS_CLASSES) else arg for arg in args)
+    return _wrap_each(wrap, inner(*data), outputs)
 
 
-def _with_mask(compute: Callable[..., Any], args: tuple[Any, ...], out: Any) -> Any:
+def _with_mask(compute: Compute, args: Sequence[Operand], out: Operand, outputs: int) -> Operand:
     """What lies under a mask is neither checked nor computed."""
     shape = np.broadcast_shapes(*(np.shape(arg) for arg in args))
     if out is not None:
         checks.output(out, shape)
-        if not np.ma.isMaskedArray(out):
+        if not _has_mask(out):
             raise TypeError(f"out must be a masked array when an argument is one, got {checks.shown(out)}")
     mask = functools.reduce(np.logical_or, map(np.ma.getmask, args), np.zeros(shape, bool))
     if not shape and out is None:
-        return np.ma.masked if mask else compute(*args, None)
+        if mask:
+            return np.ma.masked if outputs == 1 else (np.ma.masked,) * outputs
+        return compute(*args, None)
 
-    def visible(arg: Any) -> Any:
+    def visible(arg: Operand) -> Operand:
         if np.ndim(arg) == 0 and not np.ma.is_masked(arg):
             return arg
         return np.broadcast_to(np.asarray(arg), shape)[~mask]
 
-    values = compute(*map(visible, args), None)
-    if out is None:
-        out = np.ma.zeros(shape)
-    out.data[~mask] = values
-    out.mask = mask
-    return out
+    def wrap(values: np.ndarray) -> Operand:
+        result = np.ma.zeros(shape) if out is None else out
+        result.data[~mask] = values
+        result.mask = mask
+        return result
+
+    return _wrap_each(wrap, compute(*map(visible, args), None), outputs)

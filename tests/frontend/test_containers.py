@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import nlspec
+from nlspec.frontend.containers import elementwise
 
 PARAMETERS = 1.3, 0.9, 3
 K = np.arange(120.0)
@@ -73,3 +74,74 @@ def test_dask(expected):
     assert_array_equal(nlspec.ufuncs.eigenvalue(source, 2, 1, 3).compute(), nlspec.eigenvalue(K, [2], 1, 3))
     with pytest.raises(ValueError, match=r"^alpha must"):
         nlspec.eigenvalue(source, 7, 1, 3)
+
+
+def test_masks_survive_broadcasting_in_dask():
+    k, alpha = np.ma.masked_where(K % 7 == 0, K), np.ma.masked_invalid([[0.0], [np.nan], [2.0]])
+    lazy_k, lazy_alpha = da.from_array(k, chunks=17), da.from_array(alpha, chunks=2)
+    for lazy, eager in [
+        ((lazy_k, alpha.filled(1)), (k, alpha.filled(1))),
+        ((da.from_array(K, chunks=17), alpha), (K, alpha)),
+        ((k, lazy_alpha), (k, alpha)),
+        ((lazy_k, lazy_alpha), (k, alpha)),
+    ]:
+        values = nlspec.eigenvalue(*lazy, 1, 3).compute()
+        assert values.tolist() == nlspec.eigenvalue(*eager, 1, 3).tolist()
+        assert_array_equal(values.mask, np.ma.getmaskarray(eager[0]) | np.ma.getmaskarray(eager[1]))
+    with pytest.raises(ValueError, match="broadcast"):
+        nlspec.eigenvalue(lazy_k, [1, 2], 1, 3)
+
+
+def subtract(a, b, out):
+    return np.subtract(a, b, dtype=float)
+
+
+def test_xarray_with_pandas():
+    field = xr.DataArray([[10, 20], [30, 40]], coords={"x": ["a", "b"], "y": [5, 6]}, name="field")
+    for other, values in [
+        (pd.Series([1, 2]), [[9, 18], [29, 38]]),
+        (pd.Series([1, 2], [5, 6]), [[9, 18], [29, 38]]),
+        (pd.Index([1, 2]), [[9, 18], [29, 38]]),
+        (pd.Series([1, 2], pd.Index(["a", "b"], name="x")), [[9, 19], [28, 38]]),
+        (pd.Series([1, None], dtype="Int64"), [[9, np.nan], [29, np.nan]]),
+        (field.T.to_pandas(), [[0, 0], [0, 0]]),
+    ]:
+        xr.testing.assert_equal(elementwise(subtract, field, other), field.copy(data=values))
+        assert elementwise(subtract, other, field).dims == ("x", "y")
+    assert elementwise(subtract, field, pd.Series([1, 2, 3]).rename_axis("case")).dims == ("x", "y", "case")
+    with pytest.raises(ValueError, match="align"):
+        elementwise(subtract, field, pd.Series([1, 2], [6, 5]))
+
+
+def sum_and_difference(a, b, out):
+    return np.add(a, b, dtype=float), np.subtract(a, b, dtype=float)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.asarray,
+        lambda a: np.ma.masked_greater(a, 100),
+        lambda a: np.ma.masked,
+        lambda a: np.ma.array(a[3]),
+        pd.Series,
+        pd.Index,
+        pd.DataFrame,
+        xr.DataArray,
+        lambda a: xr.DataArray(a).chunk(50),
+        lambda a: xr.Dataset({"a": ("x", a)}),
+        lambda a: da.from_array(a, 50),
+        lambda a: da.from_array(a, 50)[3],
+        lambda a: da.from_array(np.ma.masked_greater(a, 100), 50),
+    ],
+)
+def test_several_outputs(wrap):
+    def plain(result):
+        result = result["a"] if isinstance(result, xr.Dataset) else result
+        return np.ma.array(result.compute() if isinstance(result, da.Array) else result).tolist()
+
+    pair = elementwise(sum_and_difference, wrap(K), 2, outputs=2)
+    assert isinstance(pair, tuple)
+    for result, step in zip(pair, (2, -2), strict=True):
+        assert type(result) is type(elementwise(subtract, wrap(K), 2))
+        assert plain(result) == plain(wrap(K) + step)
