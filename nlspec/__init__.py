@@ -15,6 +15,7 @@ from .operators.peridynamic import Peridynamic
 from .operators.vector import Curl, Divergence, Gradient
 from .special.approximants import drummond_approximants
 from .spectra.lattice import spectrum
+from .spectra.sphere import sphere_spectrum
 from .stepping.evolve import BlowUpError, evolve, evolve_iter
 
 __version__ = "0.1.0"
@@ -43,5 +44,6 @@ __all__ = [
     "peridynamic_eigenvalues",
     "reference",
     "spectrum",
+    "sphere_spectrum",
     "ufuncs",
 ]

@@ -23,6 +23,12 @@ def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max:
     return lambda k, out: function(k, alpha, delta, d, out=out)
 
 
+def is_local(alpha: float, length: float, d: int) -> bool:
+    """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
+    domain.checked_parameters(alpha, length, d)
+    return length == 0 or alpha == d + 2
+
+
 def _inside(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
     """The density whose `shape`, in r/δ, has a unit second moment on [0, 1]."""
     return np.where(r <= delta, second_moment(d) * shape / np.float64(delta) ** (d + 2), 0.0)
@@ -62,18 +68,14 @@ class Algebraic(Kernel):
         domain.checked_parameters(self.alpha, self.delta, d)
         return _algebraic_filler(symbol, self.alpha, self.delta, d, k_max)
 
-    def _is_local(self, d: int) -> bool:
-        domain.checked_parameters(self.alpha, self.delta, d)
-        return self.delta == 0 or self.alpha == d + 2
-
     def _measure(self, d: int) -> Measure:
-        if self._is_local(d):
+        if is_local(self.alpha, self.delta, d):
             return Local()._measure(d)
         constant = second_moment(d) * (d + 2 - self.alpha)
         return PowerLaw(d, np.ones_like, constant, self.delta, self.delta, (d + 2 - self.alpha, d - self.alpha))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        if self._is_local(d):
+        if is_local(self.alpha, self.delta, d):
             return Local()._density(r, d)
         return _inside(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
 

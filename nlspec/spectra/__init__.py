@@ -1,4 +1,4 @@
-"""Whole spectra of a kernel, on the wavenumber lattices of boxes.
+"""Whole spectra of a kernel, on the wavenumber lattices of boxes and on the sphere.
 
 It may import `compiler`, `frontend`, `special`, `algebraic` and `kernels`.
 """
