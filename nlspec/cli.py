@@ -27,7 +27,7 @@ from .spectra.lattice import Box, Lattice, blocks
 
 __all__ = ["main"]
 
-_KERNELS: dict[str, Any] = {
+_KERNELS: dict[str, type] = {
     kernel.__name__.lower(): kernel
     for kernel in (Algebraic, Gaussian, Exponential, Logarithmic, Shell, Fractional, Local)
 }
@@ -39,7 +39,7 @@ _PARAMETERS = {
     "s": "fractional order, between 0 and 1",
 }
 _CSV_BLOCK = 2**16
-_MOST_VALUES = 2**44  # hours of work
+_MOST_VALUES = 2**44  # more would take days, and is likelier a mistake
 
 
 class _Parser(argparse.ArgumentParser):
@@ -160,7 +160,29 @@ def _spectrum(args: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments after the program's name; by default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, or 2 for bad input, 1 for a failed write, 130 if interrupted and 141 for a closed pipe.
+
+    Raises
+    ------
+    SystemExit
+        After `--help` or `--version`, or for arguments that cannot be parsed.
+
+    Examples
+    --------
+    >>> from nlspec.cli import main
+    >>> status = main(["eval", "3", "-d", "2", "--kernel", "local"])
+    -9.0
+    """
     args = _parser().parse_args(argv)
     try:
         with _terminating_as_interrupt():
@@ -168,7 +190,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except (ValueError, TypeError, MemoryError) as error:
         problem, status = str(error), 2
-    except BrokenPipeError:  # the reader has what it wants
+    except BrokenPipeError:  # a reader such as `head` has stopped, which is no error to report
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
@@ -183,7 +205,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextlib.contextmanager
 def _terminating_as_interrupt() -> Iterator[None]:
-    """So that a scheduler's SIGTERM also removes the temporary file."""
+    """Treat SIGTERM as Ctrl-C, so that a job that a scheduler ends also removes its temporary file."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -17,15 +17,16 @@ from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import elementwise
 
-# The functions of |k| that a kernel defines. With w(r) ∝ ρ(r) r^(d+1), each averages the same
-# function of the shell of radius r:
-#   eigenvalue   λ
-#   gradient     g = -λ'(k)/(2k)
-#   transverse   the eigenvalue of ρ(r)/r² in d + 2 dimensions
+# The functions of |k| that a kernel defines. Each is the average, with the weight ρ(r) r^(d+1), of the same
+# function for the shell of radius r.
+#   eigenvalue   λ, of nonlocal diffusion
+#   gradient     g = -λ'(k)/(2k); the nonlocal gradient multiplies a mode by i k g
+#   transverse   the eigenvalue of ρ(r)/r² in d + 2 dimensions, which gives shear waves in peridynamics
 Symbol: TypeAlias = Literal["eigenvalue", "gradient", "transverse"]
 
-# fill(k, out), on contiguous 1-D float64 arrays that may be the same one. No value depends on its neighbours.
-Fill: TypeAlias = Callable[[np.ndarray, np.ndarray], Any]
+# fill(k, out) writes a symbol at each k. Both are contiguous 1-D float64 arrays, and may be the same one.
+# No value depends on the others in the array.
+Fill: TypeAlias = Callable[[np.ndarray, np.ndarray], object]
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class CompiledFill:
     """A Fill that is one compiled `loop(start, stop, k, out, *args)`, which a lattice can run inside its own."""
 
     loop: Loop
-    args: tuple[Any, ...]
+    args: tuple[object, ...]
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         self.loop(len(k), read_only(k), out, *self.args)
@@ -50,7 +51,7 @@ def sphere_area(d: int) -> float:
 
 
 class Measure(ABC):
-    """A kernel in one dimension d, as something to integrate against. `measure` has the kinds, and the details."""
+    """A kernel in a given dimension, as something to integrate against. `measure` has the kinds, and the details."""
 
     @abstractmethod
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,18 +67,100 @@ class Measure(ABC):
 
 
 class Kernel(ABC):
-    """A radial kernel ρ(r): immutable, hashable, picklable and free of a dimension."""
+    """A radial kernel ρ(r). It is immutable, hashable and picklable, and each call names the dimension."""
 
     def eigenvalue(self, k: ArrayLike, d: int) -> Any:
-        """The eigenvalue at wavenumbers of length `k` in `d` dimensions, in float64."""
+        """The eigenvalue λ(k) = ∫ ρ(|s|) (cos(k·s) - 1) ds of nonlocal diffusion.
+
+        Parameters
+        ----------
+        k : array_like
+            The lengths of the wavevectors. The sign is ignored, and NaN gives NaN.
+        d : int
+            The dimension, from 1 to 100.
+
+        Returns
+        -------
+        ndarray or float64
+            λ in the shape of `k`, to a relative 1e-13 or better. Masks, labels and Dask's laziness carry over.
+
+        Raises
+        ------
+        TypeError
+            If `k` is not real, or `d` is not one number.
+        ValueError
+            If `d` is out of range, the kernel is not defined in `d` dimensions, or it needs quadrature and
+            |k| delta exceeds 16000.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Algebraic(2, 1).eigenvalue([0, 0.01, 6], d=3).round(6).tolist()
+        [0.0, -0.0001, -13.725937]
+        """
         return elementwise(self._eigenvalue, k, domain.checked_dimension(d))
 
     def density(self, r: ArrayLike, d: int) -> Any:
-        """ρ(|r|) in `d` dimensions, with its normalisation; 0 beyond the horizon."""
+        """The kernel ρ(|r|) itself, with its constant.
+
+        A normalised kernel has ∫ ρ(|s|) |s|² ds = 2d, so that its eigenvalue tends to -k² as k → 0.
+
+        Parameters
+        ----------
+        r : array_like
+            The distances. The sign is ignored, and NaN gives NaN.
+        d : int
+            The dimension, from 1 to 100.
+
+        Returns
+        -------
+        ndarray or float64
+            ρ in the shape of `r`. It is 0 beyond the horizon, and inf where mass sits at a single radius.
+
+        Raises
+        ------
+        TypeError
+            If `r` is not real, or `d` is not one number.
+        ValueError
+            If `d` is out of range, or the kernel is not defined in `d` dimensions.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Algebraic(1, 1).density([0.25, 0.5, 2], d=1).round(12).tolist()
+        [8.0, 4.0, 0.0]
+        """
         return elementwise(self._checked_density, r, domain.checked_dimension(d))
 
     def mass(self, d: int) -> float:
-        """∫ ρ(|s|) ds over all of space in `d` dimensions, or inf."""
+        """The integral ∫ ρ(|s|) ds over all of space.
+
+        Where it is finite, L u = ρ * u - mass · u, a convolution less a multiple of u.
+
+        Parameters
+        ----------
+        d : int
+            The dimension, from 1 to 100.
+
+        Returns
+        -------
+        float
+            The mass, to a relative 1e-13, or inf if it diverges at r = 0 (-inf if ρ is negative there).
+
+        Raises
+        ------
+        ValueError
+            If `d` is out of range, the kernel is not defined in `d` dimensions, or a `Radial` profile is too close to
+            diverging to tell.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> round(nlspec.Gaussian(0.5).mass(2), 12)
+        8.0
+        >>> nlspec.Algebraic(2, 1).mass(2)
+        inf
+        """
         with np.errstate(all="ignore"):
             return float(self._measure(domain.checked_dimension(d)).mass())
 
@@ -87,28 +170,28 @@ class Kernel(ABC):
 
     @abstractmethod
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        """The evaluator of a symbol for |k| ≤ k_max, which cannot fail; or with None for any k, which may."""
+        """What `evaluator` returns."""
 
     @abstractmethod
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
-    def _eigenvalue(self, k: Any, d: int, out: None) -> Any:
+    def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
         return broadcast_into(self._filler("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
 
-    def _checked_density(self, r: Any, d: int, out: None) -> Any:
+    def _checked_density(self, r: ArrayLike, d: int, out: None) -> np.ndarray:
         with np.errstate(all="ignore"):
             radii = np.abs(checks.real_array("r", r).astype(np.float64))
             values = self._density(np.reshape(radii, -1), d).reshape(radii.shape)
         return np.where(np.isnan(radii), np.nan, values)[()]
 
-    def _set(self, **fields: Any) -> None:
+    def _set(self, **fields: object) -> None:
         """Store checked fields in a frozen dataclass."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
 
-def from_formula(formula: Callable[..., np.ndarray], *args: Any) -> Fill:
+def from_formula(formula: Callable[..., np.ndarray], *args: object) -> Fill:
     """The evaluator of `formula(|k|, *args)`."""
     return functools.partial(_fill_from_formula, formula, args)
 
@@ -118,7 +201,7 @@ def _fill_from_formula(formula: Callable[..., np.ndarray], args: tuple, k: np.nd
         out[:] = formula(np.abs(k), *args)
 
 
-def checked_kernel(kernel: Any) -> Kernel:
+def checked_kernel(kernel: object) -> Kernel:
     if not isinstance(kernel, Kernel):
         raise TypeError(f"kernel must be a kernel such as nlspec.Algebraic(alpha, delta), got {checks.shown(kernel)}")
     return kernel
@@ -130,8 +213,9 @@ def measure_of(kernel: Kernel, d: int) -> Measure:
 
 
 def evaluator(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-    """How lattices and operators evaluate a kernel. It is no method, so that it stays out of the public interface.
+    """How lattices and operators evaluate a kernel. As a function, it stays out of the kernels' public interface.
 
-    Given `k_max`, every error is raised now and the result serves |k| ≤ k_max. Given None, it may raise later.
+    Given `k_max`, every error is raised now, and the result serves |k| ≤ k_max. Given None, the result serves any k,
+    and may raise when it is called.
     """
     return checked_kernel(kernel)._filler(symbol, d, k_max)

@@ -1,7 +1,8 @@
 """Splits [0, δ] into panels on which a kernel's second-moment weight is a polynomial to rounding.
 
-Panels halve towards the origin, which resolves the declared power (and a logarithm) there, and are
-bisected wherever their Chebyshev series does not end.
+The weight is ρ(r) r^(d+1), in the variable t = r/δ. Panels halve towards the origin, which resolves the declared power
+(and a logarithm) there. They are then bisected wherever the last terms of their Chebyshev series are not negligible.
+What is left next to the origin, the core, is so short that the profile counts as constant on it.
 """
 
 import functools
@@ -15,14 +16,14 @@ from ..special.compensated import EPS
 
 _NODES = 24
 _SMOOTH_DEGREE = 18  # Gauss's rule is exact to degree 47, which leaves 29 for the oscillation
-_PANEL_PHASE = 16.0  # and that integrates this many radians to rounding
+_PANEL_PHASE = 16.0  # the radians of a wave that a polynomial of degree 29 follows to rounding
 _UNIFORM_PANELS = 128
-COARSEST_REACH = _PANEL_PHASE * _UNIFORM_PANELS  # the kδ that needs no further splitting
+COARSEST_REACH = _PANEL_PHASE * _UNIFORM_PANELS  # the largest kδ that the uniform panels serve without being split
 
-_HALVINGS = 48, 128  # towards the origin; the second only if the first leaves a doubt
+_HALVINGS = 48, 128  # from δ to the core; the second is tried if the profile still varies after the first
 _TOLERANCE = 2e-16
 _NOISE = 1e-14  # the most that rounding leaves in a panel's last coefficients
-_NARROWEST = 2.0**-36  # of r; a kink or a square root is resolved by then, and a jump is not
+_NARROWEST = 2.0**-36  # relative to r; a kink or a square root is resolved by then, and a jump is not
 _MOST_PANELS = 8192
 _PROBES = 4.0 ** np.arange(8)  # the kδ at which an error must be negligible
 
@@ -115,12 +116,17 @@ class Panels:
         nodes, weights, derivative = _gauss_rule()
         start, width = (low / self._delta)[:, None], (high / self._delta - low / self._delta)[:, None]
         t = start + width * nodes
-        # Rounding a node shifts the phase by kδ eps. The weights make up for it, to first order.
+        # Rounding a node shifts the integrand's phase by up to kδ eps. Adding each shift times the integrand's
+        # derivative undoes that to first order, and the derivative is a weighted sum of the same values.
         correction = np.einsum("pi,ij->pj", weights * ((start - t) + width * nodes), derivative)
         return t, self._weight(t * self._delta) * (width * weights + correction)
 
     def _allowance(self, t: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The error in mass at each t that no eigenvalue would feel. Large k hear small t the loudest."""
+        """The largest error in a panel's integral, at each t, that changes no eigenvalue beyond rounding.
+
+        A shell at t adds about -k²/(1 + (kδt/4)²) times its weight to the eigenvalue. At large k the inner shells
+        therefore make up most of the sum, and their errors must be smaller in proportion.
+        """
 
         def influence(t: np.ndarray) -> np.ndarray:
             return 1 / (1 + np.square(np.outer(self._probes, t)) / 16)
@@ -158,13 +164,13 @@ class Panels:
         )
 
     def _errors(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each panel's mass, and its error beyond rounding."""
+        """Each panel's integral of the weight, and an estimate of its error, which is 0 if rounding explains it."""
         points, to_series, integrals = _test_rule()
         r = low[:, None] + (high - low)[:, None] * points
-        # Testing the very ends leaves a jump nowhere to hide; declared ones are approached from inside.
+        # The ends are sampled too, so that no jump falls between two panels. A declared jump is approached from inside.
         r[:, 0] = np.where(np.isin(low, self._declared), low * (1 + 2.0**-50), low)
         r[:, -1] = np.where(np.isin(high, self._declared), high * (1 - 2.0**-50), high)
-        width = high / self._delta - low / self._delta  # rounded as Gauss's rule has it
+        width = high / self._delta - low / self._delta  # rounded just as `_gauss` rounds it
         series = np.einsum("ij,jk->ik", self._weight(r), to_series) * width[:, None]
         mass = self._gauss(low, high)[1].sum(axis=1)
         error = np.maximum(np.abs(series[:, _SMOOTH_DEGREE:]).max(axis=1), np.abs((series * integrals).sum(1) - mass))

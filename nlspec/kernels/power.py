@@ -23,20 +23,35 @@ def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max:
     return lambda k, out: function(k, alpha, delta, d, out=out)
 
 
+def checked_alpha(alpha: object) -> float:
+    """An exponent that some dimension allows."""
+    allowed = f"from {MIN_ALPHA} to d + 2"
+    return checks.checked_number("alpha", alpha, allowed, lambda alpha: MIN_ALPHA <= alpha <= MAX_DIMENSION + 2)
+
+
 def is_local(alpha: float, length: float, d: int) -> bool:
     """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
     domain.checked_parameters(alpha, length, d)
     return length == 0 or alpha == d + 2
 
 
-def _inside(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
-    """The density whose `shape`, in r/δ, has a unit second moment on [0, 1]."""
+def _scaled_density(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
+    """The normalised ρ, from values of a `shape` for which ∫ shape t^(d+1) dt = 1 over 0 ≤ t = r/δ ≤ 1."""
     return np.where(r <= delta, second_moment(d) * shape / np.float64(delta) ** (d + 2), 0.0)
 
 
 @dataclass(frozen=True)
 class Local(Kernel):
-    """The classical Laplacian, whose eigenvalue is -k²."""
+    """The classical Laplacian, λ = -k²: the limit of every normalised kernel as it narrows.
+
+    Its mass is infinite, and its density is inf at r = 0 and 0 elsewhere.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> nlspec.Local().eigenvalue([0, 1, 3], d=2).tolist()
+    [0.0, -1.0, -9.0]
+    """
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         return _algebraic_filler(symbol, 0.0, 0.0, d, k_max)
@@ -50,17 +65,33 @@ class Local(Kernel):
 
 @dataclass(frozen=True)
 class Algebraic(Kernel):
-    """ρ ∝ r^-alpha for r ≤ delta, with -10 ≤ alpha ≤ d + 2. Both delta = 0 and alpha = d + 2 give -k²."""
+    """The power law ρ ∝ r^-alpha for r ≤ delta, whose eigenvalue is `nlspec.eigenvalue`.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength of the singularity, from -10 to d + 2. The mass is finite below d, and d + 2 gives `Local`.
+    delta : float
+        The horizon, finite and at least 0, which gives `Local`.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not one number in its range. `alpha` is checked against d when the kernel is used.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Algebraic(alpha=2, delta=1).eigenvalue(6, d=3).round(10))
+    -13.7259373462
+    """
 
     alpha: float
     delta: float
 
     def __post_init__(self) -> None:
-        top = MAX_DIMENSION + 2
         self._set(
-            alpha=checks.checked_number(
-                "alpha", self.alpha, f"from {MIN_ALPHA} to d + 2", lambda a: MIN_ALPHA <= a <= top
-            ),
+            alpha=checked_alpha(self.alpha),
             delta=checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
         )
 
@@ -77,12 +108,31 @@ class Algebraic(Kernel):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if is_local(self.alpha, self.delta, d):
             return Local()._density(r, d)
-        return _inside(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
+        return _scaled_density(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
 
 
 @dataclass(frozen=True)
 class Shell(Kernel):
-    """All mass at r = delta: the algebraic kernel's limit alpha → -inf. Its density is inf there, else 0."""
+    """All mass at r = delta, with λ = 2d (0F1(; d/2; -k² delta²/4) - 1)/delta².
+
+    It is the algebraic kernel's limit as alpha → -inf, and in one dimension the second difference of step delta.
+
+    Parameters
+    ----------
+    delta : float
+        The radius, positive and finite.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If `delta` is not one number in that range.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Shell(1).eigenvalue(2, d=1).round(10))  # 2 cos(2) - 2
+    -2.8322936731
+    """
 
     delta: float
 
@@ -101,7 +151,24 @@ class Shell(Kernel):
 
 @dataclass(frozen=True)
 class Logarithmic(Kernel):
-    """ρ ∝ log(delta/r) for r ≤ delta."""
+    """The kernel ρ ∝ log(delta/r) for r ≤ delta.
+
+    Parameters
+    ----------
+    delta : float
+        The horizon, positive and finite.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If `delta` is not one number in that range.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Logarithmic(1).eigenvalue(6, d=1).round(10))
+    -13.7259373462
+    """
 
     delta: float
 
@@ -115,10 +182,11 @@ class Logarithmic(Kernel):
         return _algebraic_filler(symbol, 2.0, self.delta, d + 2, k_max)
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
+        # Near the horizon, the rounding of r/δ would be a large part of its logarithm.
         return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return _inside(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
+        return _scaled_density(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
 
     def _measure(self, d: int) -> Measure:
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
@@ -129,7 +197,26 @@ class Logarithmic(Kernel):
 
 @dataclass(frozen=True)
 class Fractional(Kernel):
-    """ρ ∝ r^(-d-2s) on all of space, for 0 < s < 1, scaled so that the eigenvalue is -|k|^2s."""
+    """The fractional Laplacian: ρ ∝ r^(-d-2s) on all of space, scaled so that λ = -|k|^(2s).
+
+    Its second moment is infinite, so it has no gradient and no peridynamic operator.
+
+    Parameters
+    ----------
+    s : float
+        The order, strictly between 0 and 1.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If `s` is not one number in that range.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> nlspec.Fractional(0.25).eigenvalue([0, 4, 9], d=2).round(12).tolist()
+    [0.0, -2.0, -3.0]
+    """
 
     s: float
 

@@ -1,8 +1,8 @@
-"""Theorem 1: a kernel's spectrum is an average of the spectra of shells.
+"""Spectra by quadrature. A kernel's spectrum is an average of the spectra of shells (the paper's Theorem 1).
 
-The average is taken once, into the tuned path's piecewise polynomials in x = kδ. It oscillates no
-faster than cos(x), so 48 quadratures cover 32 units of x. Blocks are built on demand, and each
-depends on its own number alone.
+The average is taken once, into a table of piecewise polynomials in x = kδ. It oscillates no faster than cos(x), so
+interpolation through 48 quadratures covers a block of 32 units of x. Blocks are built on demand. None depends on
+another, so the bits do not depend on the order of calls.
 """
 
 import functools
@@ -28,8 +28,8 @@ DELTA_RANGE = 1e-100, 1e100
 _BLOCK = 32
 _BLOCK_ROWS = _BLOCK * piecewise.ROWS_PER_UNIT
 _SAMPLES = 48
-_STEEP = 8  # interpolation errs relative to a block's largest value; past this ratio it is not used
-_LEAST_MOMENT = 0.01  # of that of |ρ|, for normalising
+_STEEP = 8  # interpolation errs relative to a block's largest value, so one that varies more is sampled in full
+_LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def _table_loop(
 
 
 class _Table:
-    """g, or an eigenvalue over -k². Threads that race to build a block write the same numbers."""
+    """A table of g, or of an eigenvalue over -k². Threads that race to build a block write the same numbers."""
 
     def __init__(self, profile: Profile, symbol: Symbol, d: int) -> None:
         self._delta, self._is_gradient = profile.delta, symbol == "gradient"
@@ -164,7 +164,7 @@ class _Table:
                 f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, "
                 f"got {k_max * self._delta:.6g} (k = {k_max:.6g}, delta = {self._delta:.6g})"
             )
-        # A row's x starts a quarter of a unit early, and kδ was rounded here.
+        # The 0.5 allows for a block's first row, which starts a quarter of a unit early, and for the rounding of kδ.
         for block in range(int(k_min * self._delta) // _BLOCK, int(k_max * self._delta + 0.5) // _BLOCK + 1):
             if block not in self._built:
                 with np.errstate(all="ignore"):  # far from its peak, a kernel's weights underflow harmlessly

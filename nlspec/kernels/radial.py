@@ -4,9 +4,9 @@ import pickle
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiler import pickling
 from ..frontend import checks
@@ -16,26 +16,46 @@ from .quadrature import Profile
 
 @dataclass(frozen=True, eq=False)
 class Radial(Kernel):
-    """ρ ∝ profile(r) · r^-singularity for r ≤ delta.
+    """A kernel of your own: ρ ∝ profile(r) · r^-singularity for r ≤ delta.
+
+    Its spectrum is found by quadrature, once for each dimension, and serves |k| delta ≤ 16000.
 
     Parameters
     ----------
-    profile : a function of one float or of an array, smooth between the breakpoints, that
-        always gives the same values.
-    delta : the horizon, positive and finite.
-    singularity : the power of 1/r taken out of the profile, below d + 2.
-    breakpoints : the radii at which the profile or one of its derivatives jumps.
-    normalize : scale ρ so that the eigenvalue tends to -k²; False takes ρ as it is.
+    profile : callable
+        A function of one float or of an array. It must be smooth between the breakpoints, and always give the same
+        values.
+    delta : float
+        The horizon, positive and finite.
+    singularity : float, optional
+        The power of 1/r taken out of the profile, below d + 2.
+    breakpoints : sequence of float, optional
+        The radii at which the profile or one of its derivatives jumps.
+    normalize : bool, optional
+        Whether to scale ρ so that the eigenvalue tends to -k². False takes ρ as it is.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument has the wrong type or is out of range. The profile is checked on first use: a NaN, an
+        undeclared jump or a singularity that cannot be resolved raises a ValueError that names the place.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> cone = nlspec.Radial(lambda r: 1 - r, delta=1, normalize=False)
+    >>> print(cone.eigenvalue(2, d=1).round(10))  # sin(1)² - 1
+    -0.2919265817
     """
 
-    profile: Callable[[Any], Any]
+    profile: Callable[..., ArrayLike]
     delta: float
     _: KW_ONLY
     singularity: float = 0
     breakpoints: Sequence[float] = ()
     normalize: bool = True
-    # Tables belong to this object and its copies: the same function may mean something else
-    # in the next kernel, through a global variable.
+    # Tables are kept under this key, which copies share. The function itself would not do as a key: through a
+    # global variable, it may give other values by the time that it goes into the next kernel.
     _identity: uuid.UUID = field(default_factory=uuid.uuid4, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -52,8 +72,8 @@ class Radial(Kernel):
             breakpoints=tuple(np.unique(points).tolist()),
         )
 
-    def _settings(self) -> tuple[Any, ...]:
-        return self.delta, self.singularity, self.breakpoints, self.normalize
+    def _settings(self) -> tuple[float, float, tuple[float, ...], bool]:
+        return self.delta, self.singularity, tuple(self.breakpoints), self.normalize
 
     def __hash__(self) -> int:
         return hash(self._settings())
@@ -73,19 +93,19 @@ class Radial(Kernel):
     def _sample(self, r: np.ndarray) -> np.ndarray:
         try:
             values = np.asarray(self.profile(r.copy()))
-        except Exception:  # written for one float; a real fault shows again below
+        except Exception:  # it may take only one float; any other fault is raised again below
             values = np.empty(())
         if values.shape != r.shape:
-            values = np.array([self._at(radius) for radius in r.tolist()])
+            values = np.array([self._sample_one(radius) for radius in r.tolist()])
         if values.shape != r.shape:
             raise ValueError(f"profile must return one number for each r, got the shape {values.shape[1:]}")
         return checks.real_array("the profile's values", values).astype(np.float64)
 
-    def _at(self, r: float) -> Any:
+    def _sample_one(self, r: float) -> ArrayLike:
         try:
             return self.profile(r)
         except (ArithmeticError, ValueError) as error:
-            if r == 0:  # only `density` asks there
+            if r == 0:  # quadrature never samples the origin, but `density` may
                 return np.nan
             raise ValueError(
                 f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}"
