@@ -115,6 +115,20 @@ class Grid:
             return symbol
         return np.concatenate([symbol, symbol[..., (self.shape[-1] - 1) // 2 : 0 : -1]], axis=-1)
 
+    def conjugate_pairs(self) -> np.ndarray:
+        """The flat indices of the modes k and -k, one pair to a row, wherever a real field's transform stores both."""
+        if not self.periodic or len(self.shape) == 1:
+            return np.empty((0, 2), np.int64)
+        *leading, size = self.shape
+        columns = [0] if size % 2 else [0, size // 2]
+        modes, opposites = (
+            np.ravel_multi_index(
+                np.ix_(*(sign * np.arange(n) % n for n in leading), columns), (*leading, size // 2 + 1)
+            ).ravel()
+            for sign in (1, -1)
+        )
+        return np.stack([modes, opposites], axis=1)[modes <= opposites]
+
     def _options(self, array: np.ndarray) -> dict[str, Any]:
         return {"norm": "forward", "workers": pool.limit() if array.size >= _THREADED_SIZE else 1}
 

@@ -47,6 +47,17 @@ def _finish_loop(start: int, stop: int, weights: Any, state: Any, slope: Any, ou
     return broken
 
 
+@loop(grain=PASS_GRAIN)
+def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
+    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
+    for b in range(len(state)):
+        for pair in range(start, stop):
+            mode, opposite = pairs[pair, 0], pairs[pair, 1]
+            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
+            state[b, mode], state[b, opposite] = mean, np.conj(mean)
+    return 0
+
+
 class Stepper:
     """Advances u_t = linear · u + outer · N(t, u); `keep` marks the modes that N sees and feeds.
 
@@ -72,6 +83,7 @@ class Stepper:
         self._real = np.isrealobj(u0)
         self._state = grid.forward(u0)
         self._scratch = self._state.copy()  # between steps a copy of the state, for a transform to destroy
+        self._pairs = grid.conjugate_pairs() if self._real else np.empty((0, 2), np.int64)
         self.step_size = 0.0
 
     def set_step_size(self, h: float) -> None:
@@ -102,6 +114,8 @@ class Stepper:
             arrays = (array.reshape(-1, modes) for array in (self._state, *slopes, self._scratch))
             return int(stage(modes, self._weights, *arrays))
 
+        if len(self._pairs):
+            _symmetry_loop(len(self._pairs), self._pairs, self._state.reshape(-1, modes))
         first = self._slope(t)
         run(_midpoint_loop, first)
         second = self._slope(t + h / 2)

@@ -184,3 +184,12 @@ def test_bad_input(name, value):
     arguments = {"linear": Laplacian(KERNEL, 4), "nonlinear": cubic, "u0": np.ones(4), "times": [0, 1], "dt": 0.5}
     with pytest.raises((ValueError, TypeError), match=rf"^{name}(\(t, u\))? must .*got "):
         evolve(**{**arguments, name: value})
+
+
+def test_growing_modes_saturate_in_long_runs():
+    """The expected values are those of DOP853, which this step size reaches to 1.5e-4."""
+    u0, D = 0.1 * np.random.default_rng(0).normal(size=(32, 32)), Laplacian(nlspec.Algebraic(0, 0), (32, 32), 8 * np.pi)
+    allen_cahn = 0.01 * Laplacian(nlspec.Algebraic(1, 0.3), (32, 32)) + 1
+    for linear, end, peak in (0.5 - (1 + D) ** 2, 200, 0.8166), (allen_cahn, 100, 1.0006):
+        u = evolve(linear, lambda t, u: -u * u * u, u0, [0, end], 0.1)[-1]
+        assert np.abs(u).max() == pytest.approx(peak, abs=2e-4)
