@@ -106,9 +106,9 @@ class Stepper:
             self._scratch = np.empty_like(self._scratch)
         return self._grid.forward(self._nonlinear(t, field))
 
-    def step(self, t: float) -> bool:
-        """Advance from the time t. False if the state is no longer finite."""
-        h, modes = self.step_size, self._linear.size
+    def step(self, t: float, end: float) -> bool:
+        """Advance from the time t to `end`. False if the state is no longer finite."""
+        middle, modes = t + (end - t) / 2, self._linear.size
 
         def run(stage: Any, *slopes: np.ndarray) -> int:
             arrays = (array.reshape(-1, modes) for array in (self._state, *slopes, self._scratch))
@@ -118,9 +118,9 @@ class Stepper:
             _symmetry_loop(len(self._pairs), self._pairs, self._state.reshape(-1, modes))
         first = self._slope(t)
         run(_midpoint_loop, first)
-        second = self._slope(t + h / 2)
+        second = self._slope(middle)
         run(_midpoint_loop, second)
-        third = self._slope(t + h / 2)
+        third = self._slope(middle)
         run(_endpoint_loop, first, second, third)
         del first, second, third
-        return not run(_finish_loop, self._slope(t + h))
+        return not run(_finish_loop, self._slope(end))

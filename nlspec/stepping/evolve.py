@@ -146,9 +146,11 @@ def _march(
                     ):
                         stepper.set_step_size(gap / count)
                     lag = gap - count * stepper.step_size
-                for step in range(count):
-                    if not stepper.step(start + step * stepper.step_size):
-                        raise BlowUpError(start + (step + 1) * stepper.step_size, np.array([start]), field[None])
+                reached = start
+                for step in range(1, count + 1):
+                    t, reached = reached, end if step == count else min(start + step * stepper.step_size, end)
+                    if not stepper.step(t, reached):
+                        raise BlowUpError(reached, np.array([start]), field[None])
                     advance(1)
                 latest = stepper.field()
             if not np.isfinite(latest).all():

@@ -193,3 +193,8 @@ def test_growing_modes_saturate_in_long_runs():
     for linear, end, peak in (0.5 - (1 + D) ** 2, 200, 0.8166), (allen_cahn, 100, 1.0006):
         u = evolve(linear, lambda t, u: -u * u * u, u0, [0, end], 0.1)[-1]
         assert np.abs(u).max() == pytest.approx(peak, abs=2e-4)
+
+
+def test_stages_stay_within_the_times():
+    u = evolve(Laplacian(KERNEL, 4), lambda t, u: np.sqrt(3 - t), np.zeros(4), [0, 3], 0.1)[-1]
+    assert_allclose(u, 2 * np.sqrt(3), 1e-3)
