@@ -1,0 +1,103 @@
+"""Calls every public entry point again and again, and reports what compiled, loaded or grew.
+
+`test_cache.py` runs `main` in fresh processes. To cover a new entry point, add a line to `calls`.
+"""
+
+import gc
+import json
+import tracemalloc
+
+import numpy as np
+from numba.core import event
+
+import nlspec
+from nlspec.compiler.cache import DiskCache
+from nlspec.kernels.base import evaluator
+
+KERNEL = nlspec.Algebraic(1.3, 0.2)
+OTHER_KERNELS = [
+    nlspec.Exponential(0.1),
+    nlspec.Fractional(0.4),
+    nlspec.Gaussian(0.1),
+    nlspec.Gaussian(0.1, 0.3),
+    nlspec.Logarithmic(0.2),
+    nlspec.Radial(np.cos, 0.2),
+    nlspec.Shell(0.2),
+]
+
+
+def calls(size):
+    """A call for each name. Those of the size "large" are long enough to use threads, where that is cheap."""
+    large = size == "large"
+    k, lattice = np.linspace(0, 500, 200_000 if large else 10), (96 if large else 4,) * 3
+    few, grid = k[::40], (32 if large else 4,) * 2
+    alpha, u, v = np.linspace(0, 2, len(few)), np.ones(grid), np.ones((2, *grid))
+    return {
+        "spectrum": lambda: nlspec.spectrum(KERNEL, lattice),
+        "spectrum of other kernels": lambda: [nlspec.spectrum(kernel, lattice) for kernel in OTHER_KERNELS],
+        "eigenvalue": lambda: nlspec.eigenvalue(k, 1.3, 0.2, 3),
+        "eigenvalue of a number": lambda: nlspec.eigenvalue(40.0, 1.3, 0.2, 3),
+        "eigenvalue with many alpha": lambda: nlspec.eigenvalue(few, alpha, 0.2, 3),
+        "Kernel.eigenvalue": lambda: [kernel.eigenvalue(k, 3) for kernel in (KERNEL, *OTHER_KERNELS)],
+        "peridynamic_eigenvalues": lambda: nlspec.peridynamic_eigenvalues(few, 1.3, 0.2, 3, mu=1, lam=2),
+        "drummond_approximants": lambda: nlspec.drummond_approximants(1, 1, 8, 5),
+        "ufuncs.eigenvalue": lambda: nlspec.ufuncs.eigenvalue(few, alpha, 0.2, 3),
+        "ufuncs.maclaurin": lambda: nlspec.ufuncs.maclaurin(few, 1.3, 0.01, 3),
+        "ufuncs.asymptotic": lambda: nlspec.ufuncs.asymptotic(few + 200, 1.3, 0.2, 3),
+        "ufuncs.gamma_ratio": lambda: nlspec.ufuncs.gamma_ratio(alpha, 1, 2),
+        "ufuncs.lommel_s": lambda: nlspec.ufuncs.lommel_s(0.3, 1.2, few + 30),
+        "ufuncs.drummond": lambda: nlspec.ufuncs.drummond(0.3, 1.2, few + 30),
+        "Laplacian": lambda: (1 - nlspec.Laplacian(KERNEL, grid)).solve(u),
+        "Gradient": lambda: nlspec.Gradient(KERNEL, grid)(u),
+        "Divergence": lambda: nlspec.Divergence(KERNEL, grid)(v),
+        "Curl": lambda: nlspec.Curl(KERNEL, grid)(v),
+        "Peridynamic": lambda: nlspec.Peridynamic(KERNEL, grid, mu=1, lam=2)(v),
+        "evolve": lambda: nlspec.evolve(nlspec.Laplacian(KERNEL, grid), lambda t, u: -u, u, [0, 0.2], 0.1),
+    }
+
+
+def use_folder_for_lattice_code(folder):
+    """Cache the lattice loops, the thread driver and the algebraic evaluator in `folder`.
+
+    They are the code that large and small calls reach in different ways. The rest stays in the suite's cache,
+    because it would take a minute to compile for each order.
+    """
+    kernel_loop = evaluator(KERNEL, "eigenvalue", 3, 1.0).loop.serial.py_func
+    for cache in (item for item in gc.get_objects() if type(item) is DiskCache):
+        if cache.function is kernel_loop or cache.function.__module__.endswith((".mirror", ".threads")):
+            cache.cache_path = folder
+
+
+def growth(call, repeats):
+    """The bytes that stay allocated."""
+    gc.collect()
+    before = tracemalloc.get_traced_memory()[0]
+    for _ in range(repeats):
+        call()
+    gc.collect()
+    return tracemalloc.get_traced_memory()[0] - before
+
+
+def main(folder, *sizes):
+    use_folder_for_lattice_code(folder)
+    work = [
+        (f"{name}, {size}", call, 20 if size == "small" else 2) for size in sizes for name, call in calls(size).items()
+    ]
+    with event.install_recorder("numba:compile") as compiles:
+        for _, call, _ in work:
+            call()
+    dispatchers = [recorded.data["dispatcher"] for _, recorded in compiles.buffer]
+    report = {
+        "compiled at first": sorted({item.__name__ for item in dispatchers if item.__module__.startswith("nlspec")}),
+        "compiled or loaded again": [],
+        "grew": [],
+    }
+    gc.freeze()  # keeps the collections short
+    tracemalloc.start()
+    for name, call, repeats in work:
+        with event.install_recorder("numba:compiler_lock") as locks:  # a compile and a load both take it
+            if growth(call, repeats) > 10_000 and growth(call, repeats) > 10_000:
+                report["grew"].append(name)  # twice, so it is no cache that was still filling
+        if locks.buffer:
+            report["compiled or loaded again"].append(name)
+    print(json.dumps(report))
