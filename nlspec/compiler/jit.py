@@ -1,44 +1,116 @@
-"""`@njit` with the flags and the disk cache that the whole package uses."""
+"""`@njit` with the flags, the guards and the disk cache that the whole package uses."""
 
-from collections.abc import Callable
-from typing import Any
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, TypeAlias
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
-from .cache import disk_cache
+from .cache import attach_cache
+from .forks import protect_forks
+from .waiting import Notice, interrupts_between_passes
 
-# Left unset, both are inherited from whichever caller compiles first, and fastmath erases
-# compensation terms.
-FLAGS = {"fastmath": False, "error_model": "numpy"}
+Compiled: TypeAlias = Any  # a Numba dispatcher, whose argument types are known only once it is called
 
 
-def _needs_the_compiler(*args: Any) -> Any:
+class _NoFastMath(set[str]):
+    """An empty set of fastmath flags that equals no other.
+
+    Numba compiles its implementation of a function such as `abs` once for each set of flags, and callees
+    inherit this one. So nlspec gets implementations of its own, built on the helpers of `_own_helpers`.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _NoFastMath)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def copy(self) -> "_NoFastMath":
+        return self
+
+
+# Left unset, both are inherited from whichever caller compiles first, and fastmath erases compensation terms.
+FLAGS = {"fastmath": _NoFastMath(), "error_model": "numpy"}
+
+# Numba's compiler lock guards these three.
+_helpers: dict[object, object] = {}
+_notice = Notice()
+_is_compiling = False
+
+protect_forks()
+
+
+@contextlib.contextmanager
+def _own_helpers() -> Iterator[None]:
+    """Keep Numba's internal helpers for nlspec apart from those for the user's code.
+
+    Numba compiles a helper, such as complex multiplication, once per process, with the fastmath setting
+    of whoever needs it first.
+    """
+    context = cpu_target.target_context
+    shared = getattr(context, "cached_internal_func", None)
+    context.cached_internal_func = _helpers
+    try:
+        yield
+    finally:
+        context.cached_internal_func = shared
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """The setting in which all of nlspec's code is compiled or loaded. It may be nested.
+
+    It holds Numba's own compiler lock, because a second lock could be taken in the opposite order and
+    deadlock. Inside it the user's fastmath has no effect, Ctrl-C is safe, and a fork waits for the end.
+    """
+    global _is_compiling
+    with global_compiler_lock:
+        if _is_compiling:
+            yield
+            return
+        with interrupts_between_passes(), _notice.timing(), _own_helpers():
+            _is_compiling = True
+            try:
+                yield
+            finally:
+                _is_compiling = False
+
+
+def _needs_the_compiler(*args: object) -> NoReturn:
     raise RuntimeError("nlspec generates machine code, and cannot run with NUMBA_DISABLE_JIT set; unset it")
 
 
-def compiled(function: Callable[..., Any], **options: bool) -> Any:
-    """`@njit` with the package's flags and disk cache."""
-    if numba.config.DISABLE_JIT:
-        return _needs_the_compiler
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **FLAGS, **options)(function)
-    dispatcher._cache = disk_cache(function)
+def _guarded(dispatcher: Compiled) -> Compiled:
+    dispatcher.compile = compiling()(dispatcher.compile)
     return dispatcher
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., object], **options: bool) -> Compiled:
+    """`@njit` with the package's flags, guards and disk cache."""
+    if numba.config.DISABLE_JIT:
+        return _needs_the_compiler
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **FLAGS, **options)(function)
+    attach_cache(dispatcher, "_cache", function)
+    return _guarded(dispatcher)
+
+
+def subroutine(function: Callable[..., object]) -> Compiled:
     """For compiled callers only, which saves compiling a wrapper. Python must not call it."""
     return compiled(function, no_cpython_wrapper=True)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that dissolves into compiled callers, before LLVM would spend time on it alone.
+def inlined(function: Callable[..., object]) -> Compiled:
+    """A helper whose source is pasted into its compiled callers, so that LLVM never optimises it alone.
 
     It has no disk cache, so Python must call its `py_func`.
     """
     helper = numba.njit(inline="always", **FLAGS)(function)
     helper.py_func = function  # also when the compiler is disabled
-    return helper
+    return helper if numba.config.DISABLE_JIT else _guarded(helper)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

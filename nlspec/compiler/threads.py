@@ -15,7 +15,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from .addresses import Addresses, bind, call_at, call_bound
-from .jit import compiled
+from .jit import compiled, compiling
 
 
 def _threads_started() -> bool:
@@ -47,10 +47,11 @@ class _ThreadPool:
     @staticmethod
     def _start() -> None:
         # Starting the threads fixes multiprocessing's start method, which is the user's to choose.
-        undecided = multiprocessing.get_start_method(allow_none=True) is None
-        numba.get_num_threads()
-        if undecided:
-            multiprocessing.set_start_method(None, force=True)
+        with compiling():  # Numba takes locks here, and a fork must wait for them
+            undecided = multiprocessing.get_start_method(allow_none=True) is None
+            numba.get_num_threads()
+            if undecided:
+                multiprocessing.set_start_method(None, force=True)
 
     @contextlib.contextmanager
     def borrow(self) -> Iterator[int]:

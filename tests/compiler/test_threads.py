@@ -1,4 +1,5 @@
 import contextlib
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import strategies as st
 
 from nlspec.compiler import threads
 from nlspec.compiler.threads import Loop, pool
+
+from ..conftest import posix
 
 
 def record(start, stop, visits, ends, extras):
@@ -55,3 +58,101 @@ def test_an_exception_in_a_thread_is_not_lost():
         run(1000, 10, fail_at=777)
     with pool.withheld(), pytest.raises(ValueError, match="the body's own"):
         run(1000, 10, fail_at=777)
+
+
+# Failures in the tests below would be crashes, so each runs in a fresh process.
+
+
+@posix
+@pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+def test_python_threads_then_child_processes_give_the_same_bits(python, layer):
+    source = """
+    import hashlib, multiprocessing, sys, numba, numpy as np, nlspec
+    from concurrent.futures import ThreadPoolExecutor
+
+    def work(_=None):
+        k = np.linspace(0, 200, 200_000)
+        results = [
+            nlspec.eigenvalue(k, 1.3, 1, 3),
+            nlspec.eigenvalue(k[::40], np.linspace(0, 2, 5000), 1, 3),
+            nlspec.ufuncs.eigenvalue(k[::40], np.linspace(0, 2, 5000), 1, 3),
+            nlspec.spectrum(nlspec.Algebraic(1.3, 2), (96, 96, 96)),
+        ]
+        return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()
+
+    if __name__ == "__main__":
+        try:
+            with ThreadPoolExecutor(8) as threads:
+                digests = set(threads.map(work, range(24)))
+        except ValueError as error:
+            assert "No threading layer" in str(error)
+            sys.exit(print("not installed"))
+        assert multiprocessing.get_start_method(allow_none=True) is None
+        for method in sys.argv[1:]:
+            with multiprocessing.get_context(method).Pool(1 + (method == "fork")) as pool:
+                digests.update(pool.map_async(work, range(4)).get(120))
+        numba.set_num_threads(1)
+        print(numba.threading_layer(), len(digests | {work()}))
+    """
+    methods = ["fork", "spawn"] if layer == "workqueue" else ["fork"]  # a spawned child inherits nothing of the layer
+    printed = python(
+        source, *methods, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3", LD_LIBRARY_PATH=f"{sys.prefix}/lib"
+    )
+    if printed == "not installed":
+        pytest.skip(f"{layer} is not installed")
+    assert printed == f"{layer} 1"
+
+
+@posix
+def test_first_import_in_a_fork_of_a_parallel_program(python):
+    source = """
+    import multiprocessing, numba, numpy as np
+
+    def child():
+        import nlspec
+        return nlspec.eigenvalue(np.zeros(200_000), 1.3, 1, 3).max()
+
+    numba.njit(parallel=True)(lambda a: a.sum())(np.ones(1000))
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        print(pool.apply_async(child).get(120))
+    """
+    assert python(source, NUMBA_NUM_THREADS="2") == "0.0"
+
+
+def test_inside_a_users_prange(python):
+    source = """
+    import numba, numpy as np, nlspec
+
+    @numba.njit(parallel=True)
+    def rows(k):
+        out = np.empty_like(k)
+        for i in numba.prange(len(k)):
+            out[i] = nlspec.eigenvalue(k[i], 1.3, 1.0, 3)
+            out[i, 0] = nlspec.eigenvalue(0.0, 1.3, 1.0, 3)
+        return out
+
+    k = np.tile(np.linspace(0, 200, 150_000), (4, 1))
+    print((rows(k) == nlspec.eigenvalue(k, 1.3, 1.0, 3)).all())
+    """
+    assert python(source, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS="2") == "True"
+
+
+def test_import_and_small_calls_start_nothing(python):
+    source = """
+    import os, sys, threading, numba, numpy as np
+
+    def state():
+        tasks = os.listdir("/proc/self/task") if os.path.exists("/proc/self/task") else threading.enumerate()
+        return len(tasks), dict(os.environ), {k: v for k, v in vars(numba.config).items() if k.isupper()}
+
+    before = state()
+    import nlspec
+    assert state() == before
+    assert not {"mpmath", "tqdm", "scipy.fft", "scipy.special", "dask"} & set(sys.modules)
+    nlspec.eigenvalue(np.arange(1000), 1.3, 1, 3), nlspec.spectrum(nlspec.Algebraic(1, 1), (16, 16))
+    try:
+        numba.threading_layer()
+    except ValueError:
+        print("no threads")
+    """
+    assert python(source) == "no threads"

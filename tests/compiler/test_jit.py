@@ -1,0 +1,50 @@
+import re
+
+import numba
+import pytest
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
+
+from nlspec.compiler.jit import compiled, compiling, subroutine
+
+
+def uses_fastmath(function, kind):
+    function.compile((kind,))
+    return bool(re.search(r"= f(mul|div) fast", function.inspect_llvm((kind,))))
+
+
+@register_jitable
+def square(z):
+    """Numba compiles this once for each set of flags, as it does its own versions of `abs` or `np.sinc`."""
+    return z * z
+
+
+def test_the_users_fastmath_stays_out_of_our_code():
+    assert uses_fastmath(numba.njit(fastmath=True)(lambda z: z * z), numba.complex64)
+    # The user's next function has all our flags, and is the first to need `square`.
+    flags = {"fastmath": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    numba.njit(**flags)(lambda z: square(z)).compile((numba.complex64,))
+    assert not uses_fastmath(subroutine(lambda z: z * z), numba.complex64)
+    assert not uses_fastmath(compiled(lambda z: square(z)), numba.complex64)
+
+
+def test_our_flags_stay_out_of_the_users_code():
+    assert not uses_fastmath(subroutine(lambda z: z / z), numba.complex64)
+    assert uses_fastmath(numba.njit(fastmath=True, error_model="numpy")(lambda z: z / z), numba.complex64)
+
+
+def test_compiling_nests_and_holds_numbas_own_lock():
+    with pytest.raises(KeyError), compiling(), compiling():
+        assert global_compiler_lock.is_locked()
+        raise KeyError
+    assert not global_compiler_lock.is_locked()
+
+
+def test_disabled_compiler_is_named(python):
+    source = """
+    import nlspec, pytest
+    for k in 1.0, [1.0]:
+        with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT"):
+            nlspec.eigenvalue(k, 1, 1, 1)
+    """
+    python(source, NUMBA_DISABLE_JIT="1")
