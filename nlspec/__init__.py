@@ -11,12 +11,14 @@ from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
+from .operators.multiplier import Multiplier
 from .operators.peridynamic import Peridynamic
 from .operators.vector import Curl, Divergence, Gradient
 from .special.approximants import drummond_approximants
 from .spectra.lattice import spectrum
 from .spectra.sphere import sphere_spectrum
-from .stepping.evolve import BlowUpError, evolve, evolve_iter
+from .stepping.evolve import evolve, evolve_iter
+from .stepping.march import BlowUpError
 
 __version__ = "0.1.0"
 
@@ -33,6 +35,7 @@ __all__ = [
     "Laplacian",
     "Local",
     "Logarithmic",
+    "Multiplier",
     "Peridynamic",
     "Radial",
     "Shell",

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..kernels.base import Kernel, evaluator
+from .grid import ignoring_float_errors
+
+Index: TypeAlias = ArrayLike | slice
 
 # The mode number of the j-th basis function
 _MODES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -21,7 +24,7 @@ _MODES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def _indices(key: Any) -> np.ndarray:
+def _indices(key: Index) -> np.ndarray:
     if isinstance(key, slice):
         start, step = key.start or 0, 1 if key.step is None else key.step
         backwards = step < 0 and key.start is not None
@@ -37,26 +40,42 @@ def _indices(key: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Diagonal:
-    """Nonlocal diffusion on functions of period `length`, as an infinite matrix evaluated on demand.
+    """Nonlocal diffusion on periodic functions of one variable, as an infinite matrix evaluated on demand.
 
-    With θ = 2πx/length and z = exp(iθ), `basis` is one of
+    Parameters
+    ----------
+    kernel : kernel
+        ρ, such as `Algebraic(alpha, delta)`.
+    basis : str
+        With θ = 2πx/length and z = exp(iθ), one of
 
-        "fourier"   1, sin θ, cos θ, sin 2θ, cos 2θ, ...
-        "laurent"   1, 1/z, z, 1/z², z², ...
-        "taylor"    1, z, z², ...
-        "cosine"    1, cos θ, cos 2θ, ...
-        "sine"      sin θ, sin 2θ, ...
+            "fourier"   1, sin θ, cos θ, sin 2θ, cos 2θ, ...
+            "laurent"   1, 1/z, z, 1/z², z², ...
+            "taylor"    1, z, z², ...
+            "cosine"    1, cos θ, cos 2θ, ...
+            "sine"      sin θ, sin 2θ, ...
+    length : float, optional
+        The period.
 
-    `D[j]` and `D[a:b]` are diagonal entries; `D[i, j]` and `D[a:b, c:d]` are entries of the matrix.
-    `D @ c` multiplies a vector (or a matrix's columns) of any length, and `D(c)` the last axis of a batch.
+    Raises
+    ------
+    ValueError
+        If the kernel is not defined in one dimension, the basis is unknown or the length is not positive.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> D = nlspec.Diagonal(nlspec.Local(), "fourier")
+    >>> print(D[1:5])
+    [-1. -1. -4. -4.]
     """
 
     kernel: Kernel
     basis: str
     length: float = math.tau
 
-    __array_ufunc__ = None
-    __iter__ = None  # it would never end
+    __array_ufunc__ = None  # an array on the left must not try to index this
+    __iter__ = None  # iteration would never end
 
     def __post_init__(self) -> None:
         evaluator(self.kernel, "eigenvalue", 1, None)
@@ -64,10 +83,34 @@ class Diagonal:
         object.__setattr__(self, "basis", checks.one_of("basis", basis, _MODES))
         object.__setattr__(self, "length", checks.positive("length", self.length))
 
-    def _entries(self, indices: np.ndarray) -> Any:
+    def _entries(self, indices: np.ndarray) -> np.ndarray:
         return self.kernel.eigenvalue(_MODES[self.basis](indices.astype(float)) * (math.tau / self.length), 1)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Index | tuple[Index, Index]) -> np.ndarray:
+        """Entries of the diagonal, for one index, or of the matrix, for two.
+
+        Parameters
+        ----------
+        key : int, slice, array of int, or a pair of them
+            Indices are at least 0, and a slice must have an end.
+
+        Returns
+        -------
+        float or ndarray
+            The entries, in the shape that NumPy's indexing would give.
+
+        Raises
+        ------
+        IndexError
+            If an index is negative or no integer, or a slice is endless.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> D = nlspec.Diagonal(nlspec.Local(), "sine")
+        >>> print(D[999], D[:2, :2].tolist())
+        -1000000.0 [[-1.0, 0.0], [0.0, -4.0]]
+        """
         if not isinstance(key, tuple):
             return self._entries(_indices(key))
         if len(key) != 2:
@@ -77,7 +120,31 @@ class Diagonal:
             rows = rows.reshape(rows.shape + (1,) * columns.ndim)
         return np.where(rows == columns, self._entries(rows), 0.0)[()]
 
+    @ignoring_float_errors
     def __call__(self, coefficients: ArrayLike) -> np.ndarray:
+        """Apply the operator to a finite expansion in the basis.
+
+        Parameters
+        ----------
+        coefficients : array_like, shape (..., n)
+            The first n coefficients of a function, or of a batch of them.
+
+        Returns
+        -------
+        ndarray
+            The coefficients of the result. Single precision is kept.
+
+        Raises
+        ------
+        ValueError
+            If `coefficients` is a single number.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> print(nlspec.Diagonal(nlspec.Local(), "sine")([1, 1, 2]))
+        [ -1.  -4. -18.]
+        """
         array = checks.number_array("coefficients", coefficients)
         if not array.ndim:
             raise ValueError(f"coefficients must be a vector or a batch of them, got {checks.shown(array)}")
@@ -85,5 +152,6 @@ class Diagonal:
         return product.astype(array.dtype) if array.dtype in (np.float32, np.complex64) else product
 
     def __matmul__(self, coefficients: ArrayLike) -> np.ndarray:
+        """The product with a vector of any length, or with the columns of a matrix."""
         array = checks.number_array("coefficients", coefficients)
         return self(array.swapaxes(-1, -2)).swapaxes(-1, -2) if array.ndim > 1 else self(array)

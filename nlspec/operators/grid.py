@@ -1,40 +1,50 @@
-"""A uniform grid and the transform that diagonalises every kernel on it."""
+"""A uniform grid: its points, its modes, and the fields on it.
 
+Values that belong to modes are stored in one of three layouts. They differ only along periodic axes:
+
+    "full"     all modes, in the order of `fftn`. The transform of a complex field has this layout.
+    "half"     the last periodic axis keeps only its modes m ≥ 0, as in `rfftn`. A real field needs no more,
+               because its coefficient of -k is the conjugate of that of k.
+    "folded"   every periodic axis keeps only m ≥ 0, which is enough for a function of |k|.
+"""
+
+import functools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..compiler.jit import read_only
-from ..compiler.threads import loop, pool
 from ..frontend import checks
 from ..kernels.base import Kernel, Symbol
 from ..spectra.lattice import Lattice
 
+Layout: TypeAlias = Literal["full", "half", "folded"]
+Shape: TypeAlias = int | Sequence[int]
+Boundary: TypeAlias = str | Sequence[str]
+
 _BOUNDARIES = "periodic", "even", "odd"
-_THREADED_SIZE = 2**17
-# For passes between transforms. OpenMP's threads spin for milliseconds after a loop, which takes a core
-# from the transform that follows, so only a long pass gains from them.
-PASS_GRAIN = 2**20
-_ROUNDING = 128  # in eps of a field's largest value: what its transform may hold by accident
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
-@loop(grain=PASS_GRAIN)
-def _scale_loop(start: int, stop: int, factors: np.ndarray, coefficients: np.ndarray) -> int:
-    for batch in range(len(coefficients)):
-        for mode in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-            coefficients[batch, mode] *= factors[mode]
-    return 0
+def ignoring_float_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Shield a function from the caller's `np.errstate`: the tails of ordinary fields and spectra underflow.
+
+    `np.errstate` is a decorator too, but before NumPy 2 that form is neither re-entrant nor thread-safe.
+    """
+
+    @functools.wraps(function)
+    def shielded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return shielded
 
 
-def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
-    _scale_loop(factors.size, read_only(factors.reshape(-1)), coefficients.reshape(-1, factors.size))
-    return coefficients
-
-
-def as_field(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+def as_field(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """A real or complex array in single or double precision whose last axes are `shape`. It may be the user's."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked values, got {np.ma.count_masked(value)}; fill them first")
@@ -47,146 +57,198 @@ def as_field(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     )
 
 
+def as_complex(field: np.ndarray) -> np.ndarray:
+    """The field as a complex one of the same precision."""
+    return field.astype(np.result_type(field, np.complex64), copy=False)
+
+
+def layout_of(field: np.ndarray) -> Layout:
+    """The layout of the field's transform."""
+    return "full" if field.dtype.kind == "c" else "half"
+
+
 @dataclass(frozen=True)
 class Grid:
-    """Symbols are stored as the transform of a real field is. Coefficients are scaled so that the first is the mean."""
+    """The checked geometry of an operator. Its axes are numbered from the end, so that batch axes can precede them."""
 
     shape: tuple[int, ...]
     lengths: tuple[float, ...]
-    boundary: str
+    boundary: tuple[str, ...]
 
     @classmethod
-    def checked(cls, shape: Any, lengths: Any, boundary: Any = "periodic") -> "Grid":
+    def checked(cls, shape: Shape, lengths: ArrayLike, boundary: Boundary = "periodic") -> "Grid":
         lattice = Lattice.checked(shape, lengths)
-        return cls(lattice.shape, lattice.lengths, checks.one_of("boundary", boundary, _BOUNDARIES))
+        d = len(lattice.shape)
+        kinds = boundary if isinstance(boundary, tuple | list) else [boundary] * d
+        if len(kinds) != d:
+            raise ValueError(f"boundary must be one name or {d}, one for each axis, got {checks.shown(boundary)}")
+        return cls(lattice.shape, lattice.lengths, tuple(str(checks.one_of("boundary", b, _BOUNDARIES)) for b in kinds))
+
+    def __str__(self) -> str:
+        """The arguments that give this grid."""
+        boundary = self.boundary[0] if len(set(self.boundary)) == 1 else self.boundary
+        return f"{self.shape}, {self.lengths}, boundary={boundary!r}"
 
     @property
     def axes(self) -> tuple[int, ...]:
         return tuple(range(-len(self.shape), 0))
 
-    @property
-    def periodic(self) -> bool:
-        return self.boundary == "periodic"
+    def axes_with(self, *boundaries: str) -> tuple[int, ...]:
+        return tuple(axis for axis in self.axes if self.boundary[axis] in boundaries)
 
     @property
     def cell_volume(self) -> float:
         return math.prod(length / size for length, size in zip(self.lengths, self.shape, strict=True))
 
-    def _along(self, axis: int, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, *[1] * (len(self.shape) - 1 - axis))
-
     def points(self) -> tuple[np.ndarray, ...]:
-        offset = 0.0 if self.periodic else 0.5
-        return tuple(
-            np.broadcast_to(self._along(axis, (np.arange(size) + offset) * length / size), self.shape)
-            for axis, (size, length) in enumerate(zip(self.shape, self.lengths, strict=True))
+        """Each axis's coordinates, read-only and in the grid's shape."""
+        coordinates = (
+            (np.arange(size) + (0.0 if boundary == "periodic" else 0.5)) * length / size
+            for size, length, boundary in zip(self.shape, self.lengths, self.boundary, strict=True)
         )
+        return tuple(np.broadcast_to(x, self.shape) for x in np.ix_(*coordinates))
 
-    def _modes(self) -> tuple[Lattice, tuple[range, ...]]:
-        if self.periodic:
-            lattice = Lattice(self.shape, self.lengths, real=True)
-            return lattice, lattice.box()
-        # A reflected field is periodic in a box twice as long.
-        doubled = Lattice(tuple(2 * n for n in self.shape), tuple(2 * x for x in self.lengths), real=False)
-        first = int(self.boundary == "odd")
-        return doubled, tuple(range(first, first + size) for size in self.shape)
+    def mean(self, field: np.ndarray) -> np.ndarray:
+        """The mean over the box, in double precision, shaped to broadcast against the field."""
+        return field.mean(axis=self.axes, keepdims=True, dtype=np.result_type(field, np.float64))
 
-    def symbol(self, kernel: Kernel, symbol: Symbol = "eigenvalue") -> np.ndarray:
-        lattice, box = self._modes()
-        return lattice.build(kernel, symbol, box)
+    def integral(self, field: np.ndarray, component_axes: int = 0) -> np.ndarray:
+        """The integral over the box, also summed over that many axes before the spatial ones."""
+        axes = tuple(range(-len(self.shape) - component_axes, 0))
+        return (field.sum(axis=axes, dtype=np.result_type(field, np.float64)) * self.cell_volume).astype(field.dtype)
 
-    def wavenumbers(self) -> list[np.ndarray]:
-        """Each axis's, shaped to broadcast against a symbol."""
-        lattice, box = self._modes()
-        return [self._along(axis, lattice.wavenumbers(axis, indices)) for axis, indices in enumerate(box)]
+    @functools.cached_property
+    def _lattice(self) -> Lattice:
+        """The periodic box that has the same modes: a reflected axis is periodic at twice its length."""
+        factors = [1 if boundary == "periodic" else 2 for boundary in self.boundary]
+        shape = tuple(factor * size for factor, size in zip(factors, self.shape, strict=True))
+        return Lattice(shape, tuple(factor * x for factor, x in zip(factors, self.lengths, strict=True)), real=False)
 
-    def mode_fractions(self) -> list[np.ndarray]:
-        """Likewise |k| over the Nyquist wavenumber, correctly rounded."""
-        lattice, box = self._modes()
-        indices = [np.arange(indices.start, indices.stop) for indices in box]
-        return [
-            self._along(axis, 2 * np.minimum(i, n - i) / n)
-            for axis, (i, n) in enumerate(zip(indices, lattice.shape, strict=True))
-        ]
+    def _halved_axes(self, layout: Layout) -> tuple[int, ...]:
+        periodic = self.axes_with("periodic")
+        return {"full": (), "half": periodic[-1:], "folded": periodic}[layout]
 
-    def laid_out(self, symbol: np.ndarray, real: bool) -> np.ndarray:
-        """The symbol in the layout of a real or a complex field's coefficients."""
-        if real or not self.periodic:
-            return symbol
-        return np.concatenate([symbol, symbol[..., (self.shape[-1] - 1) // 2 : 0 : -1]], axis=-1)
+    def _lattice_indices(self, layout: Layout) -> tuple[range, ...]:
+        halved = self._halved_axes(layout)
+        counts = [self.shape[axis] // 2 + 1 if axis in halved else self.shape[axis] for axis in self.axes]
+        firsts = [int(boundary == "odd") for boundary in self.boundary]  # there is no sine of mode 0
+        return tuple(range(first, first + count) for first, count in zip(firsts, counts, strict=True))
+
+    @property
+    def units(self) -> list[float]:
+        """Each axis's wavenumber of mode 1."""
+        return self._lattice.units
+
+    def symbol(self, kernel: Kernel, symbol: Symbol = "eigenvalue", layout: Layout = "half") -> np.ndarray:
+        """One of the kernel's functions of |k|, at every mode."""
+        return self._lattice.build(kernel, symbol, self._lattice_indices(layout))
+
+    def mode_numbers(self, layout: Layout) -> tuple[np.ndarray, ...]:
+        """Each axis's integers m, shaped to broadcast against an array of that layout."""
+        numbers = [np.arange(indices.start, indices.stop) for indices in self._lattice_indices(layout)]
+        for axis in set(self.axes_with("periodic")) - set(self._halved_axes(layout)):
+            numbers[axis][(self.shape[axis] + 1) // 2 :] -= self.shape[axis]
+        return np.ix_(*numbers)
+
+    def wavenumbers(self, layout: Layout) -> list[np.ndarray]:
+        """Each axis's k, shaped likewise."""
+        return [m * unit for m, unit in zip(self.mode_numbers(layout), self.units, strict=True)]
+
+    def nyquist_fractions(self, layout: Layout) -> list[np.ndarray]:
+        """Each axis's |k| over its Nyquist wavenumber π/spacing, correctly rounded and shaped likewise."""
+        return [2 * np.abs(m) / size for m, size in zip(self.mode_numbers(layout), self._lattice.shape, strict=True)]
+
+    def to_half(self, full: np.ndarray) -> np.ndarray:
+        """The part of a full layout that the half layout keeps."""
+        return np.ascontiguousarray(full[tuple(slice(len(indices)) for indices in self._lattice_indices("half"))])
+
+    def to_full(self, half: np.ndarray) -> np.ndarray:
+        """The full layout of values whose entry at -k is the conjugate of that at k."""
+        if not self.axes_with("periodic"):
+            return half
+        *others, halved = self.axes_with("periodic")
+        missing = at_opposite_modes(half.take(np.arange((self.shape[halved] - 1) // 2, 0, -1), halved), others)
+        return np.concatenate([half, missing.conj() if np.iscomplexobj(half) else missing], halved)
 
     def conjugate_pairs(self) -> np.ndarray:
-        """The flat indices of the modes k and -k, one pair to a row, wherever a real field's transform stores both."""
-        if not self.periodic or len(self.shape) == 1:
+        """The flat indices of the modes k and -k, one pair to a row, wherever the half layout holds both."""
+        if len(self.axes_with("periodic")) < 2:
             return np.empty((0, 2), np.int64)
-        *leading, size = self.shape
-        columns = [0] if size % 2 else [0, size // 2]
-        modes, opposites = (
-            np.ravel_multi_index(
-                np.ix_(*(sign * np.arange(n) % n for n in leading), columns), (*leading, size // 2 + 1)
-            ).ravel()
-            for sign in (1, -1)
-        )
-        return np.stack([modes, opposites], axis=1)[modes <= opposites]
+        *others, halved = self.axes_with("periodic")
+        shape, size = tuple(map(len, self._lattice_indices("half"))), self.shape[halved]
+        indices = [np.arange(count) for count in shape]
+        indices[halved] = np.array([0] if size % 2 else [0, size // 2])  # the modes that are their own opposites
+        modes = np.ravel_multi_index(np.ix_(*indices), shape)
+        opposites = at_opposite_modes(modes, others)
+        return np.stack([modes, opposites], axis=-1)[modes <= opposites]
 
-    def _options(self, array: np.ndarray) -> dict[str, Any]:
-        return {"norm": "forward", "workers": pool.limit() if array.size >= _THREADED_SIZE else 1}
 
-    def forward(self, field: np.ndarray) -> np.ndarray:
-        from scipy import fft
-
-        if self.periodic:
-            transform = fft.fftn if np.iscomplexobj(field) else fft.rfftn
-        else:
-            transform = fft.dctn if self.boundary == "even" else fft.dstn
-        return np.ascontiguousarray(transform(field, axes=self.axes, **self._options(field)))
-
-    def inverse(self, coefficients: np.ndarray, real: bool) -> np.ndarray:
-        """The field; `coefficients` is destroyed, and may become its storage."""
-        from scipy import fft
-
-        options = {"overwrite_x": True, **self._options(coefficients)}
-        if not self.periodic:
-            return (fft.idctn if self.boundary == "even" else fft.idstn)(coefficients, axes=self.axes, **options)
-        if not real:
-            return fft.ifftn(coefficients, axes=self.axes, **options)
-        if len(self.shape) > 1:  # irfftn would do this step in a copy
-            coefficients = fft.ifftn(coefficients, axes=self.axes[:-1], **options)
-        return fft.irfft(coefficients, self.shape[-1], **options)
-
-    def integral(self, field: np.ndarray, components: int = 0) -> Any:
-        """Over the box, and summed over that many axes before the spatial ones."""
-        total = field.sum(axis=tuple(range(-len(self.shape) - components, 0)), dtype=np.float64)
-        return (total * self.cell_volume).astype(field.dtype)
-
-    def require_solvable(self, source: np.ndarray, coefficients: np.ndarray, null: np.ndarray, cure: str) -> None:
-        """Refuse a source that reaches beyond rounding into the operator's `null` modes."""
-        if not null.any():
-            return
-        allowed = _ROUNDING * np.finfo(source.dtype).eps * np.abs(source).max(axis=self.axes)
-        parts = coefficients[..., null]
-        excess = np.argwhere(np.abs(parts) > allowed[..., None])
-        if not len(excess):
-            return
-        value, mode = parts[tuple(excess[0])], tuple(np.argwhere(null)[excess[0][-1]].tolist())
-        if any(mode) or self.boundary == "odd":
-            raise ValueError(
-                f"f must have no part in mode {mode}, where the operator is singular, got {abs(value):.3g}; "
-                "remove that mode from f, or shift the operator"
-            )
-        raise ValueError(
-            f"f must have zero mean, since the operator sends constants to zero, got the mean "
-            f"{value if np.iscomplexobj(source) else value.real:.3g}; "
-            f"subtract it with f - f.mean(axis={self.axes}, keepdims=True){cure}"
-        )
+def at_opposite_modes(values: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """The values with m and -m exchanged along `axes`, which are in the order of `fftn`."""
+    for axis in axes:
+        values = values.take(-np.arange(values.shape[axis]), axis)
+    return values
 
 
 class OnGrid:
-    """What every operator on a grid has."""
+    """The geometry that every operator on a grid offers."""
 
     _grid: Grid
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of points along each axis."""
+        return self._grid.shape
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        """The box's side along each axis."""
+        return self._grid.lengths
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        """The boundary of each axis: "periodic", "even" or "odd"."""
+        return self._grid.boundary
 
     @property
     def grid(self) -> tuple[np.ndarray, ...]:
         """The points' coordinates: one read-only array of the grid's shape for each axis."""
         return self._grid.points()
+
+    @property
+    def wavenumbers(self) -> tuple[np.ndarray, ...]:
+        """The modes' wavevectors: one read-only array of the grid's shape for each axis.
+
+        A periodic axis has k = 2πm/length in the order of `numpy.fft.fftfreq`. A reflected one has k = πm/length,
+        from m = 0 if it is even and from m = 1 if it is odd.
+        """
+        return tuple(np.broadcast_to(k, self.shape) for k in self._grid.wavenumbers("full"))
+
+    @ignoring_float_errors
+    def integrate(self, u: ArrayLike) -> np.ndarray:
+        """The integral of u over the box: the sum of its values times the volume of a cell.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape)
+            A real or complex field, or a batch of them.
+
+        Returns
+        -------
+        scalar or ndarray, shape (...)
+            One integral for each field or component, in the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the last axes of u are not the grid's.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), (16, 8), lengths=(2 * np.pi, 3))
+        >>> x, y = L.grid
+        >>> print(round(L.integrate(np.sin(x) ** 2) / np.pi, 12))
+        3.0
+        """
+        return self._grid.integral(as_field("u", u, self.shape))

@@ -1,9 +1,16 @@
-"""Linear state-based peridynamics."""
+"""Linear state-based peridynamics on a periodic grid.
+
+At each wavevector the operator is a d × d matrix. It has the longitudinal eigenvalue along k and the transverse one
+across k, so any function of it is that function of the two.
+
+The exception is a Nyquist mode. It is a cosine, and the sine that it would be coupled to vanishes at every grid point.
+So the component along a Nyquist axis has an eigenvalue of its own, and the other components see only the rest of k.
+"""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,85 +19,148 @@ from ..algebraic.peridynamic import longitudinal_eigenvalue
 from ..compiler.threads import loop
 from ..frontend import checks
 from ..kernels.base import Kernel
-from .grid import PASS_GRAIN, Grid, OnGrid, as_field
-from .laplacian import envelope, null_modes
-from .vector import by_parts, odd_wavenumbers
+from .grid import Grid, OnGrid, Shape, as_field, ignoring_float_errors
+from .singular import checked_project, eigenvalue_scale, require_solvable, zero_to_rounding
+from .transform import PASS_GRAIN, Transform
+from .vector import derivative_wavenumbers, on_real_and_imaginary_parts
 
 
-@loop(grain=PASS_GRAIN // 8)
-def _matrix_loop(start: int, stop: int, across: Any, extra: Any, directions: Any, coefficients: Any) -> int:
-    """In place, multiply by across · I + extra · n nᵀ, with n the mode's direction."""
-    for batch in range(coefficients.shape[0]):
-        for mode in range(start, stop):
-            along = 0j
-            for axis in range(directions.shape[1]):
-                along += directions[mode, axis] * coefficients[batch, axis, mode]
-            along *= extra[mode]
-            for axis in range(directions.shape[1]):
-                coefficients[batch, axis, mode] = (
-                    across[mode] * coefficients[batch, axis, mode] + along * directions[mode, axis]
-                )
-    return 0
+class _Directions(NamedTuple):
+    """The unit vector n along k at every mode of the half layout, seen as rows along its last axis.
+
+    It is assembled in the loop, which is cheaper than storing it: n = (row_k + column_k) · inverse_norm.
+    """
+
+    row_k: np.ndarray  # shape (rows, d), with 0 as the last component
+    column_k: np.ndarray  # shape (columns, d), with 0 as all the others
+    folded_rows: np.ndarray  # for each row, the row of the folded layout that has the same |k|
+    inverse_norm: np.ndarray  # in the folded layout
 
 
 class _Matrix(NamedTuple):
-    """A function of the operator, mode by mode."""
+    """A function of the operator: across · I + excess · n nᵀ, with both factors in the folded layout."""
 
     across: np.ndarray
-    extra: np.ndarray
-    nyquist: dict[int, np.ndarray]  # for each even axis, the factor of its component on its Nyquist plane
+    excess: np.ndarray
+    nyquist: dict[int, np.ndarray]  # for each axis of even size, the factor of its component on its Nyquist plane
+
+
+@loop(grain=PASS_GRAIN // 8)
+def _matrix_loop(
+    start: int,
+    stop: int,
+    across: np.ndarray,
+    excess: np.ndarray,
+    row_k: np.ndarray,
+    column_k: np.ndarray,
+    folded_rows: np.ndarray,
+    inverse_norm: np.ndarray,
+    coefficients: np.ndarray,
+) -> int:
+    """Multiply coefficients of the shape (batch, d, modes) by a `_Matrix`, in place."""
+    columns, d = column_k.shape
+    for batch in range(len(coefficients)):
+        row, column = divmod(start, columns)
+        for mode in range(start, stop):
+            folded = folded_rows[row] * columns + column
+            along = 0j
+            for axis in range(d):
+                along += (row_k[row, axis] + column_k[column, axis]) * coefficients[batch, axis, mode]
+            along = along * inverse_norm[folded] * excess[folded]
+            for axis in range(d):
+                n = (row_k[row, axis] + column_k[column, axis]) * inverse_norm[folded]
+                coefficients[batch, axis, mode] = across[folded] * coefficients[batch, axis, mode] + n * along
+            row, column = (row, column + 1) if column + 1 < columns else (row + 1, 0)
+    return 0
+
+
+def _directions(grid: Grid, norm_squared: np.ndarray) -> _Directions:
+    *leading, last = derivative_wavenumbers(grid, "half")
+    row_k = np.stack(np.broadcast_arrays(*leading, 0.0), axis=-1).reshape(-1, len(grid.shape))
+    column_k = np.stack(np.broadcast_arrays(*[0.0] * len(leading), last.ravel()), axis=-1)
+    first_modes = [*(np.abs(m) for m in grid.mode_numbers("half")[:-1]), np.zeros(1, int)]
+    folded_rows = np.ravel_multi_index(first_modes, norm_squared.shape).ravel() // len(column_k)
+    inverse_norm = 1 / np.sqrt(np.where(norm_squared > 0, norm_squared, 1.0))
+    return _Directions(row_k, column_k, folded_rows, inverse_norm.ravel())
+
+
+def _nyquist_plane(grid: Grid, axis: int, folded: np.ndarray) -> np.ndarray:
+    """The values on an axis's Nyquist plane, from the folded layout to the half layout."""
+    indices = [np.abs(m) for m in grid.mode_numbers("half")]
+    indices[axis] = indices[axis].take([grid.shape[axis] // 2], axis)
+    return folded[tuple(indices)].squeeze(axis)
 
 
 class Peridynamic(OnGrid):
     """The force density of linear state-based peridynamics on a periodic grid, at unit mass density.
 
-    It tends to mu Δu + (lam + mu) ∇(∇·u) as the horizon shrinks, and is bond-based where the Lamé
-    parameters `mu` and `lam` are equal. Fields have the shape (..., d, *shape).
+        P u = (d + 2) mu ∫ ρ(|s|) (s sᵀ/|s|²) (u(x + s) - u(x)) ds + (lam - mu) Gradient(Divergence(u))
+
+    It tends to mu Δu + (lam + mu) ∇(∇·u) as the horizon shrinks, and is bond-based where lam = mu. Fields have the
+    shape (..., d, *shape). They are real or complex, single precision is kept, and no input is modified.
+
+    Parameters
+    ----------
+    kernel : kernel
+        ρ, with a finite second moment.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis.
+    mu, lam : float
+        The Lamé parameters, with mu > 0 and lam > -2 mu.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or some mode of the grid would have no restoring force.
+
+    Examples
+    --------
+    >>> import numpy as np, nlspec
+    >>> P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.3), (16, 16), mu=1, lam=2)
+    >>> x, y = P.grid
+    >>> shear = np.array([np.sin(3 * y), 0 * x])
+    >>> longitudinal, transverse = nlspec.peridynamic_eigenvalues(3, 1, 0.3, 2, mu=1, lam=2)
+    >>> np.allclose(P(shear), transverse * shear)
+    True
     """
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        shape: int | Sequence[int],
-        lengths: ArrayLike = math.tau,
-        *,
-        mu: float,
-        lam: float,
-    ) -> None:
+    @ignoring_float_errors
+    def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, mu: float, lam: float) -> None:
         self._grid = grid = Grid.checked(shape, lengths)
         mu = checks.positive("mu", mu)
         lam = checks.checked_number(
             "lam", lam, f"finite and above -2 mu = {-2 * mu:g}", lambda x: -2 * mu < x < math.inf
         )
         self._name = f"Peridynamic({kernel}, {grid.shape}, {grid.lengths}, mu={mu}, lam={lam})"
-        d, k_squared = len(grid.shape), sum(k * k for k in grid.wavenumbers())
-        transverse, scalar = grid.symbol(kernel, "transverse"), grid.symbol(kernel)
-        longitudinal = longitudinal_eigenvalue(
-            scalar, transverse, k_squared * grid.symbol(kernel, "gradient") ** 2, d, mu, lam
-        )
+
+        k = grid.wavenumbers("folded")
+        k_squared = np.asarray(sum(part * part for part in k))
+        transverse, scalar = grid.symbol(kernel, "transverse", "folded"), grid.symbol(kernel, "eigenvalue", "folded")
+        k_g_squared = k_squared * grid.symbol(kernel, "gradient", "folded") ** 2
+        longitudinal = longitudinal_eigenvalue(scalar, transverse, k_g_squared, len(grid.shape), mu, lam)
         transverse *= mu
 
-        zero_mode = k_squared == 0
-        feeble = null_modes(longitudinal, 3 * mu * envelope(kernel, grid, scalar))
-        unstable = ~zero_mode & (feeble | ~(longitudinal < 0) | ~(transverse < 0))
+        singular = zero_to_rounding(longitudinal, 3 * mu * eigenvalue_scale(kernel, grid, scalar))
+        unstable = (k_squared > 0) & (singular | ~(longitudinal < 0) | ~(transverse < 0))
         if unstable.any():
             raise ValueError(
                 f"mu = {mu} and lam = {lam} must give every mode a restoring force, but with {kernel} the mode "
-                f"|k| = {math.sqrt(np.min(k_squared, where=unstable, initial=math.inf)):.6g} is unstable or singular; "
+                f"|k| = {math.sqrt(k_squared[unstable].min()):.6g} is unstable or singular; "
                 "raise lam or change the kernel"
             )
 
-        # On the grid a Nyquist cosine has no sine to couple with. Its own axis then decouples, and the
-        # rest of k takes the place of k.
-        odd = np.stack(np.broadcast_arrays(*odd_wavenumbers(grid)), axis=-1)
-        odd_squared = np.square(odd).sum(axis=-1)
-        self._directions = (odd / np.sqrt(np.where(odd_squared > 0, odd_squared, 1.0))[..., None]).reshape(-1, d)
-        share = (longitudinal - transverse) / np.where(zero_mode, 1.0, k_squared)
+        # The matrix is transverse · I + coupling · k kᵀ. The rest of k is k without its Nyquist components.
+        coupling = (longitudinal - transverse) / np.where(k_squared > 0, k_squared, 1.0)
+        rest_squared = np.asarray(sum(part * part for part in derivative_wavenumbers(grid, "folded")))
+        self._directions = _directions(grid, rest_squared)
         self._across = transverse
-        self._along = np.where(odd_squared == k_squared, longitudinal, transverse + share * odd_squared)
+        self._along = np.where(rest_squared == k_squared, longitudinal, transverse + coupling * rest_squared)
         self._nyquist = {
-            axis: (transverse + share * k * k).take(size // 2, axis)
-            for axis, (size, k) in enumerate(zip(grid.shape, grid.wavenumbers(), strict=True))
+            axis: _nyquist_plane(grid, axis, transverse)
+            + _nyquist_plane(grid, axis, coupling) * k[axis].flat[size // 2] ** 2
+            for axis, size in enumerate(grid.shape)
             if size % 2 == 0
         }
         self._force = self._matrix(lambda eigenvalues: eigenvalues)
@@ -104,23 +174,21 @@ class Peridynamic(OnGrid):
         return _Matrix(across, function(self._along).ravel() - across, nyquist)
 
     def _multiply(self, matrix: _Matrix, coefficients: np.ndarray) -> np.ndarray:
-        shape, modes = self._grid.shape, len(matrix.across)
+        """The matrix times the coefficients, in place."""
+        d = len(self.shape)
         planes = {
-            axis: (
-                ...,
-                axis,
-                *(size // 2 if other == axis else slice(None) for other, size in enumerate(shape)),
-            )
+            axis: (..., axis, *(size // 2 if other == axis else slice(None) for other, size in enumerate(self.shape)))
             for axis in matrix.nyquist
         }
         decoupled = {axis: coefficients[plane] * matrix.nyquist[axis] for axis, plane in planes.items()}
-        _matrix_loop(modes, matrix.across, matrix.extra, self._directions, coefficients.reshape(-1, len(shape), modes))
+        modes = math.prod(coefficients.shape[-d:])
+        _matrix_loop(modes, matrix.across, matrix.excess, *self._directions, coefficients.reshape(-1, d, modes))
         for axis, plane in planes.items():
             coefficients[plane] = decoupled[axis]
         return coefficients
 
     def _field(self, name: str, value: ArrayLike) -> np.ndarray:
-        return as_field(name, value, (len(self._grid.shape), *self._grid.shape))
+        return as_field(name, value, (len(self.shape), *self.shape))
 
     def _state(self, u: ArrayLike, v: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         displacement, velocity = self._field("u", u), self._field("v", v)
@@ -130,49 +198,164 @@ class Peridynamic(OnGrid):
         return displacement.astype(dtype, copy=False), velocity.astype(dtype, copy=False)
 
     def _apply(self, matrix: _Matrix, field: np.ndarray) -> np.ndarray:
-        return by_parts(lambda u: self._grid.inverse(self._multiply(matrix, self._grid.forward(u)), real=True), field)
+        transform = Transform(self._grid, field.real)
+        return on_real_and_imaginary_parts(
+            lambda u: transform.inverse(self._multiply(matrix, transform.forward(u))), field
+        )
 
+    @ignoring_float_errors
     def __call__(self, u: ArrayLike) -> np.ndarray:
-        """P u, the force density of the displacement u."""
+        """The force density of a displacement.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., d, *shape)
+            The displacement, or a batch of them.
+
+        Returns
+        -------
+        ndarray
+            P u, in the shape and precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the shape of u does not end in (d, *shape).
+
+        Examples
+        --------
+        A translation meets no force.
+
+        >>> import numpy as np, nlspec
+        >>> P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.3), (8, 8), mu=1, lam=2)
+        >>> np.allclose(P(np.ones((2, 8, 8))), 0)
+        True
+        """
         return self._apply(self._force, self._field("u", u))
 
     @functools.cached_property
     def _compliance(self) -> _Matrix:
         return self._matrix(lambda values: 1 / np.where(values == 0, math.inf, values))
 
-    def solve(self, f: ArrayLike) -> np.ndarray:
-        """The zero-mean u with P u = f; for a body force b, f is -b. Each component of f must have zero mean."""
-        source, grid = self._field("f", f), self._grid
-        mean = source.mean(axis=grid.axes, keepdims=True, dtype=np.result_type(source, np.float64))
-        # A component may be pure rounding beside the others, so the largest one sets the scale.
-        size = np.abs(source).max(axis=(-len(grid.shape) - 1, *grid.axes), keepdims=True).astype(source.dtype)
-        grid.require_solvable(size, mean, np.ones((1,) * len(grid.shape), bool), "")
+    @ignoring_float_errors
+    def solve(self, f: ArrayLike, *, project: bool = False) -> np.ndarray:
+        """Solve P u = f. The equilibrium under a body force b has f = -b.
+
+        Parameters
+        ----------
+        f : array_like, shape (..., d, *shape)
+            The force density, or a batch of them.
+        project : bool, optional
+            Drop the mean of f, which is a net force that nothing can balance.
+
+        Returns
+        -------
+        ndarray
+            The displacement with zero mean, in the shape and precision of f.
+
+        Raises
+        ------
+        ValueError
+            Without `project`, if a component's mean exceeds 1e-10 of max|f| (2e-4 in single precision).
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.3), 16, mu=1, lam=2)
+        >>> f = np.sin(P.grid)
+        >>> np.allclose(P(P.solve(f + 5, project=True)), f)
+        True
+        """
+        source = self._field("f", f)
+        if not checked_project(project):
+            constant_mode = np.ones((1,) * len(self.shape), bool)
+            require_solvable(self._grid, source, self._grid.mean(source), constant_mode, component_axes=1)
         return self._apply(self._compliance, source)
 
+    @ignoring_float_errors
     def propagate(self, u: ArrayLike, v: ArrayLike, t: float) -> tuple[np.ndarray, np.ndarray]:
-        """The displacement and the velocity after the time t under u_tt = P u, exactly."""
+        """The exact solution of u_tt = P u after the time t.
+
+        Parameters
+        ----------
+        u, v : array_like, shape (..., d, *shape)
+            The displacement and the velocity at the time 0.
+        t : float
+            The time, which may be negative.
+
+        Returns
+        -------
+        u, v : ndarray
+            The displacement and the velocity at the time t.
+
+        Raises
+        ------
+        ValueError
+            If u and v differ in shape, or t is not finite.
+
+        Examples
+        --------
+        A local pressure wave has the speed √(lam + 2 mu).
+
+        >>> import numpy as np, nlspec
+        >>> P = nlspec.Peridynamic(nlspec.Local(), 16, mu=1, lam=2)
+        >>> x = np.array(P.grid)
+        >>> u, v = P.propagate(np.sin(x), -2 * np.cos(x), t=0.7)
+        >>> np.allclose(u, np.sin(x - 2 * 0.7))
+        True
+        """
         state, t = self._state(u, v), checks.finite("t", t)
 
         def sine_over_frequency(values: np.ndarray) -> np.ndarray:
             frequency = np.sqrt(-values)
-            return np.where(values == 0, t, np.sin(frequency * t) / np.where(values == 0, 1.0, frequency))
+            return np.where(values == 0, t, np.sin(frequency * t) / frequency)
 
         cosine = self._matrix(lambda values: np.cos(np.sqrt(-values) * t))
         sine = self._matrix(sine_over_frequency)
-        pull = self._matrix(lambda values: values * sine_over_frequency(values))
+        cosine_rate = self._matrix(lambda values: values * sine_over_frequency(values))
+        transform = Transform(self._grid, state[0].real)
 
         def advance(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-            start, rate = self._grid.forward(u), self._grid.forward(v)
+            start, rate = transform.forward(u), transform.forward(v)
             displacement = self._multiply(cosine, start.copy()) + self._multiply(sine, rate.copy())
-            velocity = self._multiply(pull, start) + self._multiply(cosine, rate)
-            return self._grid.inverse(np.stack([displacement, velocity]), real=True)
+            velocity = self._multiply(cosine_rate, start) + self._multiply(cosine, rate)
+            return transform.inverse(np.stack([displacement, velocity]))
 
-        displacement, velocity = by_parts(advance, *state)
+        displacement, velocity = on_real_and_imaginary_parts(advance, *state)
         return displacement, velocity
 
-    def energy(self, u: ArrayLike, v: ArrayLike | None = None) -> Any:
-        """The strain energy -½ ∫ u · P u, plus the kinetic energy ½ ∫ |v|² if `v` is given."""
-        displacement, velocity = (self._field("u", u), 0) if v is None else self._state(u, v)
-        displacement = displacement - displacement.mean(axis=self._grid.axes, keepdims=True)  # it may have drifted far
-        density = np.abs(velocity) ** 2 - (displacement.conj() * self(displacement)).real
-        return self._grid.integral(density, components=1) / 2
+    @ignoring_float_errors
+    def energy(self, u: ArrayLike, v: ArrayLike | None = None) -> np.ndarray:
+        """The strain energy -½ Re ∫ conj(u) · P u, plus the kinetic energy ½ ∫ |v|² if v is given.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., d, *shape)
+            The displacement, or a batch of them.
+        v : array_like, optional
+            The velocity, in the shape of u.
+
+        Returns
+        -------
+        scalar or ndarray, shape (...)
+            One real number for each field, in the precision of the input.
+
+        Raises
+        ------
+        ValueError
+            If u and v differ in shape.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> P = nlspec.Peridynamic(nlspec.Local(), 16, mu=1, lam=2)
+        >>> print(round(P.energy(np.sin(P.grid)) / np.pi, 12))
+        2.0
+        """
+        displacement, velocity = (self._field("u", u), None) if v is None else self._state(u, v)
+        # The body may have drifted so far that its mean position would drown the strain in rounding.
+        displacement = (displacement - self._grid.mean(displacement)).astype(displacement.dtype)
+        density = -(displacement.conj() * self(displacement)).real
+        if velocity is not None:
+            density += np.abs(velocity) ** 2
+        return self._grid.integral(density / 2, component_axes=1)

@@ -1,80 +1,275 @@
 """The nonlocal gradient, divergence and curl: the local ones, with each mode scaled by g = -λ'(k)/(2k)."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frontend import checks
 from ..kernels.base import Kernel
-from .grid import Grid, OnGrid, as_field, scale
+from .grid import Grid, Layout, OnGrid, Shape, as_field, ignoring_float_errors
+from .multiplier import Multiplier
+from .symbol import checked_symbol
+from .transform import Transform, scale
 
 
-def odd_wavenumbers(grid: Grid) -> list[np.ndarray]:
-    """With 0 at the Nyquist mode, a cosine whose derivative vanishes at every grid point."""
-    return [np.where(part < 1, k, 0.0) for k, part in zip(grid.wavenumbers(), grid.mode_fractions(), strict=True)]
+def derivative_wavenumbers(grid: Grid, layout: Layout) -> list[np.ndarray]:
+    """Each axis's k, but 0 at the Nyquist mode: that is a cosine, whose derivative vanishes at every grid point."""
+    pairs = zip(grid.wavenumbers(layout), grid.nyquist_fractions(layout), strict=True)
+    return [np.where(fraction < 1, k, 0.0) for k, fraction in pairs]
 
 
-def by_parts(function: Callable[..., np.ndarray], *fields: np.ndarray) -> np.ndarray:
-    """A real linear map of real fields, extended to complex ones."""
+def on_real_and_imaginary_parts(function: Callable[..., np.ndarray], *fields: np.ndarray) -> np.ndarray:
+    """Apply a linear function that takes only real fields to fields that may be complex."""
     if not any(map(np.iscomplexobj, fields)):
         return function(*fields)
     return function(*(field.real for field in fields)) + 1j * function(*(field.imag for field in fields))
 
 
 class _Derivative(OnGrid, ABC):
-    _takes_vectors = True
-
-    def __init__(self, kernel: Kernel, shape: int | Sequence[int], lengths: ArrayLike = math.tau) -> None:
+    @ignoring_float_errors
+    def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau) -> None:
         self._grid = Grid.checked(shape, lengths)
         self._kernel = kernel
         self._factor = self._grid.symbol(kernel, "gradient")
-        self._component_axis = -len(self._grid.shape) - 1
+        self._component_axis = -len(self.shape) - 1
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._kernel}, {self._grid.shape}, {self._grid.lengths})"
+        return f"{type(self).__name__}({self._kernel}, {self.shape}, {self.lengths})"
 
-    def __call__(self, u: ArrayLike) -> np.ndarray:
-        components = (len(self._grid.shape),) if self._takes_vectors else ()
-        return by_parts(self._apply, as_field("u", u, components + self._grid.shape))
+    @ignoring_float_errors
+    def _apply(self, u: ArrayLike, is_vector: bool) -> np.ndarray:
+        def apply_to_real(field: np.ndarray) -> np.ndarray:
+            transform = Transform(self._grid, field)
+            coefficients = transform.forward(field)
+            derivatives = [(1j * k).astype(coefficients.dtype) for k in derivative_wavenumbers(self._grid, "half")]
+            if is_vector:
+                coefficients = np.moveaxis(coefficients, self._component_axis, 0)
+            result = np.ascontiguousarray(self._local(derivatives, coefficients))
+            return transform.inverse(scale(result, self._factor))
 
-    def _apply(self, field: np.ndarray) -> np.ndarray:
-        coefficients = self._grid.forward(field)
-        derivatives = [(1j * k).astype(coefficients.dtype) for k in odd_wavenumbers(self._grid)]
-        if self._takes_vectors:
-            coefficients = np.moveaxis(coefficients, self._component_axis, 0)
-        result = np.ascontiguousarray(self._local(derivatives, coefficients))
-        return self._grid.inverse(scale(result, self._factor), real=True)
+        components = (len(self.shape),) if is_vector else ()
+        return on_real_and_imaginary_parts(apply_to_real, as_field("u", u, components + self.shape))
 
     @abstractmethod
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
-        """The local operator on coefficients. A vector comes with its components first."""
+        """The local operator on the coefficients u, given each axis's i k. A vector has its components first."""
 
 
 class Gradient(_Derivative):
-    """½ ∫ ρ(|s|) s u(x + s) ds on a periodic grid: (..., *shape) to (..., d, *shape)."""
+    """The nonlocal gradient ½ ∫ ρ(|s|) s u(x + s) ds on a periodic grid.
 
-    _takes_vectors = False
+    Calling it gives all components, and `G[axis]` is one of them as a `Multiplier`.
+
+    Parameters
+    ----------
+    kernel : kernel
+        ρ. `Local()` gives the ordinary gradient.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis.
+
+    Raises
+    ------
+    ValueError
+        If the kernel has no finite second moment, or the grid is invalid.
+
+    Examples
+    --------
+    In one dimension, `Shell(delta)` gives the centred difference.
+
+    >>> import numpy as np, nlspec
+    >>> G = nlspec.Gradient(nlspec.Shell(0.5), 16)
+    >>> (x,) = G.grid
+    >>> np.allclose(G(np.sin(x))[0], np.sin(x + 0.5) - np.sin(x - 0.5))
+    True
+    """
+
+    def __call__(self, u: ArrayLike) -> np.ndarray:
+        """The gradient of a scalar field.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape)
+            A real or complex field, or a batch of them.
+
+        Returns
+        -------
+        ndarray, shape (..., d, *shape)
+            In the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the last axes of u are not the grid's.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> nlspec.Gradient(nlspec.Algebraic(1, 0.3), (8, 6))(np.ones((8, 6))).shape
+        (2, 8, 6)
+        """
+        return self._apply(u, is_vector=False)
+
+    @ignoring_float_errors
+    def __getitem__(self, axis: int) -> Multiplier:
+        """The partial derivative along one axis.
+
+        Parameters
+        ----------
+        axis : int
+            Counted from the end if negative.
+
+        Returns
+        -------
+        Multiplier
+            Its symbol is i k[axis] g(|k|) with g = -λ'(k)/(2k), and 0 at that axis's Nyquist mode.
+
+        Raises
+        ------
+        IndexError
+            If the grid has no such axis.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> Dx, Dy = nlspec.Gradient(nlspec.Local(), (8, 8))
+        >>> x, y = Dx.grid
+        >>> np.allclose((Dx + Dy)(np.sin(x + 2 * y)), 3 * np.cos(x + 2 * y))
+        True
+        """
+        d = len(self.shape)
+        is_integer = isinstance(axis, numbers.Integral) and not isinstance(axis, bool)
+        if not (is_integer and -d <= axis < d):
+            raise (IndexError if is_integer else TypeError)(
+                f"axis must be an integer from {-d} to {d - 1}, got {checks.shown(axis)}"
+            )
+        k = derivative_wavenumbers(self._grid, "half")[axis]
+        # g oscillates through zero, so its error is in proportion to its largest value.
+        rounding_scale = np.broadcast_to(k * np.abs(self._factor).max(), self._factor.shape)
+        name = f"Gradient({self._kernel})[{axis % d}]"
+        return Multiplier(checked_symbol(self._grid, 1j * k * self._factor, rounding_scale, True, name), self.shape)
 
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         return np.stack([derivative * u for derivative in derivatives], self._component_axis)
 
 
 class Divergence(_Derivative):
-    """½ ∫ ρ(|s|) s · u(x + s) ds on a periodic grid: (..., d, *shape) to (..., *shape)."""
+    """The nonlocal divergence ½ ∫ ρ(|s|) s · u(x + s) ds on a periodic grid: minus the adjoint of `Gradient`.
+
+    Parameters
+    ----------
+    kernel : kernel
+        ρ. `Local()` gives the ordinary divergence.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis.
+
+    Raises
+    ------
+    ValueError
+        If the kernel has no finite second moment, or the grid is invalid.
+
+    Examples
+    --------
+    >>> import numpy as np, nlspec
+    >>> divergence = nlspec.Divergence(nlspec.Local(), (8, 8))
+    >>> x, y = divergence.grid
+    >>> np.allclose(divergence([np.sin(x), np.sin(y)]), np.cos(x) + np.cos(y))
+    True
+    """
+
+    def __call__(self, u: ArrayLike) -> np.ndarray:
+        """The divergence of a vector field.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., d, *shape)
+            A real or complex vector field, or a batch of them.
+
+        Returns
+        -------
+        ndarray, shape (..., *shape)
+            In the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the shape of u does not end in (d, *shape).
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> nlspec.Divergence(nlspec.Algebraic(1, 0.3), (8, 6))(np.ones((2, 8, 6))).shape
+        (8, 6)
+        """
+        return self._apply(u, is_vector=True)
 
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         return sum(map(np.multiply, derivatives[1:], u[1:]), derivatives[0] * u[0])
 
 
 class Curl(_Derivative):
-    """½ ∫ ρ(|s|) s × u(x + s) ds on a periodic grid: a vector field in 3-D, a scalar field in 2-D."""
+    """The nonlocal curl ½ ∫ ρ(|s|) s × u(x + s) ds on a periodic grid.
 
-    def __init__(self, kernel: Kernel, shape: Sequence[int], lengths: ArrayLike = math.tau) -> None:
+    Parameters
+    ----------
+    kernel : kernel
+        ρ. `Local()` gives the ordinary curl.
+    shape : sequence of int
+        The number of grid points along each of two or three axes.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis.
+
+    Raises
+    ------
+    ValueError
+        If the kernel has no finite second moment, or the grid is invalid or has neither two nor three axes.
+
+    Examples
+    --------
+    >>> import numpy as np, nlspec
+    >>> curl = nlspec.Curl(nlspec.Local(), (8, 8))
+    >>> x, y = curl.grid
+    >>> np.allclose(curl([-np.sin(y), np.sin(x)]), np.cos(x) + np.cos(y))
+    True
+    """
+
+    def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau) -> None:
         if len(Grid.checked(shape, lengths).shape) not in (2, 3):
             raise ValueError(f"shape must have 2 or 3 axes for the curl, got {shape}")
         super().__init__(kernel, shape, lengths)
+
+    def __call__(self, u: ArrayLike) -> np.ndarray:
+        """The curl of a vector field.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., d, *shape)
+            A real or complex vector field, or a batch of them.
+
+        Returns
+        -------
+        ndarray
+            A vector field in three dimensions and a scalar field in two, in the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the shape of u does not end in (d, *shape).
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> nlspec.Curl(nlspec.Algebraic(1, 0.3), (8, 6, 4))(np.ones((3, 8, 6, 4))).shape
+        (3, 8, 6, 4)
+        """
+        return self._apply(u, is_vector=True)
 
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         def rotation(i: int, j: int) -> np.ndarray:

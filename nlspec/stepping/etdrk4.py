@@ -1,14 +1,24 @@
-"""One ETDRK4 step in transform space (Cox and Matthews 2002): four transforms each way and four passes."""
+"""One step of ETDRK4 (Cox and Matthews 2002) for u_t = λ u + N, with N in transform space too.
 
-from collections.abc import Callable
-from typing import Any
+With z = hλ, S = h φ1(z/2)/2, and the weights of `phi`:
+
+    N1 = N(t, u)
+    N2 = N(t + h/2, e^(z/2) u + S N1)
+    N3 = N(t + h/2, e^(z/2) u + S N2)
+    N4 = N(t + h, e^z u + S ((e^(z/2) - 1) N1 + 2 N3))
+    u ← e^z u + h (first N1 + 2 middle (N2 + N3) + last N4)
+
+That takes four transforms each way and four passes over the modes.
+"""
 
 import numpy as np
 
 from ..compiler.threads import loop
-from ..operators.grid import PASS_GRAIN, Grid, scale
+from ..operators.transform import PASS_GRAIN
 from .phi import weight_loop
+from .stepper import Stepper
 
+# The rows of the weights. Those from _STAGE on multiply N.
 _WHOLE, _HALF, _STAGE, _FIRST, _MIDDLE, _LAST = range(6)
 
 
@@ -16,111 +26,63 @@ _WHOLE, _HALF, _STAGE, _FIRST, _MIDDLE, _LAST = range(6)
 
 
 @loop(grain=PASS_GRAIN)
-def _midpoint_loop(start: int, stop: int, weights: Any, state: Any, slope: Any, out: Any) -> int:
-    for b in range(len(state)):
+def _midpoint_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n: np.ndarray, stage: np.ndarray) -> int:
+    """The argument of N2 or N3, from the one before."""
+    for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            out[b, m] = weights[_HALF, m] * state[b, m] + weights[_STAGE, m] * slope[b, m]
+            stage[b, m] = weights[_HALF, m] * u[b, m] + weights[_STAGE, m] * n[b, m]
     return 0
 
 
 @loop(grain=PASS_GRAIN)
 def _endpoint_loop(
-    start: int, stop: int, weights: Any, state: Any, first: Any, second: Any, third: Any, out: Any
+    start: int,
+    stop: int,
+    weights: np.ndarray,
+    u: np.ndarray,
+    n1: np.ndarray,
+    n2: np.ndarray,
+    n3: np.ndarray,
+    stage: np.ndarray,
 ) -> int:
-    """The last stage into `out`; `state` takes all of the step that is known by now."""
-    for b in range(len(state)):
+    """The argument of N4. All of the step but the term in N4 goes into u now, so that N1 to N3 can be freed."""
+    for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            linear, early, late = weights[_WHOLE, m] * state[b, m], first[b, m], third[b, m]
-            state[b, m] = linear + (weights[_FIRST, m] * early + 2 * weights[_MIDDLE, m] * (second[b, m] + late))
-            out[b, m] = linear + weights[_STAGE, m] * ((weights[_HALF, m] - 1) * early + (late + late))
+            linear, first, third = weights[_WHOLE, m] * u[b, m], n1[b, m], n3[b, m]
+            u[b, m] = linear + (weights[_FIRST, m] * first + 2 * weights[_MIDDLE, m] * (n2[b, m] + third))
+            stage[b, m] = linear + weights[_STAGE, m] * ((weights[_HALF, m] - 1) * first + (third + third))
     return 0
 
 
 @loop(grain=PASS_GRAIN)
-def _finish_loop(start: int, stop: int, weights: Any, state: Any, slope: Any, out: Any) -> int:
-    """The new state, and a copy in `out`. Counts the values that are not finite."""
+def _finish_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n4: np.ndarray, stage: np.ndarray) -> int:
+    """The new u, and a copy for the next step's N1. It counts the values that are not finite."""
     broken = 0
-    for b in range(len(state)):
+    for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            state[b, m] = out[b, m] = value = state[b, m] + weights[_LAST, m] * slope[b, m]
+            u[b, m] = stage[b, m] = value = u[b, m] + weights[_LAST, m] * n4[b, m]
             broken += not np.isfinite(value)
     return broken
 
 
-@loop(grain=PASS_GRAIN)
-def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
-    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
-    for b in range(len(state)):
-        for pair in range(start, stop):
-            mode, opposite = pairs[pair, 0], pairs[pair, 1]
-            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
-            state[b, mode], state[b, opposite] = mean, np.conj(mean)
-    return 0
+class ETDRK4(Stepper):
+    """Advances u_t = linear · u + outer · N(t, u)."""
 
+    def _weights_for(self, h: float) -> np.ndarray:
+        z = (h * self._problem.linear).reshape(-1)
+        weights = np.empty((6, len(z)), z.dtype)
+        weight_loop(len(z), z, weights)
+        weights[_STAGE:] *= h
+        return self._with_outer(weights, _STAGE)
 
-class Stepper:
-    """Advances u_t = linear · u + outer · N(t, u); `keep` marks the modes that N sees and feeds.
-
-    The symbols are laid out as the coefficients of `u0` are, less its batch axes.
-    """
-
-    def __init__(
-        self,
-        grid: Grid,
-        linear: np.ndarray,
-        outer: np.ndarray | None,
-        keep: np.ndarray | None,
-        nonlinear: Callable[[float, np.ndarray], np.ndarray],
-        u0: np.ndarray,
-    ) -> None:
-        self._grid, self._linear, self._outer, self._keep, self._nonlinear = (
-            grid,
-            linear,
-            outer,
-            keep,
-            nonlinear,
-        )
-        self._real = np.isrealobj(u0)
-        self._state = grid.forward(u0)
-        self._scratch = self._state.copy()  # between steps a copy of the state, for a transform to destroy
-        self._pairs = grid.conjugate_pairs() if self._real else np.empty((0, 2), np.int64)
-        self.step_size = 0.0
-
-    def set_step_size(self, h: float) -> None:
-        arguments = (h * self._linear).reshape(-1)
-        weights = np.empty((6, len(arguments)), arguments.dtype)
-        weight_loop(len(arguments), arguments, weights)
-        factor = h * (1 if self._outer is None else self._outer) * (1 if self._keep is None else self._keep)
-        weights = weights.astype(np.result_type(weights, factor), copy=False)
-        weights[_STAGE:] *= np.broadcast_to(factor, self._linear.shape).reshape(-1)
-        self._weights, self.step_size = weights, h
-
-    def field(self) -> np.ndarray:
-        return self._grid.inverse(self._state.copy(), self._real)
-
-    def _slope(self, t: float) -> np.ndarray:
-        if self._keep is not None:
-            scale(self._scratch, self._keep)
-        field = self._grid.inverse(self._scratch, self._real)
-        if np.may_share_memory(field, self._scratch):  # N is free to hold on to its argument
-            self._scratch = np.empty_like(self._scratch)
-        return self._grid.forward(self._nonlinear(t, field))
-
-    def step(self, t: float, end: float) -> bool:
-        """Advance from the time t to `end`. False if the state is no longer finite."""
-        middle, modes = t + (end - t) / 2, self._linear.size
-
-        def run(stage: Any, *slopes: np.ndarray) -> int:
-            arrays = (array.reshape(-1, modes) for array in (self._state, *slopes, self._scratch))
-            return int(stage(modes, self._weights, *arrays))
-
-        if len(self._pairs):
-            _symmetry_loop(len(self._pairs), self._pairs, self._state.reshape(-1, modes))
-        first = self._slope(t)
-        run(_midpoint_loop, first)
-        second = self._slope(middle)
-        run(_midpoint_loop, second)
-        third = self._slope(middle)
-        run(_endpoint_loop, first, second, third)
-        del first, second, third
-        return not run(_finish_loop, self._slope(end))
+    def _advance(self, start: float, middle: float, end: float) -> bool:
+        modes, weights, u = self._modes, self._weights, self._state[0]
+        n1 = self._nonlinear_term(start)
+        _midpoint_loop(modes, weights, u, n1, self._stage)
+        n2 = self._nonlinear_term(middle)
+        _midpoint_loop(modes, weights, u, n2, self._stage)
+        n3 = self._nonlinear_term(middle)
+        _endpoint_loop(modes, weights, u, n1, n2, n3, self._stage)
+        del n1, n2, n3
+        n4 = self._nonlinear_term(end)
+        return not _finish_loop(modes, weights, u, n4, self._stage)

@@ -1,12 +1,13 @@
 """The weights of Cox and Matthews's ETDRK4, as functions of real or complex z = hλ.
 
-|z| < 3   Maclaurin series. For Re z < 0 they run in -z, where the terms keep one sign:
-          first(z) = e^z last(-z) and middle(z) = e^z middle(-z).
-beyond    the closed forms, in powers of 1/z so that nothing overflows.
+With φ_j(z) = Σ zⁿ/(n + j)!, they are first = φ1 - 3 φ2 + 4 φ3, middle = φ2 - 2 φ3 and last = 4 φ3 - φ2.
+
+For |z| < 3 the closed forms cancel, so Maclaurin series are used. If Re z < 0 these run in -z, where their terms do
+not alternate, through first(z) = e^z last(-z) and middle(z) = e^z middle(-z). Beyond, the closed forms are written in
+powers of 1/z, so that nothing overflows.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,21 +17,22 @@ from ..compiler.threads import loop
 _SERIES_END = 3.0
 _TERMS = 28  # 3^28 / 29! = 3e-18
 
-# φ1, then φ1 - 3 φ2 + 4 φ3, φ2 - 2 φ3 and 4 φ3 - φ2
+# The columns hold the Maclaurin coefficients of these functions.
+_PHI1, _FIRST, _MIDDLE, _LAST = range(4)
 _SERIES = np.array(
     [[top / math.factorial(n + 3) for top in ((n + 2) * (n + 3), (n + 1) ** 2, n + 1, 1 - n)] for n in range(_TERMS)]
 )
 
 
 @inlined
-def _series(column: int, z: Any) -> Any:
+def _series(column: int, z: complex) -> complex:
     total = 0 * z
     for n in range(_TERMS - 1, -1, -1):
         total = total * z + _SERIES[n, column]
     return total
 
 
-@loop(grain=2**14)
+@loop(grain=256)
 def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -> int:
     """The rows of `out` become e^z, e^(z/2), φ1(z/2)/2, and the weights of the first, middle and last stages."""
     for i in range(start, stop):
@@ -43,17 +45,11 @@ def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -
             middle = w * w * (1 + 2 * w + whole * (1 - 2 * w))
             last = -w * (1 + w * (3 + 4 * w) + whole * w * (1 - 4 * w))
         elif z.real < 0:
-            stage = half * _series(0, -z / 2) / 2
-            first, middle, last = whole * _series(3, -z), whole * _series(2, -z), whole * _series(1, -z)
+            stage = half * _series(_PHI1, -z / 2) / 2
+            first, last = whole * _series(_LAST, -z), whole * _series(_FIRST, -z)
+            middle = whole * _series(_MIDDLE, -z)
         else:
-            stage = _series(0, z / 2) / 2
-            first, middle, last = _series(1, z), _series(2, z), _series(3, z)
-        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = (
-            whole,
-            half,
-            stage,
-            first,
-            middle,
-            last,
-        )
+            stage = _series(_PHI1, z / 2) / 2
+            first, middle, last = _series(_FIRST, z), _series(_MIDDLE, z), _series(_LAST, z)
+        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = whole, half, stage, first, middle, last
     return 0

@@ -7,39 +7,44 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import cg
 
 import nlspec
-from nlspec import Diagonal, Laplacian
+from nlspec import Gradient, Laplacian, Multiplier
 
 from ..conftest import assert_close, ball_rule
-
-KERNEL = nlspec.Algebraic(1.5, 0.6)
-BOUNDARIES = ["periodic", "even", "odd"]
-grids = st.lists(st.integers(1, 7), min_size=1, max_size=3).map(tuple)
+from .common import KERNEL, by_extension, grids
 
 
-def by_extension(u, lengths, boundary, kernel=KERNEL):
-    """The operator through NumPy's complex FFT, on the reflected field where there are walls."""
-    whole, lengths = u, np.broadcast_to(lengths, u.ndim)
-    if boundary != "periodic":
-        lengths = 2 * lengths
-        for axis in range(u.ndim):
-            whole = np.concatenate([whole, np.flip(whole, axis) * (1 if boundary == "even" else -1)], axis)
-    return np.fft.ifftn(nlspec.spectrum(kernel, whole.shape, lengths) * np.fft.fftn(whole))[tuple(map(slice, u.shape))]
-
-
-@given(grids, st.sampled_from(BOUNDARIES), st.sampled_from(["f4", "f8", "c8", "c16"]))
-def test_white_noise(shape, boundary, dtype):
+@given(grids, st.sampled_from(["f4", "f8", "c8", "c16"]))
+def test_white_noise(grid, dtype):
+    shape, lengths, boundary = grid
     noise = np.random.default_rng(1).normal(size=(2, 2, 1, *shape))
     u = (noise[0] + 1j * noise[1] if dtype[0] == "c" else noise[0]).astype(dtype)
-    lengths, before = [1 + axis for axis in range(len(shape))], u.copy()
-    L, tolerance = Laplacian(KERNEL, shape, lengths, boundary=boundary), 200 * np.finfo(dtype).eps
+    L, tolerance, before = Laplacian(KERNEL, shape, lengths, boundary=boundary), 200 * np.finfo(dtype).eps, u.copy()
+
+    def symbol(*k):
+        return KERNEL.eigenvalue(np.linalg.norm(k, axis=0), len(k))
+
     result = L(u)
-    assert_close(result, [[by_extension(one[0].astype(complex), lengths, boundary)] for one in u], tolerance)
+    assert_close(result, [[by_extension(symbol, one[0].astype(complex), lengths, boundary)] for one in u], tolerance)
     assert_close((1 - L).solve(u - result), u, tolerance * 10)
-    mean = 0 if boundary == "odd" else u.mean(axis=tuple(range(2, u.ndim)), keepdims=True)
+    mean = 0 if "odd" in boundary else u.mean(axis=tuple(range(2, u.ndim)), keepdims=True)
     assert_close(L.solve(result) + mean, u, tolerance * 10)
     assert result.dtype == L.solve(result).dtype == L.propagate(u, 0.1).dtype == u.dtype
-    assert L.energy(u).shape == (2, 1) and L.eigenvalues.shape == shape
+    assert L.energy(u).shape == (2, 1) and L.energy(u).dtype == u.real.dtype
+    assert_allclose(L.eigenvalues, symbol(*L.wavenumbers), 1e-14)
     assert_array_equal(u, before)
+
+
+def test_only_polynomials_in_laplacians_are_laplacians():
+    L, D = Laplacian(KERNEL, 4), Gradient(KERNEL, 4)[0]
+    for A in L + D, D + L, L @ D, 1 / (1 - L), L / (1 - L), (1 - L) ** -1, (-L) ** 0.5, L.map(np.exp):
+        assert type(A) is Multiplier
+
+
+def test_any_complex_number_makes_fields_complex():
+    L, u = Laplacian(KERNEL, 5), np.arange(5.0)
+    for A in (1 + 0j) * L, -1j * (1j * L), L + 0j:
+        assert A(u).dtype == A.eigenvalues.dtype == A.aslinearoperator().dtype == complex
+        assert_close(A(u), L(u), 1e-15)
 
 
 def test_definition():
@@ -78,10 +83,14 @@ def test_eigenvalues_are_the_spectrum_and_read_only():
 
 def test_threaded_size(rng):
     u = rng.normal(size=(1, 2048, 2048))
-    assert_close(Laplacian(KERNEL, (2048, 2048))(u), [by_extension(one, 2 * np.pi, "periodic") for one in u], 1e-14)
+    assert_close(
+        Laplacian(KERNEL, (2048, 2048))(u),
+        np.fft.irfft2(np.fft.rfft2(u) * nlspec.spectrum(KERNEL, (2048, 2048), real=True)),
+        1e-14,
+    )
 
 
-@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("boundary", ["periodic", "even", "odd", ("periodic", "odd")])
 def test_against_its_matrix(boundary, rng):
     L, M = (Laplacian(kernel, (4, 5), (1, 2), boundary=boundary) for kernel in (KERNEL, nlspec.Fractional(0.5)))
     A, B, identity = L.aslinearoperator() @ np.eye(20), M.aslinearoperator() @ np.eye(20), np.eye(20)
@@ -95,7 +104,7 @@ def test_against_its_matrix(boundary, rng):
         (L**0, identity),
         ((1 + 2j) * L, (1 + 2j) * A),
     ]:
-        assert isinstance(operator, Laplacian)
+        assert type(operator) is Laplacian
         assert_close(operator(u).ravel(), matrix @ u.ravel(), 1e-13)
         assert_close(operator.aslinearoperator().H @ u.ravel(), matrix.conj().T @ u.ravel(), 1e-13)
         assert operator.energy(u) == pytest.approx(-0.05 * (u.ravel() @ matrix @ u.ravel()).real, rel=1e-12)
@@ -106,23 +115,6 @@ def test_against_its_matrix(boundary, rng):
 def test_energy_is_blind_to_the_mean():
     L = Laplacian(KERNEL, 16)
     assert L.energy(1e9 + (np.arange(16) % 2)) == pytest.approx(-np.pi / 4 * KERNEL.eigenvalue(8, 1), rel=1e-14)
-
-
-def test_singular_solves():
-    L = Laplacian(KERNEL, 16)
-    (x,) = L.grid
-    with pytest.raises(ValueError, match=r"f must have zero mean.* 1e-10; subtract"):
-        L.solve([1e9 * np.sin(x), np.sin(x) + 1e-10])  # each of a batch on its own scale
-    resonant = L - KERNEL.eigenvalue(3, 1) * (1 + 2e-16)
-    assert_close(resonant(resonant.solve(np.sin(x))), np.sin(x), 1e-14)
-    for operator, mode in (resonant, 3), (resonant @ L, 3), (Laplacian(nlspec.Shell(np.pi / 2), 16), 4):
-        with pytest.raises(ValueError, match=rf"no part in mode \({mode},\)"):
-            operator.solve(np.cos(mode * x))
-
-
-def test_a_wide_spectrum_is_not_singular():
-    L = Laplacian(nlspec.Algebraic(3, 0), 2**15)
-    assert_close((L @ L).solve(np.sin(L.grid[0])), np.sin(L.grid[0]), 1e-14)
 
 
 @pytest.mark.parametrize(
@@ -140,49 +132,10 @@ def test_a_wide_spectrum_is_not_singular():
         (lambda L: L * L, TypeError, "unsupported"),
         (lambda L: L * np.ones((4, 5)), TypeError, "Laplacian"),
         (lambda L: L / 0, ValueError, "must be finite"),
-        (lambda L: L**-1, ValueError, "exponent must"),
+        (lambda L: L**-1, ValueError, r"must be finite, got inf at mode \(0, 0\)"),
         (lambda L: Laplacian(KERNEL, 4, boundary="neumann"), ValueError, "boundary must be one of 'periodic'"),
     ],
 )
 def test_bad_input(action, error, message):
     with pytest.raises(error, match=message):
         action(Laplacian(KERNEL, (4, 5)))
-
-
-class TestDiagonal:
-    @pytest.mark.parametrize(
-        ("basis", "modes"),
-        [
-            ("fourier", [0, 1, 1, 2, 2]),
-            ("Laurent", [0, -1, 1, -2, 2]),
-            ("taylor", [0, 1, 2, 3, 4]),
-            ("cosine", [0, 1, 2, 3, 4]),
-            ("sine", [1, 2, 3, 4, 5]),
-        ],
-    )
-    def test_bases(self, basis, modes):
-        D = Diagonal(KERNEL, basis, 3)
-        expected = np.array([float(nlspec.reference.eigenvalue(2 * np.pi * m / 3, 1.5, 0.6, 1)) for m in modes])
-        assert_allclose(D[:5], expected, 2e-15)
-        assert_array_equal(D[4::-2], D[[4, 2, 0]])
-        assert_array_equal(D[:5, 1:4], np.diag(D[:5])[:, 1:4])
-        assert_array_equal(D[2, :4], [0, 0, D[2], 0])
-        assert D[3, 3] == D[3] == D[:5][3] and D[3, 2] == 0
-        c = np.arange(15).reshape(5, 3) * 1j
-        assert_allclose(D @ c, np.diag(expected) @ c)
-        assert_allclose(D(c.T)[1], D @ c[:, 1])
-        assert (D @ np.ones(3, np.float32)).dtype == np.float32 and (D @ []).shape == (0,)
-
-    def test_is_infinite(self):
-        D = Diagonal(KERNEL, "taylor")
-        assert D[10**15] == pytest.approx(float(nlspec.reference.eigenvalue(1e15, 1.5, 0.6, 1)), rel=1e-15)
-        for key in -1, slice(None), slice(-3, 2), slice(None, 2, -1), 1.5, (1, 2, 3):
-            with pytest.raises(IndexError):
-                D[key]
-        with pytest.raises(TypeError):
-            list(D)
-
-    def test_bad_input(self):
-        for name, args in ("basis", (KERNEL, "chebyshev")), ("length", (KERNEL, "sine", 0)), ("kernel", (1, "sine")):
-            with pytest.raises((ValueError, TypeError), match=f"^{name} must"):
-                Diagonal(*args)

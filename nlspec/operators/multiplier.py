@@ -1,0 +1,355 @@
+"""Operators that multiply each mode of a field by a number."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiler.jit import read_only
+from ..frontend import checks
+from .grid import Boundary, Grid, OnGrid, Shape, as_complex, as_field, ignoring_float_errors, layout_of
+from .sampling import from_wavevector_function, mapped
+from .singular import checked_project, require_solvable
+from .symbol import GridSymbol, combined, constant, power
+from .transform import Transform, scale
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+class Multiplier(OnGrid):
+    """The operator that multiplies the wave exp(i k·x) by symbol(k), applied by fast transforms.
+
+    Fields are real or complex arrays whose last axes are `shape`. Leading axes are batches, single precision is
+    kept, and no input is modified. Real fields stay real if symbol(-k) is the conjugate of symbol(k).
+
+    Multipliers on one grid combine into new ones: `A + B`, `A - B`, `A @ B`, `A / B`, and `A ** p` for a real p.
+    A number stands for that multiple of the identity, as in `1 - A`, `2 * A` and `1 / A`. A complex number makes
+    all fields complex. A result that is infinite or undefined at some mode raises a ValueError that names the mode.
+
+    Parameters
+    ----------
+    symbol : callable
+        `symbol(k0, k1, ...)` takes one read-only array for each axis, all of one shape, and returns the real or
+        complex eigenvalues in that shape. It is called a few times, here and never later, and not only at the
+        grid's own modes. The Nyquist mode of a periodic axis is a cosine, and gets the mean of the values at ±k.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis.
+    boundary : str or sequence of str, optional
+        One for all axes or one for each: "periodic", with points at j·length/n; or "even" or "odd" reflection
+        across the box's faces, with points at (j + 1/2)·length/n.
+
+    Raises
+    ------
+    ValueError
+        If the symbol is not finite at some mode, or is not even along a reflected axis.
+
+    Examples
+    --------
+    >>> import numpy as np, nlspec
+    >>> D = nlspec.Multiplier(lambda k: 1j * k, 16)
+    >>> (x,) = D.grid
+    >>> np.allclose(D(np.sin(x)), np.cos(x))
+    True
+    >>> np.allclose(((1 - D @ D) ** -0.5)(np.sin(x)), np.sin(x) / np.sqrt(2))
+    True
+    """
+
+    __array_ufunc__ = None  # NumPy's numbers then defer to the methods below
+
+    @ignoring_float_errors
+    def __init__(
+        self,
+        symbol: Callable[..., ArrayLike] | GridSymbol,
+        shape: Shape,
+        lengths: ArrayLike = math.tau,
+        *,
+        boundary: Boundary = "periodic",
+    ) -> None:
+        # Subclasses and arithmetic pass a finished GridSymbol, which brings its own grid.
+        if not isinstance(symbol, GridSymbol):
+            symbol = from_wavevector_function(Grid.checked(shape, lengths, boundary), symbol)
+        self._symbol, self._grid = symbol, symbol.grid
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._symbol.name}, {self._grid})"
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The eigenvalue of each mode in `wavenumbers`, read-only and in the grid's shape.
+
+        Each axis is laid out as by `fft` (periodic), or by the type-2 `dct` (even) or `dst` (odd).
+        """
+        return read_only(self._symbol.laid_out("full"))
+
+    def _field(self, name: str, value: ArrayLike) -> np.ndarray:
+        field = as_field(name, value, self.shape)
+        return field if self._symbol.keeps_real else as_complex(field)
+
+    def _multiply(self, field: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        transform = Transform(self._grid, field)
+        return transform.inverse(scale(transform.forward(field), factors))
+
+    @ignoring_float_errors
+    def __call__(self, u: ArrayLike) -> np.ndarray:
+        """Apply the operator.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape)
+            A real or complex field, or a batch of them.
+
+        Returns
+        -------
+        ndarray
+            A u, in the shape and precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the last axes of u are not the grid's, or u has masked values.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> shift = nlspec.Multiplier(lambda k: np.exp(-1j * k), 4, lengths=4)
+        >>> print(shift([1, 2, 3, 4]).round(12))
+        [4. 1. 2. 3.]
+        """
+        field = self._field("u", u)
+        return self._multiply(field, self._symbol.laid_out(layout_of(field)))
+
+    @ignoring_float_errors
+    def solve(self, f: ArrayLike, *, project: bool = False) -> np.ndarray:
+        """Solve A u = f.
+
+        A mode is singular if its eigenvalue is zero to rounding, as a Laplacian's constant mode is.
+
+        Parameters
+        ----------
+        f : array_like, shape (..., *shape)
+            The source, or a batch of them.
+        project : bool, optional
+            Drop whatever part of f lies in singular modes, such as its mean.
+
+        Returns
+        -------
+        ndarray
+            The solution that has no part in singular modes, in the shape and precision of f.
+
+        Raises
+        ------
+        ValueError
+            Without `project`, if a singular mode holds more than 1e-10 of max|f| (2e-4 in single precision).
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> A = nlspec.Multiplier(lambda k: k**2, 16)
+        >>> (x,) = A.grid
+        >>> np.allclose(A.solve(7 + np.cos(2 * x), project=True), np.cos(2 * x) / 4)
+        True
+        """
+        source, project, symbol = self._field("f", f), checked_project(project), self._symbol
+        transform, layout = Transform(self._grid, source), layout_of(source)
+        coefficients = transform.forward(source)
+        if not project:
+            require_solvable(self._grid, source, coefficients, symbol.expand(symbol.singular, layout))
+        return transform.inverse(scale(coefficients, symbol.expand(symbol.pseudoinverse, layout)))
+
+    @ignoring_float_errors
+    def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
+        """exp(t A) u: the exact solution of u_t = A u after the time t.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape)
+            The field at the time 0, or a batch of them.
+        t : float
+            The time, which may be negative.
+
+        Returns
+        -------
+        ndarray
+            The field at the time t, in the shape and precision of u.
+
+        Raises
+        ------
+        ValueError
+            If t is not finite, or exp(t A) overflows.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> advection = nlspec.Multiplier(lambda k: -1j * k, 16)
+        >>> (x,) = advection.grid
+        >>> np.allclose(advection.propagate(np.sin(x), 0.3), np.sin(x - 0.3))
+        True
+        """
+        field, t = self._field("u", u), checks.finite("t", t)
+        growth = np.exp(t * self._symbol.values)
+        if not np.abs(growth).max() <= np.finfo(field.dtype).max:
+            raise ValueError(f"t must keep exp(t A) within the range of {field.dtype}, got {t}")
+        return self._multiply(field, self._symbol.expand(growth, layout_of(field)))
+
+    @ignoring_float_errors
+    def energy(self, u: ArrayLike) -> np.ndarray:
+        """-½ Re ∫ conj(u) A u over the box. For a Laplacian this is the nonlocal Dirichlet energy.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape)
+            A field, or a batch of them.
+
+        Returns
+        -------
+        scalar or ndarray, shape (...)
+            One real number for each field, in the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If the last axes of u are not the grid's.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> A = nlspec.Multiplier(lambda k: -(k**2), 16)
+        >>> print(round(A.energy(np.sin(A.grid[0])) / np.pi, 12))
+        0.5
+        """
+        field, constant_part = self._field("u", u), np.zeros(())
+        if "odd" not in self.boundary:  # the mean is a mode of its own, and a large one would drown the others
+            mean = self._grid.mean(field)
+            field = (field - mean).astype(field.dtype)
+            constant_part = np.abs(mean) ** 2 * self._symbol.values.flat[0].real
+        return self._grid.integral(-((field.conj() * self(field)).real + constant_part.astype(field.real.dtype)) / 2)
+
+    def aslinearoperator(self) -> "LinearOperator":
+        """The operator for SciPy's iterative solvers.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            It acts on fields flattened in C order, and has an adjoint.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> A = nlspec.Multiplier(lambda k0, k1: 2 + k0**2 + k1**2, (4, 3))
+        >>> matrix = A.aslinearoperator()
+        >>> matrix.shape, np.allclose(matrix @ np.ones(12), 2)
+        ((12, 12), True)
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        @ignoring_float_errors
+        def multiply(u: np.ndarray, adjoint: bool = False) -> np.ndarray:
+            field = self._field("u", np.asarray(u).reshape(self.shape))
+            factors = self._symbol.laid_out(layout_of(field))
+            return self._multiply(field, factors.conj() if adjoint else factors).ravel()
+
+        size, dtype = math.prod(self.shape), np.dtype(float if self._symbol.keeps_real else complex)
+        return LinearOperator((size, size), multiply, lambda u: multiply(u, adjoint=True), dtype=dtype)
+
+    @ignoring_float_errors
+    def map(self, f: Callable[[np.ndarray], ArrayLike]) -> "Multiplier":
+        """f(A): the operator with the same modes, and f of each eigenvalue.
+
+        Parameters
+        ----------
+        f : callable
+            An elementwise function of a read-only array. It is called twice, the second time at nearby values.
+
+        Returns
+        -------
+        Multiplier
+            It keeps real fields real if its eigenvalue at -k is the conjugate of that at k.
+
+        Raises
+        ------
+        ValueError
+            If f is infinite or undefined at some mode, which the message names.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> A = nlspec.Multiplier(lambda k: k**2, 4)
+        >>> print(A.map(lambda m: np.where(m == 0, 0, 1 / m)).eigenvalues)
+        [0.   1.   0.25 1.  ]
+        """
+        return Multiplier(mapped(self._symbol, f), self.shape)
+
+    def _polynomial_type(self, other: object) -> "type[Multiplier]":
+        """The class of a sum or product of this operator and `other`."""
+        return Multiplier
+
+    @ignoring_float_errors
+    def _combine(self, sign: str, other: object, reflected: bool = False) -> "Multiplier":
+        """`self sign other`, or `other sign self` if reflected."""
+        if isinstance(other, np.ndarray) and not other.ndim:
+            other = other.item()
+        if isinstance(other, Multiplier) and sign != "*":
+            operand = other._symbol
+        elif isinstance(other, numbers.Complex) and sign != "@":
+            operand = constant(self._grid, other)
+        else:
+            return NotImplemented
+        left, right = (operand, self._symbol) if reflected else (self._symbol, operand)
+        divides_by_operator = sign == "/" and (reflected or isinstance(other, Multiplier))
+        result_type = Multiplier if divides_by_operator else self._polynomial_type(other)
+        return result_type(combined(left, sign, right), self.shape)
+
+    def __add__(self, other: "Multiplier | complex") -> "Multiplier":
+        """The sum. A number stands for that multiple of the identity."""
+        return self._combine("+", other)
+
+    def __sub__(self, other: "Multiplier | complex") -> "Multiplier":
+        """The difference. A number stands for that multiple of the identity."""
+        return self._combine("-", other)
+
+    def __rsub__(self, other: complex) -> "Multiplier":
+        """A multiple of the identity minus the operator."""
+        return self._combine("-", other, reflected=True)
+
+    def __mul__(self, other: complex) -> "Multiplier":
+        """The operator times a number. Two operators are composed with `@`."""
+        return self._combine("*", other, reflected=True)
+
+    def __matmul__(self, other: "Multiplier") -> "Multiplier":
+        """The composition: (A @ B)(u) is A(B(u))."""
+        if isinstance(other, np.ndarray):
+            raise TypeError("@ composes two operators; apply one to a field with L(u)")
+        return self._combine("@", other)
+
+    def __truediv__(self, other: "Multiplier | complex") -> "Multiplier":
+        """The quotient by a number, or by an operator that has no singular mode."""
+        return self._combine("/", other)
+
+    def __rtruediv__(self, other: complex) -> "Multiplier":
+        """A multiple of the inverse. For an operator with singular modes, see `solve` and `map`."""
+        return self._combine("/", other, reflected=True)
+
+    def __neg__(self) -> "Multiplier":
+        """The operator times -1."""
+        return self * -1
+
+    @ignoring_float_errors
+    def __pow__(self, exponent: float) -> "Multiplier":
+        """The principal power. If real fields stay real, a fractional one needs that no eigenvalue is negative."""
+        exponent = checks.finite("exponent", exponent)
+        result_type = self._polynomial_type(self) if exponent >= 0 and exponent % 1 == 0 else Multiplier
+        return result_type(power(self._symbol, exponent), self.shape)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def symbol_of(operator: Multiplier) -> GridSymbol:
+    """How other modules reach an operator's symbol. It is no method, so that it stays out of the public interface."""
+    return operator._symbol

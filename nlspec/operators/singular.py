@@ -1,0 +1,77 @@
+"""Which modes an operator sends to zero, and whether a source stays clear of them.
+
+A computed eigenvalue is rarely exactly zero. So each comes with a rounding scale: the size of the terms that it
+was computed from, to which its error is proportional. It counts as zero when it is within a few eps of that scale.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..frontend import checks
+from ..kernels.base import Kernel
+from ..special.compensated import EPS
+from .grid import Grid, layout_of
+
+_ZERO = 16 * EPS
+
+# How much of a source may lie in a singular mode, relative to its largest value. Subtracting a mean leaves a
+# rounding error of the size of that mean, which may have been far larger than what remains.
+_DOUBLE_RESIDUE, _SINGLE_RESIDUE = 1e-10, 2e-4
+
+
+def zero_to_rounding(values: np.ndarray, rounding_scale: np.ndarray) -> np.ndarray:
+    """Where the values cannot be told from zero. The sign of the scale does not matter."""
+    return np.abs(values) <= _ZERO * np.abs(rounding_scale)
+
+
+def eigenvalue_scale(kernel: Kernel, grid: Grid, eigenvalues: np.ndarray) -> np.ndarray:
+    """The rounding scale of a kernel's eigenvalues, in the half or the folded layout.
+
+    It is their own size, except in one dimension, where λ can vanish at k ≠ 0. There λ at a second wavenumber
+    stands in. Their ratio is no simple fraction, so that the two do not vanish together.
+    """
+    if len(grid.shape) > 1:
+        return eigenvalues
+    return np.maximum(np.abs(eigenvalues), np.abs(kernel.eigenvalue(0.618 * grid.wavenumbers("half")[0], 1)))
+
+
+def first_mode(where: np.ndarray, mode_numbers: Sequence[np.ndarray]) -> tuple[int, ...]:
+    """The mode numbers at the first true entry, for an error message."""
+    index = np.unravel_index(where.argmax(), where.shape)
+    return tuple(int(m.flat[i]) for m, i in zip(mode_numbers, index, strict=True))
+
+
+def checked_project(project: object) -> bool:
+    if not isinstance(project, bool | np.bool_):
+        raise TypeError(f"project must be True or False, got {checks.shown(project)}")
+    return bool(project)
+
+
+def require_solvable(
+    grid: Grid, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray, component_axes: int = 0
+) -> None:
+    """Refuse a source whose `coefficients` exceed rounding in the `singular` modes.
+
+    One component of a vector may be pure rounding beside the others, so all are judged by the largest.
+    """
+    if not singular.any():
+        return
+    largest = np.abs(source).max(axis=tuple(range(-len(grid.shape) - component_axes, 0)))
+    residue = _SINGLE_RESIDUE if largest.dtype == np.float32 else _DOUBLE_RESIDUE
+    parts = coefficients[..., singular]
+    excess = np.argwhere(np.abs(parts) > residue * largest.reshape(largest.shape + (1,) * (component_axes + 1)))
+    if not len(excess):
+        return
+    value, offending = parts[tuple(excess[0])], np.zeros_like(singular)
+    offending.flat[np.flatnonzero(singular)[excess[0][-1]]] = True
+    mode = first_mode(offending, grid.mode_numbers(layout_of(source)))
+    if any(mode):
+        raise ValueError(
+            f"f must have no part in mode {mode}, where the operator is singular, got {abs(value):.3g}; "
+            "pass project=True to drop that part, or shift the operator"
+        )
+    raise ValueError(
+        f"f must have zero mean, since the operator sends constants to zero, got the mean "
+        f"{value if np.iscomplexobj(source) else value.real:.3g}; pass project=True to drop it"
+    )

@@ -1,0 +1,79 @@
+"""The fast transform between a field and the coefficients of its modes."""
+
+import numpy as np
+
+from ..compiler.jit import read_only
+from ..compiler.threads import loop, pool
+from .grid import Grid
+
+# The grain of a pass over the coefficients between two transforms. OpenMP's threads spin for milliseconds
+# after a loop, which takes a core from the transform that follows, so only a long pass gains from them.
+PASS_GRAIN = 2**20
+_THREADED_SIZE = 2**17
+_SHORT_SIZE = 2**11  # up to here the cost of a call matters most, and in one dimension NumPy's is less than SciPy's
+
+
+class Transform:
+    """Fourier, cosine or sine transforms along each axis, for fields of the type and about the size of `field`.
+
+    Real fields have the half layout and complex ones the full layout. Coefficients are C-ordered, and are scaled
+    so that the constant mode's is the mean.
+    """
+
+    def __init__(self, grid: Grid, field: np.ndarray) -> None:
+        self._periodic, self._even, self._odd = (grid.axes_with(kind) for kind in ("periodic", "even", "odd"))
+        self._shape, self._dtype, self._complex_dtype = grid.shape, field.dtype, np.result_type(field, np.complex64)
+        self._real = field.dtype.kind != "c"
+        self._short = grid.boundary == ("periodic",) and field.size <= _SHORT_SIZE
+        self._threaded = field.size >= _THREADED_SIZE
+        # Whether the result of `inverse` may share the memory of its argument.
+        self.reuses_memory = not (self._short or (self._real and self._periodic))
+
+    def forward(self, field: np.ndarray) -> np.ndarray:
+        """The coefficients, in a new array."""
+        if self._short:  # NumPy 1 returns double precision whatever it is given
+            coefficients = (np.fft.rfft if self._real else np.fft.fft)(field, norm="forward")
+            return np.ascontiguousarray(coefficients, self._complex_dtype)
+        from scipy import fft
+
+        values, workers = field, pool.limit() if self._threaded else 1
+        fourier = fft.rfftn if self._real else fft.fftn
+        for transform, axes in (fft.dctn, self._even), (fft.dstn, self._odd), (fourier, self._periodic):
+            if axes:
+                values = transform(values, axes=axes, norm="forward", overwrite_x=values is not field, workers=workers)
+        return np.ascontiguousarray(values)
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        """The field. This destroys `coefficients`."""
+        if self._short:
+            field = (np.fft.irfft if self._real else np.fft.ifft)(coefficients, self._shape[0], norm="forward")
+            return field.astype(self._dtype, copy=False)
+        from scipy import fft
+
+        values = coefficients
+        options = {"norm": "forward", "overwrite_x": True, "workers": pool.limit() if self._threaded else 1}
+        if self._real and self._periodic:
+            *others, halved = self._periodic
+            if others:  # irfftn would do this step in a copy
+                values = fft.ifftn(values, axes=others, **options)
+            values = fft.irfft(values, self._shape[halved], halved, **options)
+        elif self._periodic:
+            values = fft.ifftn(values, axes=self._periodic, **options)
+        for transform, axes in (fft.idstn, self._odd), (fft.idctn, self._even):
+            if axes:
+                values = transform(values, axes=axes, **options)
+        return values
+
+
+@loop(grain=PASS_GRAIN)
+def _scale_loop(start: int, stop: int, factors: np.ndarray, coefficients: np.ndarray) -> int:
+    for batch in range(len(coefficients)):
+        for mode in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
+            coefficients[batch, mode] *= factors[mode]
+    return 0
+
+
+def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
+    _scale_loop(factors.size, read_only(factors.reshape(-1)), coefficients.reshape(-1, factors.size))
+    return coefficients

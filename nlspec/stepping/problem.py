@@ -1,0 +1,134 @@
+"""Checks the equation that a user hands in, and lays its operators out for a stepper."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..frontend import checks
+from ..operators.grid import Grid, Layout, as_complex, as_field, ignoring_float_errors, layout_of
+from ..operators.multiplier import Multiplier, symbol_of
+from ..operators.symbol import GridSymbol
+
+Operators: TypeAlias = Multiplier | Sequence[Multiplier]
+Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The right-hand side linear · u + outer · N(t, u), and the initial state.
+
+    The three symbols are laid out as the coefficients of u are, less its batch axes.
+
+    Attributes
+    ----------
+    initial : u0, or for a second-order equation u0 and v0, along a new first axis.
+    nonlinear : N, which returns an array of the shape and type of u.
+    outer : all that multiplies N, including the dealiasing mask.
+    mask : 1 at the modes that dealiasing keeps and 0 at the others, or None to keep all.
+    """
+
+    grid: Grid
+    initial: np.ndarray
+    linear: np.ndarray
+    nonlinear: Callable[[float, np.ndarray], np.ndarray]
+    outer: np.ndarray
+    mask: np.ndarray | None
+
+
+def _symbols(name: str, operators: Operators) -> tuple[list[GridSymbol], tuple[int, ...]]:
+    """The symbols, and the shape of the component axis, which only a system has."""
+    if isinstance(operators, Multiplier):
+        return [symbol_of(operators)], ()
+    if not (isinstance(operators, Sequence) and operators and all(isinstance(one, Multiplier) for one in operators)):
+        raise TypeError(
+            f"{name} must be a Laplacian or another Multiplier, or a list with one for each component, "
+            f"got {checks.shown(operators)}"
+        )
+    symbols = [symbol_of(one) for one in operators]
+    if len(grids := dict.fromkeys(symbol.grid for symbol in symbols)) > 1:
+        raise ValueError(f"{name} must hold operators on one grid, got {' and '.join(map(str, grids))}")
+    return symbols, (len(symbols),)
+
+
+def _stacked(symbols: list[GridSymbol], layout: Layout) -> np.ndarray:
+    arrays = [symbol.laid_out(layout) for symbol in symbols]
+    return arrays[0] if len(arrays) == 1 else np.stack(arrays)
+
+
+def _dealiasing_mask(grid: Grid, dealias: bool | float, layout: Layout) -> np.ndarray | None:
+    if isinstance(dealias, bool | np.bool_):
+        if not dealias:
+            return None
+        dealias = 2 / 3
+    kept = checks.checked_number("dealias", dealias, "True, False or a fraction in (0, 1]", lambda x: 0 < x <= 1)
+    return np.asarray(math.prod(fraction < kept for fraction in grid.nyquist_fractions(layout)), float)
+
+
+def _initial_state(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...]) -> np.ndarray:
+    """u0 and any v0 in one new array. A number as v0 stands for a uniform velocity, in the precision of u0."""
+    fields = {"u0": as_field("u0", u0, shape)}
+    for value in v0:
+        u, v = fields["u0"], as_field("v0", value, ())
+        if not v.ndim:
+            v = np.full(u.shape, v, as_complex(u).dtype if np.iscomplexobj(v) else u.dtype)
+        if v.shape != u.shape:
+            raise ValueError(f"v0 must be a number or have the shape of u0, {u.shape}, got {v.shape}")
+        fields["v0"] = v
+    for name, field in fields.items():
+        if not np.isfinite(field).all():
+            raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
+    return np.stack(list(fields.values()))
+
+
+def _checked_nonlinear(
+    nonlinear: Nonlinear, u0: np.ndarray, component_axis: int | None
+) -> Callable[[float, np.ndarray], np.ndarray]:
+    if nonlinear is not None and not callable(nonlinear):
+        raise TypeError(f"nonlinear must be a function of (t, u), or None, got {checks.shown(nonlinear)}")
+    shape, dtype = u0.shape, u0.dtype
+
+    def checked(t: float, u: np.ndarray) -> np.ndarray:
+        value = 0.0 if nonlinear is None else nonlinear(t, u)
+        if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
+            return value  # on a small grid, the checks below would cost as much as a transform
+        if component_axis is not None and isinstance(value, list | tuple):
+            parts = np.broadcast_arrays(*value, np.moveaxis(u, component_axis, 0)[0])[:-1]
+            value = np.stack(parts, component_axis)
+        array = checks.number_array("nonlinear(t, u)", value)
+        if array.dtype.kind == "c" and dtype.kind != "c":
+            raise TypeError(f"nonlinear(t, u) must be real while u0 is, got {array.dtype}; pass a complex u0")
+        if array.ndim and array.shape != shape[max(len(shape) - array.ndim, 0) :]:
+            raise ValueError(f"nonlinear(t, u) must have the shape of u, {shape}, got {array.shape}")
+        return np.broadcast_to(array.astype(dtype, copy=False), shape)
+
+    return checked
+
+
+@ignoring_float_errors
+def checked_problem(
+    linear: Operators,
+    nonlinear: Nonlinear,
+    u0: ArrayLike,
+    *v0: ArrayLike,
+    outer: Operators | None,
+    dealias: bool | float,
+) -> Problem:
+    """The problem for the arguments of `evolve`, or with v0 for those of `evolve_wave`."""
+    symbols, components = _symbols("linear", linear)
+    grid = symbols[0].grid
+    outer_symbols, outer_components = ([], ()) if outer is None else _symbols("outer", outer)
+    if outer_symbols and (outer_symbols[0].grid != grid or outer_components not in ((), components)):
+        raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
+    initial = _initial_state(u0, v0, components + grid.shape)
+    if not all(symbol.keeps_real for symbol in symbols + outer_symbols):
+        initial = as_complex(initial)
+
+    layout = layout_of(initial)
+    function = _checked_nonlinear(nonlinear, initial[0], -len(grid.shape) - 1 if components else None)
+    factor = _stacked(outer_symbols, layout) if outer_symbols else np.ones(())
+    mask = _dealiasing_mask(grid, dealias, layout)
+    return Problem(grid, initial, _stacked(symbols, layout), function, factor if mask is None else factor * mask, mask)

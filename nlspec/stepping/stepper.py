@@ -1,0 +1,87 @@
+"""What the time-stepping methods share: a state kept as coefficients, and the nonlinear term evaluated from it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..compiler.threads import loop
+from ..operators.grid import ignoring_float_errors, layout_of
+from ..operators.transform import PASS_GRAIN, Transform, scale
+from .problem import Problem
+
+
+@loop(grain=PASS_GRAIN)
+def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
+    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
+    for b in range(len(state)):
+        for pair in range(start, stop):
+            mode, opposite = pairs[pair, 0], pairs[pair, 1]
+            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
+            state[b, mode], state[b, opposite] = mean, np.conj(mean)
+    return 0
+
+
+class Stepper(ABC):
+    """Advances a problem by steps of one size. Callers must have NumPy's floating-point errors ignored.
+
+    Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
+
+    Attributes
+    ----------
+    _state : the coefficients of u, and for a second-order equation those of v, along a first axis.
+    _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
+        a copy of those of u.
+    """
+
+    @ignoring_float_errors
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._modes = problem, problem.linear.size
+        self._transform = Transform(problem.grid, problem.initial[0])
+        coefficients = self._transform.forward(problem.initial)
+        self._state_shape = coefficients.shape
+        self._state = coefficients.reshape(len(coefficients), -1, self._modes)
+        self._stage, self._stage_shape = self._state[0].copy(), coefficients.shape[1:]
+
+        # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
+        # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
+        pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else np.empty((0, 2), np.int64)
+        modes_of_one_field = np.prod(coefficients.shape[-len(problem.grid.shape) :])
+        self._pairs, self._fields = pairs, coefficients.reshape(-1, modes_of_one_field)
+        self.initial_fields, self.step_size = problem.initial, 0.0
+
+    def set_step_size(self, h: float) -> None:
+        self._weights, self.step_size = self._weights_for(h), h
+
+    def step(self, t: float, end: float) -> bool:
+        """Advance from the time t to `end`, one step later. False if the state is no longer finite."""
+        if len(self._pairs):
+            _symmetry_loop(len(self._pairs), self._pairs, self._fields)
+        return self._advance(t, t + (end - t) / 2, end)
+
+    def fields(self) -> np.ndarray:
+        """The state on the grid, in a new array of the shape of `Problem.initial`."""
+        return self._transform.inverse(self._state.reshape(self._state_shape).copy())
+
+    def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
+        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
+        outer = self._problem.outer
+        if outer.ndim:
+            weights = weights.astype(np.result_type(weights, outer), copy=False)
+            weights[first_row:] *= np.broadcast_to(outer, self._problem.linear.shape).reshape(-1)
+        return weights
+
+    def _nonlinear_term(self, t: float) -> np.ndarray:
+        """The coefficients of N(t, u), for the u that `_stage` holds."""
+        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._stage_shape)
+        u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
+        if transform.reuses_memory:  # N is free to hold on to its argument
+            self._stage = np.empty_like(self._stage)
+        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+
+    @abstractmethod
+    def _weights_for(self, h: float) -> np.ndarray:
+        """The method's weights for steps of size h: one row for each, and one column for each mode."""
+
+    @abstractmethod
+    def _advance(self, start: float, middle: float, end: float) -> bool:
+        """Take one step whose stages are at these times. False if the state is no longer finite."""
