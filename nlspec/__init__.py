@@ -9,6 +9,7 @@ from .algebraic.peridynamic import peridynamic_eigenvalues
 from .kernels.decaying import Exponential, Gaussian
 from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
+from .operators.convolution import Convolution
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
 from .operators.multiplier import Multiplier
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Algebraic",
     "BlowUpError",
+    "Convolution",
     "Curl",
     "Diagonal",
     "Divergence",
