@@ -18,7 +18,7 @@ from .operators.vector import Curl, Divergence, Gradient
 from .special.approximants import drummond_approximants
 from .spectra.lattice import spectrum
 from .spectra.sphere import sphere_spectrum
-from .stepping.evolve import evolve, evolve_iter
+from .stepping.evolve import evolve, evolve_iter, evolve_wave
 from .stepping.march import BlowUpError
 
 __version__ = "0.1.0"
@@ -46,6 +46,7 @@ __all__ = [
     "eigenvalue",
     "evolve",
     "evolve_iter",
+    "evolve_wave",
     "peridynamic_eigenvalues",
     "reference",
     "spectrum",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..frontend import checks
 from .etdrk4 import ETDRK4
 from .march import checked_times, march, march_and_stack, total_steps
+from .nystrom import Nystrom
 from .problem import Nonlinear, Operators, checked_problem
 
 
@@ -125,3 +126,58 @@ def evolve_iter(
         total = total_steps(times, dt)
     stepper = ETDRK4(checked_problem(linear, nonlinear, u0, outer=outer, dealias=dealias))
     return ((t, fields[0]) for t, fields in march(stepper, times, dt, total, progress))
+
+
+def evolve_wave(
+    linear: Operators,
+    nonlinear: Nonlinear,
+    u0: ArrayLike,
+    v0: ArrayLike,
+    times: ArrayLike,
+    dt: float,
+    *,
+    outer: Operators | None = None,
+    dealias: bool | float = False,
+    progress: bool | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve u_tt = linear(u) + outer(nonlinear(t, u)), to fourth order and exactly for the linear part.
+
+    The method is an exponential Runge–Kutta–Nyström one, with three calls of `nonlinear` in a step. The eigenvalues
+    of `linear` may be negative (waves), zero (drift), positive (growth) or complex.
+
+    Parameters
+    ----------
+    linear, nonlinear, u0
+        As for `evolve`.
+    v0 : array_like or number
+        u_t at times[0], in the shape of u0. A number stands for a uniform velocity.
+    times, dt, outer, dealias, progress
+        As for `evolve`.
+
+    Returns
+    -------
+    u, v : ndarray, shape (len(times), *u0.shape)
+        The states and their time derivatives.
+
+    Raises
+    ------
+    BlowUpError
+        If the solution stops being finite. `u, v = error.states` are the results reached.
+    ValueError, TypeError
+        If an argument, or the result of `nonlinear`, does not fit the others.
+
+    Examples
+    --------
+    The sine-Gordon equation conserves its energy.
+
+    >>> import numpy as np, nlspec
+    >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), 64)
+    >>> u, v = nlspec.evolve_wave(L, lambda t, u: -np.sin(u), np.cos(L.grid[0]), 0, [0, 5], dt=0.02)
+    >>> energy = L.energy(u) + L.integrate(v**2 / 2 + 1 - np.cos(u))
+    >>> print(round(energy[1] / energy[0], 6))
+    1.0
+    """
+    listed, dt = checked_times(times), checks.positive("dt", dt)
+    stepper = Nystrom(checked_problem(linear, nonlinear, u0, v0, outer=outer, dealias=dealias))
+    u, v = march_and_stack(stepper, listed, dt, progress)
+    return u, v
