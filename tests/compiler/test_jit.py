@@ -20,7 +20,7 @@ def square(z):
 
 
 def test_the_users_fastmath_stays_out_of_our_code():
-    assert uses_fastmath(numba.njit(fastmath=True)(lambda z: z * z), numba.complex64)
+    assert uses_fastmath(numba.njit(fastmath=True, error_model="numpy")(lambda z: z * z), numba.complex64)
     # The user's next function has all our flags, and is the first to need `square`.
     flags = {"fastmath": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     numba.njit(**flags)(lambda z: square(z)).compile((numba.complex64,))
