@@ -1,7 +1,10 @@
 import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 
 import nlspec
@@ -23,14 +26,14 @@ def test_beyond_the_compiled_domain():
 
 @pytest.mark.parametrize(("k", "alpha", "d"), [(300, 1.3, 3), (300, 2, 2), (300, -4, 1), (300, 60.5, 59), (9, 1, 1)])
 def test_its_fallback_agrees_with_mpmath(k, alpha, d, monkeypatch):
-    expected, hyp2f3 = nlspec.reference.eigenvalue(k, alpha, 1, d, dps=40), mpmath.hyp2f3
+    expected, hyp2f3 = nlspec.reference.eigenvalue(k, alpha, 1, d, dps=40), mpmath.MPContext.hyp2f3
 
     def reluctant(*args, **limits):
         if not limits or k == 300:
             raise mpmath.libmp.NoConvergence
         return hyp2f3(*args, **limits)
 
-    monkeypatch.setattr(mpmath, "hyp2f3", reluctant)
+    monkeypatch.setattr(mpmath.MPContext, "hyp2f3", reluctant)
     assert nlspec.reference.eigenvalue(k, alpha, 1, d, dps=40) == expected
 
 
@@ -49,3 +52,30 @@ def test_limits_and_exact_input():
 def test_bad_input(name, value):
     with pytest.raises((ValueError, TypeError), match=f"^{name} must"):
         nlspec.reference.eigenvalue(**{"k": 1, "alpha": 1, "delta": 1, "d": 3, name: value})
+
+
+def test_constants_and_long_doubles_keep_their_digits():
+    third = np.longdouble(1) / 3
+    values = [nlspec.reference.eigenvalue(k, 0, 1, 1, dps=50) for k in (mpmath.pi, third)]
+    assert all(type(value) is mpmath.mpf for value in values)
+    with mpmath.workdps(80):
+        for value, k in zip(values, (mpmath.pi, mpmath.fdiv(*third.as_integer_ratio())), strict=True):
+            assert abs(value / (6 * (mpmath.sinc(k) - 1)) - 1) < 1e-50
+    assert mpmath.isnan(nlspec.reference.eigenvalue(np.longdouble("nan"), 0, 1, 1))
+
+
+def test_threads_disturb_neither_each_other_nor_the_users_precision():
+    def value(dps):
+        return nlspec.reference.eigenvalue(77, 1.3, 1, 3, dps=dps)
+
+    digits, interval, seen = [5, 200, 20, 100] * 10, sys.getswitchinterval(), set()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            futures = [threads.submit(value, dps) for dps in digits]
+            while not futures[-1].done():
+                seen.add(mpmath.mp.dps)
+    finally:
+        sys.setswitchinterval(interval)
+    assert seen | {mpmath.mp.dps} == {15}
+    assert [future.result() for future in futures] == [value(dps) for dps in digits]
