@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from .kernels.base import Kernel
 from .spectra.lattice import Lattice, checked_dtype
 
+if TYPE_CHECKING:
+    import dask.array
+
 __all__ = ["spectrum"]
 
 
-def _chunk(kernel: Kernel, lattice: Lattice, dtype: np.dtype, block_info: Any = None) -> np.ndarray:
+def _chunk(kernel: Kernel, lattice: Lattice, dtype: np.dtype, block_info: dict) -> np.ndarray:
+    """One chunk. Dask passes its position in `block_info`."""
     box = tuple(range(*ends) for ends in block_info[None]["array-location"])
     return lattice.build(kernel, "eigenvalue", box, dtype)
 
@@ -26,11 +30,47 @@ def spectrum(
     *,
     real: bool = False,
     dtype: DTypeLike = np.float64,
-    chunks: Any = "auto",
-) -> Any:
+    chunks: int | str | tuple | dict = "auto",
+) -> "dask.array.Array":
     """`nlspec.spectrum` as a Dask array, with the same bits.
 
-    Each chunk is built from its own position alone. `chunks` takes any form that Dask accepts.
+    Each chunk is built from its own position alone, with no communication and no array of wavenumbers.
+
+    Parameters
+    ----------
+    kernel : Kernel
+        Such as `Algebraic(alpha, delta)`.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis. The default is 2π.
+    real : bool, optional
+        Use the layout of `numpy.fft.rfftn`, whose last axis has n // 2 + 1 entries.
+    dtype : {float64, float32}, optional
+        Values in float32 are rounded from those in float64.
+    chunks : int, str, tuple or dict, optional
+        Any form that Dask accepts. Chunks that span whole axes are the cheapest to build.
+
+    Returns
+    -------
+    dask.array.Array
+        The eigenvalues, of which none is computed yet.
+
+    Raises
+    ------
+    ImportError
+        If Dask is not installed.
+    TypeError, ValueError
+        If an argument is invalid. These are raised at once, not on a worker.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> lazy = nlspec.distributed.spectrum(nlspec.Algebraic(1.3, 0.2), (1024,) * 3, chunks=128)
+    >>> lazy.nbytes // 2**30
+    8
+    >>> round(float(lazy[3, 4, 0].compute()), 4)
+    -24.2027
     """
     try:
         import dask.array

@@ -3,14 +3,13 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
 
 _PATIENCE = 1.0  # seconds
 
 
 @contextlib.contextmanager
-def progress_bar(total: int | None, unit: str, show: bool | None = None) -> Iterator[Callable[[int], Any]]:
-    """Yield `advance(count)`. With `show` None the bar appears on a terminal, once the work takes long."""
+def progress_bar(total: int | None, unit: str, show: bool | None = None) -> Iterator[Callable[[int], object]]:
+    """Yield `advance(count)`. If `show` is None, the bar appears only on a terminal, after a second of work."""
     if not (show or (show is None and sys.stderr is not None and sys.stderr.isatty())):
         yield lambda count: None
         return

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -19,22 +19,24 @@ __all__ = ["spectrum"]
 _MAX_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32  # NumPy's own limit
 _MAX_SIZE = 2**52  # indices are exact in doubles
 _LENGTH_RANGE = 1e-100, 1e100  # k² neither overflows nor underflows
-_ALWAYS_FITS = 2**26  # bytes; not worth asking the system about
-_BLOCK = 2**22
+_ALWAYS_FITS = 2**26  # bytes; for less, asking the system would take a noticeable share of the time
+_BLOCK = 2**22  # values
 
-Box = tuple[range, ...]
+# A block of a lattice: the indices that it takes along each axis.
+Box: TypeAlias = tuple[range, ...]
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """The checked geometry of a spectrum."""
+    """The geometry of a spectrum: the grid's shape, the box's sides, and whether the layout is that of `rfftn`."""
 
     shape: tuple[int, ...]
     lengths: tuple[float, ...]
     real: bool
 
     @classmethod
-    def checked(cls, shape: Any, lengths: Any, real: Any = False) -> "Lattice":
+    def checked(cls, shape: ArrayLike, lengths: ArrayLike, real: bool = False) -> "Lattice":
+        """The lattice that a user's arguments describe, or an error that names the bad one."""
         allowed = "made of integers from 1 to 2**52"
         sizes = checks.checked_array(
             "shape", shape, allowed, lambda n: (n >= 1) & (n <= _MAX_SIZE) & (n == np.floor(n))
@@ -55,13 +57,15 @@ class Lattice:
 
     @property
     def stored_shape(self) -> tuple[int, ...]:
+        """The shape of the whole spectrum."""
         return (*self.shape[:-1], self.shape[-1] // 2 + 1) if self.real else self.shape
 
     @property
     def units(self) -> list[float]:
+        """The spacing of the wavenumbers along each axis."""
         return [math.tau / length for length in self.lengths]
 
-    def box(self, window: Any = None) -> Box:
+    def box(self, window: slice | Sequence[slice] | None = None) -> Box:
         """The indices that `array[window]` would take from the whole spectrum."""
         parts = () if window is None else tuple(window) if isinstance(window, tuple | list) else (window,)
         if len(parts) <= len(self.shape) and all(isinstance(part, slice) for part in parts):
@@ -73,23 +77,26 @@ class Lattice:
         )
 
     def wavenumbers(self, axis: int, indices: range) -> np.ndarray:
-        """Signed, as `numpy.fft.fftfreq` and `rfftfreq` have them."""
+        """The wavenumbers at these indices of an axis, with the signs that `fftfreq` and `rfftfreq` give them."""
         size, modes = self.shape[axis], np.arange(indices.start, indices.stop, indices.step)
         if not (self.real and axis == len(self.shape) - 1):
             modes = np.where(2 * modes < size, modes, modes - size)
         return modes * self.units[axis]
 
     def filler(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
-        """The kernel's evaluator, with every error that it has for this box raised already."""
+        """The kernel's evaluator for this box. Any error is raised now, before something is written."""
 
         def top_wavenumber(size: int, indices: range, unit: float) -> float:
             low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
             return min(high, size // 2, size - low) * unit
 
         k_max = math.hypot(*map(top_wavenumber, self.shape, box, self.units))
-        return evaluator(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))
+        return evaluator(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))  # the loops may round |k| upwards
 
-    def build(self, kernel: Kernel, symbol: Symbol, box: Box, dtype: Any = np.float64, out: Any = None) -> np.ndarray:
+    def build(
+        self, kernel: Kernel, symbol: Symbol, box: Box, dtype: DTypeLike = np.float64, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The kernel's symbol on a box of the lattice, in `out` or in a new array."""
         shape = tuple(map(len, box))
         if out is None:
             out = _allocate(shape, dtype)
@@ -98,14 +105,14 @@ class Lattice:
         fill = self.filler(kernel, symbol, box)
         if out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative and not hasattr(out, "mask"):
             fill_box(fill, self.shape, self.units, box, np.asarray(out))
-        else:
+        else:  # the compiled loops cannot write to it, so it is filled from small blocks
             for window in blocks(shape, _BLOCK // 16):
                 part = tuple(indices[cut] for indices, cut in zip(box, window, strict=True))
                 out[window] = self.build(kernel, symbol, part, dtype)
         return out
 
 
-def _allocate(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def _allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size <= _ALWAYS_FITS or size <= memory.available_bytes():
         with contextlib.suppress(MemoryError, ValueError):
@@ -129,6 +136,7 @@ def blocks(shape: Sequence[int], limit: int = _BLOCK) -> Iterator[tuple[slice, .
 
 
 def checked_dtype(dtype: DTypeLike) -> np.dtype:
+    """One of the two dtypes that a spectrum can have."""
     with contextlib.suppress(TypeError, ValueError):
         if np.dtype(dtype) in (np.float64, np.float32):
             return np.dtype(dtype)
@@ -147,17 +155,53 @@ def spectrum(
 ) -> np.ndarray:
     """The kernel's eigenvalues on a periodic grid, laid out as `numpy.fft.fftn` lays out its result.
 
-    The dimension is len(shape), and k_i = 2π m_i / lengths_i. The zero mode is exactly 0.
+    The entry at the mode numbers m is λ(|k|), with k_i = 2π m_i / lengths_i, in len(shape) dimensions.
+    The zero mode is exactly 0.
 
     Parameters
     ----------
-    kernel : such as `Algebraic(alpha, delta)`.
-    shape : the number of grid points along each axis.
-    lengths : the box's side, or one for each axis.
-    real : use the layout of `numpy.fft.rfftn`, whose last axis has n // 2 + 1 entries.
-    window : slices; only `spectrum(...)[window]` is built, with the same bits.
-    dtype : float64, or float32 rounded from it.
-    out : an array of the result's shape and `dtype` to write into.
+    kernel : Kernel
+        Such as `Algebraic(alpha, delta)`.
+    shape : int or sequence of int
+        The number of grid points along each axis.
+    lengths : float or sequence of float, optional
+        The box's side, or one for each axis. The default is 2π.
+    real : bool, optional
+        Use the layout of `numpy.fft.rfftn`, whose last axis has n // 2 + 1 entries.
+    window : tuple of slice, optional
+        Build only `spectrum(...)[window]`, with the same bits. The whole need not fit in memory.
+    dtype : {float64, float32}, optional
+        Values in float32 are rounded from those in float64.
+    out : ndarray, optional
+        An array of the result's shape and `dtype` to write into.
+
+    Returns
+    -------
+    ndarray
+        The eigenvalues; `out` if it was given.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, or the kernel is not defined in this dimension or at these wavenumbers.
+        Nothing has then been written to `out`.
+    MemoryError
+        If the result would not fit in the memory that is free.
+
+    See Also
+    --------
+    nlspec.distributed.spectrum : The same values as a lazy Dask array.
+
+    Examples
+    --------
+    >>> import numpy as np, nlspec
+    >>> kernel = nlspec.Algebraic(alpha=0, delta=1)  # in one dimension, λ = 6 (sin(k)/k - 1)
+    >>> nlspec.spectrum(kernel, 6).round(4).tolist()
+    [0.0, -0.9512, -3.2721, -5.7178, -3.2721, -0.9512]
+    >>> nlspec.spectrum(kernel, (64, 64), real=True).shape
+    (64, 33)
+    >>> nlspec.spectrum(kernel, (10**6, 10**6), window=np.s_[:2, :3]).shape
+    (2, 3)
     """
     lattice = Lattice.checked(shape, lengths, real)
     return lattice.build(kernel, "eigenvalue", lattice.box(window), checked_dtype(dtype), out)
