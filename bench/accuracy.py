@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from tqdm import tqdm
 
-from .hard_cases import both_paths, bound, errors, exact, hard_alphas, hard_wavenumbers, switches
+from .hard_cases import BOUND, both_paths, errors, exact, hard_alphas, hard_wavenumbers, switches
 from .pages import DOCS, publish, table
 
 PATHS = "tuned", "general"
@@ -46,14 +46,14 @@ def main(folder=DOCS, tiny=False):
         for number, name in enumerate(RANGES):
             chosen = inside & (place == number)
             cells = [f"{value:.2f}" for e in error for value in (e[chosen].max(), np.sqrt(np.mean(e[chosen] ** 2)))]
-            rows.append([region, name, f"{chosen.sum():,}", *cells, f"{bound(alpha[chosen], d[chosen]).min():.0f}"])
-    header = ["region", "range", "samples", *(f"{path} {what}" for path in PATHS for what in ("max", "RMS")), "bound"]
+            rows.append([region, name, f"{chosen.sum():,}", *cells])
+    header = ["region", "range", "samples", *(f"{path} {what}" for path in PATHS for what in ("max", "RMS"))]
 
     figure, panels = plt.subplots(2, sharex=True, figsize=(8, 5.5), layout="constrained")
     for axes, path, e in zip(panels, PATHS, error, strict=True):
         for region, inside in reversed(regions.items()):
             axes.semilogx(x[inside], e[inside], ".", markersize=1, label=region)
-        axes.set(ylabel="relative error in eps", title=f"{path} path", ylim=(0, max(4, e.max())))
+        axes.set(ylabel="relative error in eps", title=f"{path} path", ylim=(0, max(BOUND, e.max())))
     panels[0].legend(markerscale=10, ncols=3)
     panels[1].set_xlabel("kδ")
     publish(folder, "accuracy", table(header, rows), figure)

@@ -9,8 +9,7 @@ from rkstiff.etd4 import ETD4
 from scipy import fft
 
 import nlspec
-from nlspec.algebraic import scalar
-from nlspec.algebraic.tables import tables
+from nlspec.algebraic import scalar, tables
 
 from . import baselines
 from .timing import THREADS, Case, Side, best_times
@@ -103,7 +102,9 @@ def scalar_call(tiny):
 
 
 def set_up(tiny, alpha=1.3, d=3):
-    return Side("nlspec", lambda: tables.__wrapped__(alpha, d)), slowest(paper_side, tiny)
+    return Side("nlspec", lambda: tables.Table(scalar.EIGENVALUE, alpha, d).cover(np.inf, np.inf)), slowest(
+        paper_side, tiny
+    )
 
 
 def microbenchmark(tiny, series):

@@ -6,6 +6,7 @@ import numpy as np
 import nlspec
 
 EPS = 2.0**-52
+BOUND = 1.0  # the promised error, in eps
 
 
 def with_neighbours(values):
@@ -29,7 +30,7 @@ def switches(d):
 def hard_wavenumbers(rng, delta, d, count):
     """k on both sides of each switch and of random table boundaries, and `count` random ones in each range."""
     series_end, far_start, _ = switches(d)
-    near_edges = (np.floor((2 * far_start) ** rng.uniform(0, 1, count)) - 0.5) / 2
+    near_edges = np.floor((8 * far_start) ** rng.uniform(0, 1, count)) / 8  # rows end at odd quarters or eighths
     far_edges = 2.0 ** rng.integers(10, 16, count) * (1 + rng.integers(0, 64, count) / 64)
     edges = with_neighbours(np.concatenate([switches(d), near_edges, far_edges]) / delta)
     inside = [
@@ -56,12 +57,14 @@ def errors(values, exact_pair):
     return np.nan_to_num(np.abs((values - high) / high - low / high) / EPS, nan=np.inf, posinf=np.inf)
 
 
+def by_general_path(k, alpha, delta, d, rtol=None):
+    """Each k is followed by a decoy with another α, so that no table serves the call."""
+    k, delta, tolerance = (np.repeat(part, 2) for part in np.broadcast_arrays(k, delta, rtol or 0))
+    alphas = np.resize([alpha, 0.5 if alpha != 0.5 else 1], len(k))
+    return nlspec.eigenvalue(k, alphas, delta, d, rtol=tolerance if rtol else None)[::2]
+
+
 def both_paths(k, alpha, delta, d):
     """The tuned path's eigenvalues, then the general path's."""
     k = np.atleast_1d(np.asarray(k, float))
-    return np.array([nlspec.eigenvalue(k, alpha, delta, d), nlspec.eigenvalue(k, np.full(k.shape, alpha), delta, d)])
-
-
-def bound(alpha, d):
-    """The promised error in eps."""
-    return np.where((np.asarray(alpha) >= 0) & (np.asarray(d) <= 10), 4.0, 16.0)
+    return np.array([nlspec.eigenvalue(k, alpha, delta, d), by_general_path(k, alpha, delta, d)])

@@ -178,7 +178,7 @@ class TestSeries:
 def test_ufunc_manners():
     ufunc, k = ufuncs.eigenvalue, np.arange(1000.0)
     expected = nlspec.eigenvalue(k, [1.5], 0.5, 3)
-    assert (ufunc.nin, ufunc.types) == (4, ["dddd->d"]) and "4 eps" in ufunc.__doc__
+    assert (ufunc.nin, ufunc.types) == (4, ["dddd->d"]) and "1 eps" in ufunc.__doc__
     for dtype in np.int16, np.float32, np.longdouble, ">f8":
         np.testing.assert_array_equal(ufunc(k.astype(dtype), 1.5, 0.5, 3), expected, strict=True)
     np.testing.assert_array_equal(ufunc(k, 1.5, 0.5, 3, out=k.copy(), where=k > 5), np.where(k > 5, expected, k))

@@ -1,21 +1,14 @@
-"""`nlspec.eigenvalue`: checks, the choice of path, and its form inside `@njit`."""
+"""`nlspec.eigenvalue`: its checks and its documentation. `dispatch` chooses how it is computed."""
 
-import math
-from typing import Any
+from __future__ import annotations  # keeps the signature short in help()
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import FLAGS
-from ..compiler.threads import pool
 from ..frontend import checks
-from ..frontend.broadcasting import broadcast_into
-from ..frontend.containers import elementwise
-from . import domain, general, scalar, tuned
-from .scalar import FULL_PRECISION
+from ..frontend.broadcasting import collapsed, new_result
+from ..frontend.containers import Operand, elementwise
+from . import dispatch, domain, scalar
 
 
 def eigenvalue(
@@ -26,94 +19,77 @@ def eigenvalue(
     *,
     rtol: ArrayLike | None = None,
     out: np.ndarray | None = None,
-) -> Any:
-    """Eigenvalues of nonlocal diffusion with the kernel r^-alpha on a ball of radius `delta`.
+) -> Operand:
+    """Eigenvalues of nonlocal diffusion with the kernel ρ(r) ∝ r^-alpha on a ball of radius `delta`.
 
-    The kernel is normalised so that the eigenvalue tends to -k² as k·delta → 0. All arguments
-    broadcast. Masks, labels and Dask's laziness carry over to the float64 result. An array of k
-    with scalar parameters is by far the fastest form. It can be called inside `@njit` code, where
-    parameters off their domain give NaN.
+    With c = (d + 2 - alpha)/2,
+
+        λ = ∫ ρ(|s|) (cos(k·s) - 1) ds = -k² ₂F₃(1, c; 2, d/2 + 1, c + 1; -(k delta)²/4).
+
+    The kernel is normalised so that λ tends to -k² as k·delta → 0. Both alpha = d + 2 and delta = 0 give
+    -k² itself. All arguments broadcast. The function also works inside `@njit` code, where parameters
+    off their domain give NaN.
 
     Parameters
     ----------
-    k : the wavenumber's length, any real number.
-    alpha : the strength of the singularity, from -10 to d + 2.
-    delta : the horizon, finite and at least 0.
-    d : the dimension, an integer from 1 to 100.
-    rtol : the relative error allowed, from 4e-15 to below 1. The default is full precision:
-        4 eps for d ≤ 10 and alpha ≥ 0, and 16 eps elsewhere.
-    out : a float64 array of the result's shape to write into; it may be `k`.
+    k : float or array_like
+        The length of the wavevector: any real number. NaN gives NaN, and ±inf gives the limit.
+    alpha : float or array_like
+        The strength of the singularity, from -10 to d + 2.
+    delta : float or array_like
+        The horizon, finite and at least 0.
+    d : int or array_like
+        The dimension, from 1 to 100.
+    rtol : float or array_like, optional
+        The relative error allowed, from 4e-15 to below 1. The default is full precision, at most
+        1 eps = 2^-52. A looser one saves a little work where alpha or d differs from value to value.
+    out : ndarray, optional
+        A float64 array of the result's shape to write into. It may be `k`.
+
+    Returns
+    -------
+    float64 or ndarray
+        The eigenvalues, never positive. Masks, pandas and xarray labels and Dask's laziness carry over.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is off its domain or the shapes do not fit. Nothing has been written then.
+    TypeError
+        If an argument is not real, or `out` is not a float64 array.
+
+    References
+    ----------
+    Y. Li and R. M. Slevinsky, Fast and accurate algorithms for the computation of spherically symmetric
+    nonlocal diffusion operators on lattices, https://arxiv.org/abs/1810.07131.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.eigenvalue(6, alpha=2, delta=1, d=3))
+    -13.72593734615848
+    >>> nlspec.eigenvalue([1, 10, 100], alpha=[[0], [2]], delta=0.5, d=1).round(3)
+    array([[  -0.988,  -28.603,  -24.126],
+           [  -0.993,  -56.267, -620.36 ]])
     """
-    if out is None and rtol is None and checks.PLAIN_NUMBERS.issuperset((type(k), type(alpha), type(delta), type(d))):
-        try:
-            value = scalar.eigenvalue(float(k), float(alpha), float(delta), float(d), FULL_PRECISION)  # type: ignore[arg-type]
-        except OverflowError:
-            value = math.nan
-        if not math.isnan(value):  # otherwise the checks below say why
-            return np.float64(value)
+    if out is None and rtol is None and (values := dispatch.shortcut(k, alpha, delta, d)) is not None:
+        return values
     return elementwise(_checked, k, alpha, delta, d, rtol, out=out)
 
 
-def _checked(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> Any:
-    k = checks.real_array("k", k)
-    alpha, delta, d = domain.checked_parameters(alpha, delta, d)
-    rtol = np.array(FULL_PRECISION) if rtol is None else domain.checked_tolerance(rtol)
-    shape = checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, rtol=rtol)
+def _checked(
+    k: ArrayLike, alpha: ArrayLike, delta: ArrayLike, d: ArrayLike, rtol: ArrayLike | None, out: np.ndarray | None
+) -> np.ndarray | np.float64:
+    given = {"k": k, "alpha": alpha, "delta": delta, "d": d}
+    arrays = {name: checks.real_array(name, value) for name, value in given.items()}
+    tolerance = domain.checked_tolerance(rtol)
+    shape = checks.common_shape(**arrays, rtol=tolerance)
+    wavenumbers, *parameters = arrays.values()
+    operands = wavenumbers, *domain.checked_parameters(*map(collapsed, parameters))
     if out is not None:
         checks.output(out, shape)
     elif not shape:
-        return np.float64(scalar.eigenvalue(*map(float, (k, alpha, delta, d, rtol))))
-    if alpha.ndim or delta.ndim or d.ndim or not k.ndim:
-        return general.eigenvalues(k, alpha, delta, d, rtol, out=out)
-    parameters = float(alpha), float(delta), int(d)
-    k = k if k.shape == shape else np.broadcast_to(k, shape)
-    return broadcast_into(lambda k, out: tuned.fill(k, out, *parameters), [k], out)
-
-
-def _for_compiled_caller(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> np.ndarray:
-    """Exceptions vanish inside `prange`, so bad parameters give NaN here."""
-    with np.errstate(invalid="ignore"):
-        valid = scalar.in_domain.py_func(alpha, delta, d)
-    if rtol is not None:
-        valid = valid & (rtol >= scalar.MIN_RTOL) & (rtol < 1)
-    with pool.withheld():
-        if np.all(valid):
-            return _checked(k, alpha, delta, d, rtol, out)
-        rtol = None if rtol is None else np.where(valid, rtol, 0.5)
-        alpha, delta, d = (np.where(valid, value, 1.0) for value in (alpha, delta, d))
-        result = _checked(k, alpha, delta, d, rtol, out)
-    np.copyto(result, math.nan, where=np.logical_not(valid))
+        return np.float64(scalar.eigenvalue(*map(float, (*operands, tolerance))))
+    result = new_result(wavenumbers, shape) if out is None else out
+    dispatch.evaluate(*operands, result, tolerance)
     return result
-
-
-@overload(eigenvalue, jit_options=FLAGS, strict=False)
-def _compiled_eigenvalue(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any = None, out: Any = None) -> Any:
-    def given(kind: Any) -> bool:
-        return not (kind is None or isinstance(kind, types.NoneType | types.Omitted))
-
-    operands = [k, alpha, delta, d] + [rtol] * given(rtol)
-    if not all(isinstance(getattr(kind, "dtype", kind), types.Integer | types.Float) for kind in operands):
-        raise numba.TypingError(f"nlspec.eigenvalue takes real numbers or arrays of them, got {operands}")
-    ndim = max(getattr(kind, "ndim", 0) for kind in operands)
-
-    def into_out(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any = None, out: Any = None) -> Any:
-        with numba.objmode():
-            _for_compiled_caller(k, alpha, delta, d, rtol, out)
-        return out
-
-    result_type = types.Array(types.float64, max(ndim, 1), "C")
-
-    def for_arrays(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any = None, out: Any = None) -> Any:
-        # The tables and their cache live in Python.
-        with numba.objmode(result=result_type):
-            result = np.ascontiguousarray(_for_compiled_caller(k, alpha, delta, d, rtol, None))
-        return result
-
-    def for_numbers(k: Any, alpha: Any, delta: Any, d: Any, rtol: Any = None, out: Any = None) -> Any:
-        if rtol is None:
-            return scalar.eigenvalue(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, FULL_PRECISION)
-        if rtol == FULL_PRECISION:
-            return math.nan
-        return scalar.eigenvalue(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, 1.0 * rtol)
-
-    return into_out if given(out) else for_arrays if ndim else for_numbers

@@ -1,45 +1,73 @@
-"""The general path: the scalar code over arrays in which any parameter may vary. All are checked already."""
+"""The general path: the formulas of `scalar` in lanes, over arrays in which any parameter may vary.
 
-from typing import Any
+Each operand is a number, or a contiguous 1-D float64 array with one value or with as many as `out`.
+"""
+
+import struct
 
 import numpy as np
 
+from ..compiler import lanes
 from ..compiler.jit import read_only
-from ..compiler.threads import Loop, loop
-from ..frontend.broadcasting import broadcast_into
+from ..compiler.lanes import load_broadcast
+from ..compiler.threads import loop
 from . import scalar
 
-_GRAIN = 64
+_NO_REMAINDERS = np.empty(0)
 
 
-@loop(grain=_GRAIN)
-def _eigenvalue_loop(start: int, stop: int, k: Any, alpha: Any, delta: Any, d: Any, rtol: Any, out: Any) -> int:
-    for i in range(start, stop):
-        out[i] = scalar.hybrid(k[i], alpha[i], delta[i], d[i], rtol[i])
+@loop(grain=4096, slice_size=2**20)
+def _hybrid_loop(
+    start: int,
+    stop: int,
+    k: np.ndarray,
+    alpha: np.ndarray,
+    delta: np.ndarray,
+    d: np.ndarray,
+    rtol: np.ndarray,
+    symbol: int,
+    trusted: bool,
+    out: np.ndarray,
+    remainders: np.ndarray,
+) -> int:
+    for i in range(start, stop, lanes.WIDTH):
+        args = lanes.load_each((k, alpha, delta, d), i, stop)
+        if not trusted:
+            args = scalar.nan_off_domain(*args)
+        value = scalar.hybrid(args[0], args[1], args[2], args[3], load_broadcast(rtol, i, stop), symbol)
+        lanes.store(out, i, stop, value.hi)
+        if len(remainders):
+            lanes.store(remainders, i, stop, value.lo)
     return 0
 
 
-@loop(grain=_GRAIN)
-def _transverse_loop(start: int, stop: int, k: Any, alpha: Any, delta: Any, d: Any, out: Any) -> int:
-    for i in range(start, stop):
-        out[i] = scalar.transverse(k[i], alpha[i], delta[i], d[i])
+@loop(grain=8192, slice_size=2**19)
+def maclaurin_loop(start: int, stop: int, operands: tuple[np.ndarray, ...], out: np.ndarray) -> int:
+    for i in range(start, stop, lanes.WIDTH):
+        lanes.store(out, i, stop, scalar.maclaurin(*lanes.load_each(operands, i, stop)))
     return 0
 
 
-@loop(grain=_GRAIN)
-def _gradient_loop(start: int, stop: int, k: Any, alpha: Any, delta: Any, d: Any, out: Any) -> int:
-    for i in range(start, stop):
-        out[i] = scalar.gradient_factor(k[i], alpha[i], delta[i], d[i])
+@loop(grain=1024, slice_size=1024)  # towards k = 0 a value takes up to half a millisecond
+def asymptotic_loop(start: int, stop: int, operands: tuple[np.ndarray, ...], out: np.ndarray) -> int:
+    for i in range(start, stop, lanes.WIDTH):
+        lanes.store(out, i, stop, scalar.asymptotic(*lanes.load_each(operands, i, stop)))
     return 0
 
 
-def _broadcasting(body: Loop) -> Any:
-    def fill(*chunks: np.ndarray) -> None:
-        body(len(chunks[-1]), *map(read_only, chunks[:-1]), chunks[-1])
-
-    return lambda *operands, out=None: broadcast_into(fill, operands, out)
+def _as_array(operand: np.ndarray | float) -> np.ndarray:
+    return read_only(operand) if isinstance(operand, np.ndarray) else np.frombuffer(struct.pack("d", operand))
 
 
-eigenvalues = _broadcasting(_eigenvalue_loop)
-transverse_eigenvalues = _broadcasting(_transverse_loop)
-gradient_factors = _broadcasting(_gradient_loop)
+def fill(
+    *operands: np.ndarray | float,
+    out: np.ndarray,
+    symbol: int,
+    trusted: bool,
+    remainders: np.ndarray = _NO_REMAINDERS,
+) -> None:
+    """Write the symbol at the operands k, α, δ, d and rtol into `out`, and what rounding lost into `remainders`.
+
+    Parameters off the public domain give NaN, unless they are `trusted`, as the shell's are.
+    """
+    _hybrid_loop(len(out), *map(_as_array, operands), symbol, trusted, out, remainders)

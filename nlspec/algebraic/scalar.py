@@ -1,208 +1,218 @@
-"""The eigenvalue for one (k, α, δ, d). With x = |k| δ, h = d/2, s = (d - α)/2 and c = s + 1:
+"""The formulas for one (k, α, δ, d). The same source is compiled for single numbers and for lanes.
 
-δ = 0 or α = d + 2     the local limit -k²
-x < max(30, 0.66 d)    the Maclaurin series, compensated (the paper's section 2.1)
-beyond                 the asymptotic formula, resummed by Drummond (its section 2.2):
+Write x = |k| δ, z = x²/4, h = d/2, s = (d - α)/2 and c = s + 1. Below x = max(30, 0.66 d) the eigenvalue is
+its compensated Maclaurin series (the paper's section 2.1). Beyond, it is the asymptotic formula (section 2.2)
 
-    δ² λ = 2 d c (f(s, 2/x, h) + wave),   wave = Λ_(d+2) T(a, b) / h - a Λ_d T(a + 1, b) / z,
+    δ² λ = 2 d c (f(s, 2/x, h) + wave),   wave = Λ_(d+2) T(a, b) / h - a Λ_d T(a + 1, b) / z.
 
-where a = α/2, b = 1 - s, z = x²/4 and T(a, b) = Σ (a)_n (b)_n / (-z)^n. `wave` is the paper's
-Bessel-Lommel term after one contiguous relation. α = -inf stands for the shell, where δ² λ = 2d (Λ_d - 1).
+Here f is the gamma ratio, Λ a normalised Bessel function, T Drummond's sum, a = α/2 and b = 1 - s. The wave is
+the paper's Bessel-Lommel term after one contiguous relation. For the shell, δ² λ = 2d (Λ_d - 1).
+
+The two other symbols come from the same formulas in d + 2 dimensions. The transverse eigenvalue is the eigenvalue
+at (α + 2, d + 2). The gradient factor g = -λ'(k)/(2k) = ₁F₂(c; h + 1, c + 1; -z) is 1 + s (f + wave) at (α, d + 2).
 """
 
 import math
 
 from ..compiler.jit import compiled, inlined, subroutine
+from ..compiler.lanes import any_lane, maximum, minimum, select
+from ..compiler.tracing import traced
+from ..compiler.values import Mask, Real
 from ..special.bessel import bessel_pair, recurred_pair
-from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, wide
-from ..special.drummond import checked_sum, resummed
-from ..special.elementary import log, scaled_exp
-from ..special.gamma import gamma_product, rough_ratio, scaled_ratio
-from ..special.series import DOUBT, weighted_series
+from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, scaled, wide
+from ..special.drummond import checked_sum, resummed_tail
+from ..special.elementary import log, power_of_two, split_exponent, times_power_of_two
+from ..special.gamma import gamma_product, product_and_ratio
+from ..special.series import MAX_ESTIMATED_ERROR, UNWEIGHTED, weighted_series
+from .domain import FULL_PRECISION, SHELL, in_domain, is_local
 
-MAX_DIMENSION = 100
-MIN_ALPHA = -10
-SHELL = -math.inf
-MIN_RTOL = 4e-15  # just above 16 eps, the bound over the whole domain
-FULL_PRECISION = 0.0  # the rtol that asks for everything
+EIGENVALUE, TRANSVERSE, GRADIENT = range(3)
+SYMBOLS = {"eigenvalue": EIGENVALUE, "transverse": TRANSVERSE, "gradient": GRADIENT}
+SMOOTH_PART = math.inf  # the rtol that leaves the wave out of the asymptotic formula
 
-_ROUGH_RTOL = 1e-13  # below it plain doubles would rarely do
-_WAVE_END = 1e140  # z would soon overflow, and the wave is long gone
-
-
-@inlined
-def in_domain(alpha: float, delta: float, d: float) -> bool:
-    whole = (d >= 1) & (d <= MAX_DIMENSION) & (d % 1 == 0)
-    return whole & (alpha >= MIN_ALPHA) & (alpha <= d + 2) & (delta >= 0) & (delta < math.inf)
+_WAVE_END = 1e140  # z would soon overflow, and the wave is long since negligible
+_IDLE_X = 1e6  # what lanes with nothing to do are given in the asymptotic formula, where they finish at once
 
 
-@inlined
-def switch(d: float) -> float:
-    """The series has cancelled at most 12 of its 32 digits here, and Drummond needs few steps."""
-    return max(30.0, 0.66 * d)
+@traced
+def switch(d: Real) -> Real:
+    """The x where the formulas meet: the series has cancelled at most 12 digits, and Drummond's sum is short."""
+    return maximum(30.0, 0.66 * d)
 
 
-@inlined
-def _tolerance(rtol: float) -> float:
-    return max(rtol / 8, EPS / 32)
+@traced
+def exponents(alpha: Real, d: Real, symbol: int) -> tuple[Wide, Wide, Real]:
+    """c, and the s and the dimension that the symbol's asymptotic formula takes. All are exact."""
+    c = select(alpha == SHELL, UNWEIGHTED, exact_sum(d * 0.5 + 1.0, alpha * -0.5))
+    s = select(symbol == GRADIENT, c, exact_sum(d * 0.5, alpha * -0.5))
+    return c, s, select(symbol == EIGENVALUE, d, d + 2.0)
 
 
-@inlined
-def half_gap(top: float, alpha: float) -> Wide:
-    """(top - α)/2, exactly."""
-    return exact_sum(top / 2, -alpha / 2)
+@traced
+def _term_tolerance(rtol: Real) -> Real:
+    return maximum(rtol * 0.125, EPS / 32)
 
 
-@inlined
-def series_ratio(x: Wide, c: Wide, d: float, rtol: float) -> tuple[Wide, float]:
-    """λ/(-k²) by the Maclaurin series, and its rounding error."""
-    return weighted_series(x * x * 0.25, 2.0, d / 2 + 1, c, _tolerance(rtol))
-
-
-@inlined
-def _times_minus_square(ratio: Wide, k: float) -> float:
-    product = ratio * k * k  # k² alone may overflow
-    return 0.0 - (rounded(product) if product.hi < math.inf else product.hi)
-
-
-@inlined
-def _over_square(mantissa: Wide, exponent: int, delta: float) -> float:
-    """mantissa · 2^exponent / δ², whichever part of it is out of range."""
-    fraction, scale = math.frexp(delta)
-    return math.ldexp(rounded(mantissa / exact_product(fraction, fraction)), exponent - 2 * scale)
-
-
-@inlined
-def _log_two_over(k: float, delta: float) -> Wide:
-    """log(2/(k δ)), even when the product overflows."""
-    k_fraction, k_scale = math.frexp(k)
-    delta_fraction, delta_scale = math.frexp(delta)
-    return -log(exact_product(k_fraction, delta_fraction), k_scale + delta_scale - 1.0)
-
-
-@subroutine
-def _wave(x: Wide, s: float, d: float, tolerance: float, floor: float) -> float:
-    """The oscillating term past the switch, to `tolerance` of the larger of `floor` and itself."""
-    if x.hi > _WAVE_END:
-        return 0.0
-    lower, upper = recurred_pair(x, d)
-    a, b, z = d / 2 - s, 1 - s, x.hi * x.hi / 4
-    first, second = upper / (d / 2), -a * lower / z
-    # A small term needs few digits; 1e-4 keeps the two-step stop meaningful.
-    tolerance = min(1e-4, tolerance * max(1.0, floor / (abs(first) + abs(second) + 1e-300)))
-    return first * resummed(a, b, z, tolerance)[0] + second * resummed(a + 1, b, z, tolerance)[0]
-
-
-@inlined
-def far_value(x: Wide, s: Wide, c: Wide, d: float, f: Wide, exponent: int, rtol: float) -> Wide:
-    """δ² λ / 2^exponent past the switch, given the gamma ratio as f · 2^exponent."""
-    return (f + math.ldexp(_wave(x, s.hi, d, _tolerance(rtol), abs(f.hi)), -exponent)) * c * (2 * d)
-
-
-@inlined
-def far_shell_value(x: Wide, d: float) -> Wide:
-    """δ² λ of the shell past the switch."""
-    return exact_sum(recurred_pair(x, d)[0], -1.0) * (2 * d)
-
-
-@inlined
-def _limit(s: Wide, c: Wide, delta: float, d: float) -> float:
-    """λ at k = inf: minus the kernel's mass."""
-    if s.hi <= 0:
-        return -math.inf
-    if s.hi == math.inf:  # the shell, which in one dimension oscillates for ever
-        return math.nan if d == 1 else _over_square(wide(-2 * d, 0.0), 0, delta)
-    return _over_square(c / s * (-2 * d), 0, delta)
-
-
-@subroutine
-def _hybrid(k: float, s: Wide, c: Wide, delta: float, d: float, rtol: float) -> float:
-    if delta == 0 or c.hi == 0 or math.isnan(k):
-        return 0.0 - k * k
+@traced
+def _quarter_square(k: Real, delta: Real) -> Wide:
     x = exact_product(k, delta)
-    if x.hi < switch(d):
-        return _times_minus_square(series_ratio(x, c, d, rtol)[0], k)
-    shell = s.hi == math.inf
-    if k == math.inf or (shell and x.hi == math.inf):
-        return _limit(s, c, delta, d)
-    if shell:
-        return _over_square(far_shell_value(x, d), 0, delta)
-    rough = math.nan
-    if rtol > _ROUGH_RTOL and x.hi < _WAVE_END:
-        rough = rough_ratio(s.hi, 2 / x.hi, d / 2, rtol / 4)
-    if math.isnan(rough):
-        f, exponent = scaled_ratio(s, _log_two_over(k, delta), *gamma_product(s, d / 2))
-    else:
-        f, exponent = wide(rough, 0.0), 0
-    return _over_square(far_value(x, s, c, d, f, exponent, rtol), exponent, delta)
+    return scaled(x * x, 0.25)
+
+
+@traced
+def _times_minus_square(ratio: Wide, k: Real) -> Wide:
+    tiny = k < 2.0**-400  # scaled up, so that the low part does not underflow
+    enlarged = select(tiny, k * 2.0**200, k)
+    product = ratio * enlarged * enlarged  # in this order, since k² alone may overflow
+    product = scaled(select(product.hi < math.inf, normalized(product), product.hi), select(tiny, 2.0**-400, 1.0))
+    return Wide(0.0 - product.hi, -product.lo)
+
+
+@traced
+def _over_square(mantissa: Wide, exponent: Real, delta: Real) -> Wide:
+    """mantissa · 2^exponent / δ², whichever part of it is out of range."""
+    fraction, scale = split_exponent(delta)
+    quotient, shift = normalized(mantissa / exact_product(fraction, fraction)), exponent - 2.0 * scale
+    return Wide(times_power_of_two(quotient.hi, shift), times_power_of_two(quotient.lo, shift))
+
+
+@traced
+def _log_two_over(k: Real, delta: Real) -> Wide:
+    """log(2/(k δ)), even when the product overflows. At k = inf it is negative enough to give the limit."""
+    (k_fraction, k_scale), (delta_fraction, delta_scale) = split_exponent(k), split_exponent(delta)
+    return -log(exact_product(k_fraction, delta_fraction), select(k < math.inf, k_scale + delta_scale - 1.0, 1e30))
+
+
+@traced
+def _wave_factors(x: Wide, s: Wide, d: Real, pair: tuple[Wide, Wide]) -> tuple[Wide, Wide, Wide, Wide, Wide]:
+    """a, b, z, and the factors of T(a, b) and T(a + 1, b) in the wave."""
+    a, z = normalized(d * 0.5 - s), scaled(x * x, 0.25)
+    return a, normalized(1.0 - s), z, pair[1] / (d * 0.5), -a * pair[0] / z
+
+
+@traced
+def _wave_tolerance(rtol: Real, smooth_size: Real, first: Wide, second: Wide) -> Real:
+    """A wave that is small beside the smooth part needs few digits. 1e-4 keeps the two-step stop meaningful."""
+    smallness = smooth_size / (abs(first.hi) + abs(second.hi) + 1e-300)
+    return minimum(_term_tolerance(rtol) * maximum(smallness, 1.0), 1e-4)
+
+
+@traced
+def _sum_of_parts(ratio: Wide, exponent: Real, wave: Wide, c: Wide, d: Real) -> Wide:
+    """δ² λ / 2^exponent, given the gamma ratio as ratio · 2^exponent."""
+    return normalized(ratio + scaled(wave, power_of_two(-exponent))) * c * (2.0 * d)
+
+
+@traced
+def _shell_value(x: Wide, pair: tuple[Wide, Wide], delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+    # The Bessel function decays to 0, except in one dimension, where it has no limit.
+    bessel = select(rtol == SMOOTH_PART, 0.0, select(x.hi < math.inf, pair[0], select(d == 1.0, math.nan, 0.0)))
+    return select(symbol == GRADIENT, bessel, _over_square(normalized(bessel - 1.0) * (2.0 * d), 0.0, delta))
 
 
 @inlined
-def hybrid(k: float, alpha: float, delta: float, d: float, rtol: float) -> float:
-    """The eigenvalue, for parameters that the caller has checked."""
-    return _hybrid(abs(k), half_gap(d, alpha), half_gap(d + 2, alpha), delta, d, rtol)
+def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+    """The symbol from the switch on. Either all lanes are shells or none is."""
+    c, s, dimension = exponents(alpha, d, symbol)
+    x = exact_product(k, delta)
+    pair = recurred_pair(select(x.hi < math.inf, x, _IDLE_X), dimension)
+    if any_lane(alpha == SHELL):
+        result = _shell_value(x, pair, delta, dimension, rtol, symbol)
+    else:
+        rate, factor = gamma_product(s, _log_two_over(k, delta), dimension * 0.5)
+        product, ratio, exponent = product_and_ratio(s, rate, factor)
+
+        has_wave = (x.hi <= _WAVE_END) & (rtol != SMOOTH_PART)
+        a, b, z, first, second = _wave_factors(select(has_wave, x, _IDLE_X), s, dimension, pair)
+        tolerance = _wave_tolerance(rtol, select(symbol == GRADIENT, 0.0, abs(ratio.hi)), first, second)
+        first_sum = exact_sum(1.0, resummed_tail(a.hi, b.hi, z.hi, tolerance)[0])
+        second_sum = exact_sum(1.0, resummed_tail(a.hi + 1.0, b.hi, z.hi, tolerance)[0])
+        wave = select(has_wave, first * first_sum + second * second_sum, 0.0)
+
+        result = _over_square(_sum_of_parts(ratio, exponent, wave, c, dimension), exponent, delta)
+        result = select((k == math.inf) & (s.hi <= 0.0), -math.inf, result)  # the kernel's mass is infinite
+        result = select(symbol == GRADIENT, normalized(s * wave + product), result)
+    return result
+
+
+@traced
+def _regimes(k: Real, alpha: Real, delta: Real, d: Real, dimension: Real) -> tuple[Mask, Mask]:
+    """The lanes for the asymptotic formula, and those for the series. In the others the series' first term is all."""
+    x, is_nonlocal = k * delta, ~is_local(alpha, delta, d)
+    return is_nonlocal & (x >= switch(dimension)), is_nonlocal & (x < switch(dimension))
+
+
+@traced
+def _series_value(ratio: Wide, k: Real, local: Mask, symbol: int) -> Wide:
+    return select(symbol == GRADIENT, select(local | (k == k), ratio, math.nan), _times_minus_square(ratio, k))
+
+
+@inlined
+def hybrid(wavenumber: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+    """The symbol, for parameters that the caller has checked. The result's high part is its nearest double."""
+    k = abs(wavenumber)
+    c, _, dimension = exponents(alpha, d, symbol)
+    far, near = _regimes(k, alpha, delta, d, dimension)
+    ratio = wide(1.0, 0.0)
+    if any_lane(near):
+        z, p = select(near, _quarter_square(k, delta), 0.0), select(symbol == GRADIENT, 1.0, 2.0)
+        ratio = weighted_series(z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol))[0]
+    value = _series_value(ratio, k, is_local(alpha, delta, d), symbol)
+    if any_lane(far):
+        far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
+        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, rtol, symbol), value)
+    return value
+
+
+@traced
+def nan_off_domain(k: Real, alpha: Real, delta: Real, d: Real) -> tuple[Real, Real, Real, Real]:
+    """The arguments, or where they are not allowed, harmless ones that give NaN."""
+    return select(in_domain(alpha, delta, d), (k, alpha, delta, d), (math.nan, 0.0, 1.0, 1.0))
 
 
 @compiled
 def eigenvalue(k: float, alpha: float, delta: float, d: float, rtol: float) -> float:
-    """The hybrid, and NaN off the domain."""
-    if in_domain(alpha, delta, d) and (rtol == FULL_PRECISION or MIN_RTOL <= rtol < 1):
-        return hybrid(k, alpha, delta, d, rtol)
-    return math.nan
-
-
-@compiled
-def maclaurin(k: float, alpha: float, delta: float, d: float) -> float:
-    """The series alone, and NaN where it has cancelled too much."""
-    if not in_domain(alpha, delta, d):
-        return math.nan
-    if delta == 0 or alpha == d + 2:
-        return 0.0 - k * k
-    ratio, error = series_ratio(exact_product(k, delta), half_gap(d + 2, alpha), d, FULL_PRECISION)
-    return _times_minus_square(ratio, abs(k)) if error <= DOUBT * ratio.hi else math.nan
-
-
-@compiled
-def asymptotic(k: float, alpha: float, delta: float, d: float) -> float:
-    """The asymptotic formula alone, and NaN where it does not converge or cancels too much."""
-    k = abs(k)
-    x = exact_product(k, delta)
-    if not (in_domain(alpha, delta, d) and x.hi > 0):
-        return math.nan
-    if x.hi >= switch(d) or alpha == d + 2:
-        return hybrid(k, alpha, delta, d, FULL_PRECISION)
-    s, a, z = half_gap(d, alpha), wide(alpha / 2, 0.0), x * x * 0.25
-    b = normalized(1.0 - s)
-    ratio, exponent = scaled_ratio(s, _log_two_over(k, delta), *gamma_product(s, d / 2))
-    lower, upper = bessel_pair(x, d)
-    first = math.ldexp(upper / (d / 2) * checked_sum(a, b, z), -exponent)
-    second = 0.0 if alpha == 0 else math.ldexp(-a.hi * lower / z.hi * checked_sum(a + 1.0, b, z), -exponent)
-    total = normalized(ratio + first + second)
-    if not 4 * EPS * (abs(first) + abs(second)) <= DOUBT * abs(total.hi):
-        return math.nan
-    return _over_square(total * half_gap(d + 2, alpha) * (2 * d), exponent, delta)
-
-
-@inlined
-def transverse(k: float, alpha: float, delta: float, d: float) -> float:
-    """The eigenvalue at (α + 2, d + 2), without rounding α + 2."""
-    return _hybrid(abs(k), half_gap(d, alpha), half_gap(d + 2, alpha), delta, d + 2, FULL_PRECISION)
+    """One eigenvalue, and NaN for parameters off their domain."""
+    safe = nan_off_domain(k, alpha, delta, d)
+    return hybrid(safe[0], safe[1], safe[2], safe[3], rtol, EIGENVALUE).hi
 
 
 @subroutine
-def gradient_factor(k: float, alpha: float, delta: float, d: float) -> float:
-    """g = -λ'(k)/(2k) = ₁F₂(c; h + 1, c + 1; -z), for checked parameters.
+def maclaurin(wavenumber: Real, exponent: Real, horizon: Real, dimension: Real) -> Real:
+    """The eigenvalue by the series alone, and NaN where that has cancelled too much."""
+    k, alpha, delta, d = nan_off_domain(abs(wavenumber), exponent, horizon, dimension)
+    z = select(is_local(alpha, delta, d), 0.0, _quarter_square(k, delta))
+    hopeful, c = z.hi < 1e6, exponents(alpha, d, EIGENVALUE)[0]
+    ratio, error = weighted_series(select(hopeful, z, 0.0), 2.0, d * 0.5 + 1.0, c, _term_tolerance(FULL_PRECISION))
+    return select(hopeful & (error <= MAX_ESTIMATED_ERROR * ratio.hi), _times_minus_square(ratio, k).hi, math.nan)
 
-    Past the switch it is 1 + c (f + wave) in d + 2 dimensions, with the 1 cancelled analytically.
-    """
-    if delta == 0 or alpha == d + 2:
-        return 1.0
-    k = abs(k)
-    x, c = exact_product(k, delta), half_gap(d + 2, alpha)
-    if not x.hi >= switch(d + 2):
-        return rounded(weighted_series(x * x * 0.25, 1.0, d / 2 + 1, c, EPS / 32)[0])
-    if alpha == SHELL or k == math.inf:
-        return recurred_pair(x, d)[1] if x.hi < math.inf else 0.0
-    slope, factor = gamma_product(c, d / 2 + 1)
-    power, exponent = scaled_exp(c * (slope + _log_two_over(k, delta) * 2.0))
-    return math.ldexp(rounded(power * factor), exponent) + c.hi * _wave(x, c.hi, d + 2, EPS / 32, 0.0)
+
+@inlined
+def _asymptotic_below_switch(k: Real, alpha: Real, delta: Real, d: Real) -> Real:
+    """Here the wave is no longer small and cancels against f, so Drummond's sums need Wide numbers too."""
+    c, s, _ = exponents(alpha, d, EIGENVALUE)
+    rate, factor = gamma_product(s, _log_two_over(k, delta), d * 0.5)
+    _, ratio, exponent = product_and_ratio(s, rate, factor)
+    x = exact_product(k, delta)
+    a, b, z, first, second = _wave_factors(x, s, d, bessel_pair(x, d))
+    first_part = first * checked_sum(a, b, z)
+    second_part = second * checked_sum(select(alpha == 0.0, 0.0, a + 1.0), b, z)  # at α = 0 its factor is 0
+    total = _sum_of_parts(ratio, exponent, first_part + second_part, c, d)
+    error = 8 * EPS * c.hi * d * (abs(first_part.hi) + abs(second_part.hi)) * power_of_two(-exponent)
+    return select(error <= MAX_ESTIMATED_ERROR * abs(rounded(total)), _over_square(total, exponent, delta).hi, math.nan)
+
+
+@subroutine
+def asymptotic(wavenumber: Real, exponent: Real, horizon: Real, dimension: Real) -> Real:
+    """The eigenvalue by the asymptotic formula alone, and NaN where that does not converge or cancels too much."""
+    k, alpha, delta, d = nan_off_domain(abs(wavenumber), exponent, horizon, dimension)
+    far, near = _regimes(k, alpha, delta, d, d)
+    positive = k * delta > 0.0
+    value = _times_minus_square(wide(1.0, 0.0), k).hi  # the local limit
+    if any_lane(far):
+        far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
+        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, FULL_PRECISION, EIGENVALUE).hi, value)
+    if any_lane(near & positive):
+        near_k, near_delta = select(near & positive, (k, delta), (_IDLE_X, 1.0))
+        value = select(near, _asymptotic_below_switch(near_k, alpha, near_delta, d), value)
+    return select(positive, value, math.nan)

@@ -1,147 +1,222 @@
-"""Set-up of the tuned path: everything that depends on (α, d) alone, taken from the scalar code.
+"""The tuned path's tables: all that depends on the symbol, α and d alone. They are filled from the general path.
 
-x < switch      λ/(-k²) as piecewise polynomials that interpolate the Maclaurin series
-x < FAR_START   the same table, as Taylor polynomials about values of the asymptotic formula
-beyond          δ² λ = smooth(x) + u^(decay/2) (P(u²) sin θ + u Q(u²) cos θ),  u = FAR_START/x,  θ = x - π phase
+The near table holds λ/(-k²), or g, as piecewise polynomials in x = |k| δ up to FAR_START. Below the switch they
+interpolate the Maclaurin series. Above it they are Taylor polynomials, from one value and a differential equation.
 
-The smooth part A + B x^(α-d) is tabulated with its slope at 64 points of each binade and continued
-from the nearest one by a binomial series. That needs no logarithm or exponential, and nothing
-cancels at α = d. P and Q are the one series into which the Bessel and Lommel products collapse.
+Beyond FAR_START, with u = FAR_START/x and θ = x - π phase,
+
+    δ² λ, or g  =  smooth(x) + u^(decay/2) (P(u²) sin θ + u Q(u²) cos θ).
+
+The far table holds the smooth part A + B x^power and its slope at 64 points in each binade (the range from one
+power of two to the next). A binomial series continues it from the nearest point, which needs no logarithm or
+exponential and cancels nothing at power = 0. P and Q are the series into which the Bessel and Lommel products collapse.
 """
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import compiled, inlined
+from ..compiler import lanes
+from ..compiler.jit import compiled
+from ..compiler.lanes import select
+from ..compiler.tracing import traced
+from ..compiler.values import Real
 from ..special import piecewise
 from ..special.bessel import recurred_pair
-from ..special.compensated import Wide, exact_sum, normalized, rounded, wide
-from ..special.elementary import log
-from ..special.gamma import gamma_product, scaled_ratio
-from . import scalar
-from .scalar import FULL_PRECISION, SHELL
+from ..special.compensated import Number, Wide, normalized, rounded, wide
+from . import general, scalar
+from .domain import FULL_PRECISION, SHELL
+from .scalar import GRADIENT
 
-FAR_START = 1000.0  # a look-up costs half a far value; a longer table would outgrow the cache and the set-up
-_FIRST_BINADE, _LAST_BINADE = 9, 39
-FAR_END = 2.0 ** (_LAST_BINADE + 1)  # the phase reduction would soon lose its range
-STEP_BITS = 6
-SMOOTH_ROWS = 64 << STEP_BITS  # a row's number is the low 6 bits of x's exponent, then its leading bits
-SMOOTH_TERMS = 8  # the first term left out is below 1e-18 of the result, here and in the wave
-WAVE_TERMS = 4
+FAR_START = 1000.0  # a look-up costs half a far value; a longer table would outgrow the processor's cache
+FAR_END = 2.0**40  # the phase reduction would soon lose its range
+STEP_BITS = 6  # a binade has 2^6 points
+FIRST_BINADE = 9
 
-_STEPS = 2**STEP_BITS
-_FIRST_ROW = ((1023 + _FIRST_BINADE) * _STEPS) % SMOOTH_ROWS
-_ROW_WIDTH = 1 / piecewise.ROWS_PER_UNIT
-_TAYLOR_STEPS = _ROW_WIDTH / np.arange(1, piecewise.TERMS)
+# The far table begins with constants. In each series, the first term left out is below 1e-18 of the result.
+SMOOTH_TERMS, WAVE_TERMS = 8, 4
+PHASE, DECAY, BINOMIAL = range(3)
+SINE_FACTOR = BINOMIAL + SMOOTH_TERMS
+COSINE_FACTOR = SINE_FACTOR + WAVE_TERMS
+FIRST_ROW = 20  # each row has the smooth part's high and low part, x times its derivative, and a gap
+FAR_ROWS = 32 << STEP_BITS
 
+# What the tuned loop needs: both tables, the near one's rows per unit, the x that each reaches, and whether it is g.
+Arguments = tuple[np.ndarray, np.ndarray, int, float, float, bool]
 
-class Tables(NamedTuple):
-    near: np.ndarray
-    smooth: np.ndarray  # rows of δ² λ's smooth part and x times its derivative
-    phase: float
-    decay: int
-    binomial: np.ndarray
-    sine_factor: np.ndarray
-    cosine_factor: np.ndarray
+_ROWS_AT_ONCE = 64
+_NO_FAR_TABLE = np.empty(0)
 
-
-@compiled
-def _sample_series(alpha: float, d: float, offsets: np.ndarray, high: np.ndarray, low: np.ndarray) -> None:
-    """Fill `high + low` with λ/(-k²) at the nodes of the first rows."""
-    c = scalar.half_gap(d + 2, alpha)
-    for row in range(high.shape[0]):
-        for node in range(high.shape[1]):
-            ratio = scalar.series_ratio(exact_sum(row * _ROW_WIDTH, offsets[node]), c, d, FULL_PRECISION)[0]
-            high[row, node], low[row, node] = ratio.hi, ratio.lo
+# Taylor coefficients of one order: of the table's function F, of Λ_d and Λ_(d+2), and of the shell's F.
+# The last two entries are those of Λ_(d+2) and of the shell's F one order lower.
+_Coefficients = tuple[Number, ...]
 
 
-@inlined
-def _expand(x: float, ratio: float, c: float, d: float, near: np.ndarray, row: int) -> None:
-    """The Taylor coefficients at x of F = λ/(-k²) from its value. With S the shell's F,
+@traced
+def _order_zero(x: Real, value: Wide, pair: tuple[Wide, Wide], d: Real, symbol: int) -> _Coefficients:
+    lower, upper = pair
+    shell = select(symbol == GRADIENT, lower, normalized(1.0 - lower) * (2.0 * d) / (x * x))
+    return value, lower, upper, shell, 0.0, 0.0
+
+
+@traced
+def _next_order(
+    state: _Coefficients, n: float, x: Number, width: float, c: Number, d: Real, symbol: int
+) -> _Coefficients:
+    """The coefficients of order n + 1 in (x' - x)/width, from those of order n. With S the shell's F,
 
     x F' = 2c (S - F),   x² S = 2d (1 - Λ_d),   d Λ_d' = -x Λ_(d+2),   x Λ_(d+2)' = d (Λ_d - Λ_(d+2)).
+
+    For the gradient factor, S is Λ_d itself.
     """
-    lower, upper = recurred_pair(wide(x, 0.0), d)
-    inverse = 1 / x
-    shell = 2 * d * (1 - lower) * inverse * inverse
-    older_upper = older_shell = 0.0
-    near[row, 0] = ratio
-    for n in range(piecewise.TERMS - 1):
-        step, width = _TAYLOR_STEPS[n], _ROW_WIDTH * inverse
-        ratio = (2 * c * (shell - ratio) - n * ratio) * (step * inverse)
-        lower, upper, older_upper = (
-            (x * upper + _ROW_WIDTH * older_upper) * (step / -d),
-            (d * (lower - upper) - n * upper) * (step * inverse),
-            upper,
-        )
-        shell, older_shell = -2 * d * inverse * inverse * lower - width * (2 * shell + width * older_shell), shell
-        near[row, n + 1] = shell if c == math.inf else ratio
+    value, lower, upper, shell, older_upper, older_shell = state
+    step, inverse = width / (n + 1.0), 1.0 / x
+    next_value = (c * 2.0 * normalized(shell - value) - value * n) * inverse * step
+    next_lower = (x * upper + width * older_upper) * -step / d
+    next_upper = ((lower - upper) * d - upper * n) * inverse * step
+    next_shell = inverse * (next_lower * inverse * (-2.0 * d) - (shell * 2.0 + inverse * width * older_shell) * width)
+    return next_value, next_lower, next_upper, select(symbol == GRADIENT, next_lower, next_shell), upper, shell
 
 
-@inlined
-def _ratio_at(log_x_over_two: Wide, s: Wide, slope: Wide, factor: Wide) -> Wide:
-    ratio, exponent = scaled_ratio(s, -log_x_over_two, slope, factor)
-    return ratio * math.ldexp(1.0, exponent)
+@traced
+def _in_plain_doubles(state: _Coefficients) -> _Coefficients:
+    return tuple(map(rounded, state))
 
 
 @compiled
-def _fill_asymptotic(alpha: float, d: float, first_row: int, near: np.ndarray, smooth: np.ndarray) -> None:
-    """The near table from `first_row`, and the rows of the smooth table that the far field uses."""
-    s, c = scalar.half_gap(d, 0.0 if alpha == SHELL else alpha), scalar.half_gap(d + 2, alpha)
-    slope, factor = gamma_product(s, d / 2)
-    for row in range(first_row, len(near)):
-        x = wide(row * _ROW_WIDTH, 0.0)
-        if alpha == SHELL:
-            value = scalar.far_shell_value(x, d)
-        else:
-            value = scalar.far_value(x, s, c, d, _ratio_at(log(x, -1.0), s, slope, factor), 0, FULL_PRECISION)
-        _expand(x.hi, -rounded(value / (x.hi * x.hi)), c.hi, d, near, row)
-    if alpha == SHELL:
-        return
+def _fill_taylor(
+    centres: np.ndarray,
+    high: np.ndarray,
+    low: np.ndarray,
+    width: float,
+    alpha: float,
+    d: float,
+    symbol: int,
+    slots: np.ndarray,
+) -> None:
+    """Taylor polynomials about the `centres`, from the function's values `high + low` there."""
+    c, _, dimension = scalar.exponents(alpha, d, symbol)
+    count, is_shell = len(centres), alpha == SHELL
+    for first in range(0, count, lanes.WIDTH):
+        x, high_part, low_part = lanes.load_each((centres, high, low), first, count)
+        value, wide_x = wide(high_part, low_part), wide(x, 0.0)
+        # The slope is a difference of two close numbers, so it takes Wide arithmetic. Later terms weigh less.
+        start = _order_zero(x, value, recurred_pair(wide_x, dimension), dimension, symbol)
+        state = _in_plain_doubles(_next_order(start, 0.0, wide_x, width, c, dimension, symbol))
+        for power in range(piecewise.TERMS):
+            piecewise.store_coefficient(slots, first, power, value)
+            value = wide(select(is_shell, state[3], state[0]), 0.0)
+            state = _next_order(state, power + 1.0, x, width, c.hi, dimension, symbol)
 
-    # Doubling x takes the gamma ratio f to f + (1 + s f) change, with change = (2^-2s - 1)/s.
-    change = _ratio_at(log(wide(1.0, 0.0), 1.0), s, wide(0.0, 0.0), wide(1.0, 0.0))
-    for step in range(_STEPS):
-        ratio = _ratio_at(log(wide(1 + (step + 0.5) / _STEPS, 0.0), _FIRST_BINADE - 1.0), s, slope, factor)
-        for binade in range(_LAST_BINADE + 1 - _FIRST_BINADE):
-            power, row = normalized(s * ratio + 1.0), _FIRST_ROW + binade * _STEPS + step
-            smooth[row, 0], smooth[row, 1] = rounded(c * (2 * d) * ratio), rounded(c * (-4 * d) * power)
-            ratio = normalized(ratio + power * change)
 
-
-def _binomial_series(power: float) -> np.ndarray:
+def _binomial_series(power: float) -> list[float]:
     """((1 - τ)^-power - 1) / (power τ), in τ."""
     coefficients = [1.0]
     for n in range(1, SMOOTH_TERMS):
         coefficients.append(coefficients[-1] * (power + n) / (n + 1))
-    return np.array(coefficients)
+    return coefficients
 
 
-def _wave(alpha: float, d: int) -> tuple[float, int, np.ndarray, np.ndarray]:
-    """The phase, the decay, and the coefficients of P and Q, from Hankel's (DLMF 10.17.1)."""
+def _wave_constants(alpha: float, d: float, weight: float) -> tuple[float, float, list[float]]:
+    """The phase, the decay, and the coefficients of P and then Q, from Hankel's (DLMF 10.17.1).
+
+    They describe `weight` times the wave of `scalar`, or for the shell times Λ_d.
+    """
     shell = alpha == SHELL
     hankel, terms = 1.0, [1.0]
     for n in range(1, 2 * WAVE_TERMS):  # scaled by FAR_START^-n
         hankel *= ((d - 2) ** 2 - (2 * n - 1) ** 2) / (8 * n * FAR_START)
         terms.append(hankel if shell else hankel + ((d + 1) / 2 - alpha - n) * terms[-1] / FAR_START)
-    decay, weight, phase = (d - 1, 1.0, (d - 3) / 4) if shell else (d + 1, d + 2 - alpha, (d - 1) / 4)
-    amplitude = d * weight * math.gamma(d / 2) * math.sqrt(2 ** (d + 1) / math.pi) * FAR_START ** (-decay / 2)
+    decay, weight, phase = (d - 1, weight / 2, (d - 3) / 4) if shell else (d + 1, weight, (d - 1) / 4)
+    amplitude = weight * math.gamma(d / 2) * math.sqrt(2 ** (d + 1) / math.pi) * FAR_START ** (-decay / 2)
     signed = [amplitude * term * (-1) ** (n // 2) for n, term in enumerate(terms)]
-    return phase % 2, decay, np.array(signed[::2]), np.array(signed[1::2])
+    return phase % 2, decay, signed[::2] + signed[1::2]
 
 
-@functools.lru_cache(maxsize=64)  # 256 KiB each
-def tables(alpha: float, d: int) -> Tables:
-    """For α < d + 2."""
-    series_rows = math.ceil(scalar.switch.py_func(d) * piecewise.ROWS_PER_UNIT)
-    high, low = np.empty((2, series_rows, piecewise.TERMS))
-    _sample_series(alpha, float(d), piecewise.NODE_OFFSETS, high, low)
-    near, smooth = piecewise.empty_table(FAR_START), np.zeros((SMOOTH_ROWS, 2))
-    near[:series_rows] = piecewise.fit_rows(high, low)
-    smooth[:, 0] = -2 * d  # the shell's
-    _fill_asymptotic(alpha, float(d), series_rows, near, smooth)
-    phase, decay, p, q = _wave(alpha, d)
-    return Tables(near, smooth, phase, decay, _binomial_series(0.0 if alpha == SHELL else alpha - d), p, q)
+@functools.lru_cache(maxsize=8)
+def _series_nodes(rows: int, rows_per_unit: int) -> np.ndarray:
+    return np.abs(piecewise.NODES[:, None] + np.arange(rows)).ravel() / rows_per_unit
+
+
+class Table:
+    """The near and the far table of one symbol at one (α, d), built as far as calls have reached.
+
+    No entry depends on when it was built, so threads that race to build one write the same numbers.
+    `arguments` is replaced only after the rows that it promises are written.
+    """
+
+    def __init__(self, symbol: int, alpha: float, d: float) -> None:
+        self._symbol, self._alpha, self._d = symbol, float(alpha), float(d)
+        self._dimension = self._d + 2 * (symbol != scalar.EIGENVALUE)
+        # At negative α the wave is strong. Narrower rows keep the change within one, and its rounding, as small.
+        self._rows_per_unit = piecewise.ROWS_PER_UNIT * (2 if SHELL < alpha < 0 else 1)
+        self._near = piecewise.empty_table(FAR_START, self._rows_per_unit)
+        self._publish(0, _NO_FAR_TABLE, 0.0)
+
+    def _publish(self, near_rows: int, far: np.ndarray, far_reach: float) -> Arguments:
+        near_reach = min((near_rows - 1) / self._rows_per_unit, FAR_START)
+        self._built = near_rows, far, far_reach
+        arguments = self._near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT
+        self.arguments = arguments
+        return arguments  # not the attribute, which another thread may have replaced by now
+
+    def cover(self, near_x: float, far_x: float) -> Arguments:
+        """Build the near table up to `near_x`, and the far table up to `far_x` if that lies in it."""
+        near_rows, far, far_reach = self._built
+        wanted = int(min(near_x, FAR_START) * self._rows_per_unit) + 2
+        if wanted > near_rows:
+            near_rows = self._extend_near(near_rows, -(-wanted // _ROWS_AT_ONCE) * _ROWS_AT_ONCE)
+        if far_x >= max(far_reach, FAR_START) and far_reach < FAR_END:
+            far_reach = min(2.0 ** math.frexp(min(far_x, FAR_END))[1], FAR_END)
+            far = self._far_table(far_reach)
+        return self._publish(near_rows, far, far_reach)
+
+    def _values(self, k: np.ndarray | float, delta: np.ndarray | float, rtol: float) -> np.ndarray:
+        """The high and the low parts of the symbol."""
+        parts = np.empty((2, max(np.size(k), np.size(delta))))
+        operands = k, self._alpha, delta, self._d, rtol
+        general.fill(*operands, out=parts[0], symbol=self._symbol, trusted=True, remainders=parts[1])
+        return parts
+
+    def _near_values(self, x: np.ndarray) -> np.ndarray:
+        parts = self._values(1.0, x, FULL_PRECISION)  # at k = 1 and δ = x, the eigenvalue is -F(x)
+        return parts if self._symbol == GRADIENT else np.negative(parts, out=parts)
+
+    def _extend_near(self, start: int, stop: int) -> int:
+        if not start:
+            start = math.ceil(scalar.switch(self._dimension) * self._rows_per_unit)
+            high, low = self._near_values(_series_nodes(start, self._rows_per_unit)).reshape(2, -1, start)
+            self._near[:start] = piecewise.fit_rows(high.T, low.T)
+        if start < stop:
+            width = 1 / self._rows_per_unit
+            centres, slots = np.arange(start, stop) * width, np.zeros((piecewise.SLOTS, stop - start))
+            _fill_taylor(centres, *self._near_values(centres), width, self._alpha, self._d, self._symbol, slots)
+            self._near[start:stop] = slots.T
+        return max(start, stop)
+
+    def _far_table(self, reach: float) -> np.ndarray:
+        alpha, d, gradient = self._alpha, self._dimension, self._symbol == GRADIENT
+        two_c = self._d + 2 - alpha
+        if alpha == SHELL:
+            power, constant, weight = 0.0, 0.0, 1.0 if gradient else 2 * d
+        elif gradient:
+            power, constant, weight = -two_c, 0.0, two_c / 2
+        else:
+            power, constant, weight = alpha - self._d, -2 * d * two_c, d * two_c
+
+        steps = 1 + (np.arange(1 << STEP_BITS) + 0.5) / (1 << STEP_BITS)
+        points = np.outer(2.0 ** np.arange(FIRST_BINADE, math.log2(reach)), steps).ravel()
+        table = np.zeros(FIRST_ROW + 4 * FAR_ROWS)
+        rows = table[FIRST_ROW:].reshape(-1, 4)[: len(points)]
+        rows[:, 0], rows[:, 1] = self._values(points, 1.0, scalar.SMOOTH_PART)
+        with np.errstate(under="ignore"):
+            rows[:, 2] = power * rows[:, 0] + constant  # the smooth part y has x y' = power y + constant
+        table[BINOMIAL:SINE_FACTOR] = _binomial_series(power)
+        wave_alpha = alpha + 2 * (self._symbol == scalar.TRANSVERSE)
+        table[PHASE], table[DECAY], factors = _wave_constants(wave_alpha, d, weight)
+        table[SINE_FACTOR : COSINE_FACTOR + WAVE_TERMS] = factors
+        return table
+
+
+table = functools.lru_cache(maxsize=64)(Table)

@@ -1,274 +1,252 @@
-"""SIMD for compiled code: a `Lanes` value is WIDTH numbers that operators treat one by one.
+"""SIMD for compiled code. `load` gives WIDTH numbers in lanes, which operators then treat one by one.
 
-LLVM's loop vectoriser gives up on table look-ups and finishes each loop in scalar code. Writing the
-vectors out keeps every element on the same instructions, wherever it sits in the array. LLVM maps
-them to whatever registers the processor has. Plain numbers mix in freely.
+LLVM's loop vectoriser gives up on table look-ups, and finishes each loop in scalar code. With the lanes
+written out, every element goes through the same instructions wherever it sits in the array. LLVM maps
+them to whatever registers the processor has.
+
+The arithmetic here also takes single numbers, so one source serves both. In such code a comparison
+gives a mask, `select` stands for `if`, and a loop runs while `any_lane` still needs it.
 """
 
 import functools
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16  # several registers wide, so that independent chains hide the latency of each other
+from .tracing import traced
+from .values import (
+    DOUBLE,
+    INDEX,
+    INTEGER,
+    WIDTH,
+    Buffer,
+    Complex,
+    Mask,
+    Pair,
+    Real,
+    Value,
+    alike,
+    as_value,
+    llvm_call,
+    llvm_function,
+    repeated,
+    shuffled,
+)
 
-# Adding this rounds to an integer, which then sits in the low bits.
+# Adding this to a number below 2^51 rounds it to an integer, which then sits in the low bits.
 ROUNDER = 1.5 * 2.0**52
 
-Lanes: TypeAlias = Any  # exists only inside compiled code
+Doubles: TypeAlias = np.ndarray | Buffer  # a contiguous float64 array, which a traced function sees as a Buffer
 
-_INDEX = ir.IntType(32)
-
-
-class _LanesType(types.Type):
-    def __init__(self, element: Any, machine_element: Any) -> None:
-        self.element = element
-        self.machine = ir.VectorType(machine_element, WIDTH)
-        super().__init__(name=f"nlspec.Lanes[{element}]")
+_LANES = ir.VectorType(DOUBLE, WIDTH)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: _LanesType) -> None:
-        super().__init__(manager, lanes_type, lanes_type.machine)
+@traced
+def fused(a: Real, b: Real, c: Real) -> Real:
+    """a b + c with one rounding. Without the instruction LLVM calls the C library: slower, with the same bits."""
+    if isinstance(a, Value) or isinstance(b, Value) or isinstance(c, Value):
+        return llvm_function("fma", a, b, c)
+    return float(Fraction(a) * Fraction(b) + Fraction(c))
 
 
-_REALS = _LanesType(types.float64, ir.DoubleType())
-_INTEGERS = _LanesType(types.int64, ir.IntType(64))
-_MASK = _LanesType(types.boolean, ir.IntType(1))
+@traced
+def square_root(a: Real) -> Real:
+    return llvm_function("sqrt", a)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
+@traced
+def ceiling(a: Real) -> Real:
+    return llvm_function("ceil", a)
 
 
-def _repeated(builder: Any, scalar: Any, count: int) -> Any:
-    first = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, count), None), scalar, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * count)
+@traced
+def library_cos_sin(a: Real) -> tuple[Real, Real]:
+    """The C library's cosine and sine, one lane at a time: slow, but right for any argument."""
+    return llvm_function("cos", a), llvm_function("sin", a)
 
 
-def _spread(context: Any, builder: Any, value: Any, value_type: Any, lanes: _LanesType) -> Any:
-    if isinstance(value_type, _LanesType):
-        return value
-    return _repeated(builder, context.cast(builder, value, value_type, lanes.element), WIDTH)
+@traced
+def select(mask: Mask, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if mask else otherwise`, lane by lane, for numbers, pairs and tuples of them."""
+    if not isinstance(mask, Value):
+        return chosen if mask else otherwise
+    if isinstance(chosen, tuple):
+        return tuple(select(mask, *options) for options in zip(chosen, otherwise, strict=True))
+    if isinstance(chosen, Pair) or isinstance(otherwise, Pair):
+        options = [(one.hi, one.lo) if isinstance(one, Pair) else (one, 0.0) for one in (chosen, otherwise)]
+        return type(chosen if isinstance(chosen, Pair) else otherwise)(*select(mask, *options))
+    if isinstance(chosen, Complex) or isinstance(otherwise, Complex):
+        return Complex(*select(mask, (chosen.real, chosen.imag), (otherwise.real, otherwise.imag)))
+    if not isinstance(chosen, Value):
+        chosen = as_value(mask.builder, chosen, DOUBLE)
+    a, b = alike(chosen, otherwise, lanes=mask.has_lanes)
+    return Value(mask.builder, mask.builder.select(mask.machine, a.machine, b.machine))
 
 
-def _lanewise(emit: Callable[..., Any], lanes: _LanesType) -> Callable[..., Any]:
-    """A Numba code generator for `emit(builder, *vectors)`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        typed = zip(args, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, value, kind, lanes) for value, kind in typed))
-
-    return generate
+@traced
+def maximum(a: Real, b: Real) -> Real:
+    """The greater of the two, or `b` if either is NaN."""
+    return select(a > b, a, b)
 
 
-def _binary(function: Any, emit: Callable[..., Any], lanes: _LanesType, result: _LanesType) -> None:
-    type_callable(function)(lambda context: lambda a, b: result if lanes in (a, b) else None)
-    for operands in (lanes, lanes), (lanes, types.Number), (types.Number, lanes):
-        lower_builtin(function, *operands)(_lanewise(emit, lanes))
+@traced
+def minimum(a: Real, b: Real) -> Real:
+    """The lesser of the two, or `b` if either is NaN."""
+    return select(a < b, a, b)
 
 
-_binary(operator.add, ir.IRBuilder.fadd, _REALS, _REALS)
-_binary(operator.sub, ir.IRBuilder.fsub, _REALS, _REALS)
-_binary(operator.mul, ir.IRBuilder.fmul, _REALS, _REALS)
-_binary(operator.truediv, ir.IRBuilder.fdiv, _REALS, _REALS)
-_binary(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), _REALS, _MASK)
-_binary(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), _REALS, _MASK)
-_binary(operator.mul, ir.IRBuilder.mul, _INTEGERS, _INTEGERS)
-_binary(operator.and_, ir.IRBuilder.and_, _INTEGERS, _INTEGERS)
-_binary(operator.or_, ir.IRBuilder.or_, _INTEGERS, _INTEGERS)
-_binary(operator.xor, ir.IRBuilder.xor, _INTEGERS, _INTEGERS)
-_binary(operator.lshift, ir.IRBuilder.shl, _INTEGERS, _INTEGERS)
-_binary(operator.rshift, ir.IRBuilder.lshr, _INTEGERS, _INTEGERS)
+@traced
+def any_lane(mask: Mask) -> Mask:
+    if isinstance(mask, Value) and mask.has_lanes:
+        return Value(mask.builder, mask.builder.bitcast(mask.machine, ir.IntType(WIDTH))) != 0
+    return mask
 
 
-def _llvm_math(builder: Any, name: str, *args: Any) -> Any:
-    vector = args[0].type
-    function_type = ir.FunctionType(vector, [vector] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{vector.count}f64")
-    return builder.call(function, args)
+@traced
+def every_lane(mask: Mask) -> Mask:
+    return ~any_lane(~mask)
 
 
-def _math(name: str) -> Callable[..., Any]:
-    return _lanewise(lambda builder, *args: _llvm_math(builder, name, *args), _REALS)
+def _reinterpreted(a: Any, element: ir.Type) -> Value:
+    return Value(a.builder, a.builder.bitcast(a.machine, ir.VectorType(element, WIDTH) if a.has_lanes else element))
 
 
-@intrinsic
-def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c with one rounding."""
-    return _REALS(a, b, c), _math("fma")
+@traced
+def to_bits(a: Real) -> Value:
+    """A double's bits as an integer, on which `>>` shifts in zeros."""
+    return _reinterpreted(a, INTEGER)
 
 
-@intrinsic
-def magnitude(typing_context: Any, a: Any) -> Any:
-    return _REALS(a), _math("fabs")
+@traced
+def from_bits(a: Value) -> Value:
+    return _reinterpreted(a, DOUBLE)
 
 
-@intrinsic
-def square_root(typing_context: Any, a: Any) -> Any:
-    return _REALS(a), _math("sqrt")
+@traced
+def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
+    """Horner's rule, for a tuple of coefficients with the constant first."""
+    return functools.reduce(lambda total, coefficient: fused(total, x, coefficient), reversed(coefficients))
 
 
-@intrinsic
-def negated(typing_context: Any, a: Any) -> Any:
-    return _REALS(a), _lanewise(ir.IRBuilder.fneg, _REALS)
+def _address(builder: ir.IRBuilder, array: Any, offset: ir.Value, count: int) -> ir.Value:
+    return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(DOUBLE, count).as_pointer())
 
 
-@intrinsic
-def select(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    return _REALS(mask, chosen, otherwise), _lanewise(ir.IRBuilder.select, _REALS)
+def entries(array: Any, start: int, count: int) -> tuple[Real, ...]:
+    """array[start:start + count] as single numbers, for traced functions. Both bounds are constants."""
+    builder = array.size.builder
+    return tuple(Value(builder, builder.load(builder.gep(array.data, [INTEGER(start + n)]))) for n in range(count))
 
 
-@intrinsic
-def to_bits(typing_context: Any, a: Any) -> Any:
-    return _INTEGERS(a), _lanewise(lambda builder, a: builder.bitcast(a, _INTEGERS.machine), _REALS)
-
-
-@intrinsic
-def from_bits(typing_context: Any, a: Any) -> Any:
-    return _REALS(a), _lanewise(lambda builder, a: builder.bitcast(a, _REALS.machine), _INTEGERS)
-
-
-def _reduction(comparison: str, pattern: int) -> Callable[..., Any]:
-    packed = ir.IntType(WIDTH)
-    return _lanewise(lambda b, mask: b.icmp_unsigned(comparison, b.bitcast(mask, packed), packed(pattern)), _MASK)
-
-
-@intrinsic
-def any_lane(typing_context: Any, mask: Any) -> Any:
-    return types.boolean(mask), _reduction("!=", 0)
-
-
-@intrinsic
-def every_lane(typing_context: Any, mask: Any) -> Any:
-    return types.boolean(mask), _reduction("==", -1)
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, count: int) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(ir.DoubleType(), count).as_pointer())
-
-
-def _transfer(context: Any, builder: Any, signature: Any, args: Any, whole: Any, partial: Any) -> None:
-    """Emit `whole(address)`, or at the end of the range `partial(address, buffer, size)`."""
-    array, start, stop = args[:3]
-    address = _address(context, builder, signature.args[0], array, start, WIDTH)
-    count = builder.sub(stop, start)
-    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), likely=True) as (full, short):
+def _transfer(array: Any, start: Any, stop: Any, whole: Callable[..., Any], partial: Callable[..., Any]) -> None:
+    """Emit `whole(address)`, or at the end of the range `partial(address, count)`."""
+    builder = array.size.builder
+    address, count = _address(builder, array, start.machine, WIDTH), stop - start
+    with builder.if_else((count >= WIDTH).machine, likely=True) as (full, short):
         with full:
             whole(address)
         with short:
-            partial(address, cgutils.alloca_once(builder, _REALS.machine), count)
+            partial(address, count.machine)
 
 
-@intrinsic
-def load(typing_context: Any, array: Any, start: Any, stop: Any) -> Any:
-    """The first WIDTH values of a contiguous array[start:stop], padded with zeros."""
+@traced
+def load(array: Any, start: int, stop: int) -> Value:
+    """The first WIDTH values of array[start:stop], padded with zeros."""
+    builder = array.size.builder
+    result, padded = cgutils.alloca_once(builder, _LANES), cgutils.alloca_once(builder, _LANES)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = cgutils.alloca_once(builder, _REALS.machine)
+    def partial(address: ir.Value, count: ir.Value) -> None:
+        builder.store(ir.Constant(_LANES, None), padded)
+        cgutils.raw_memcpy(builder, padded, address, count, 8)
+        builder.store(builder.load(padded), result)
 
-        def partial(address: Any, buffer: Any, count: Any) -> None:
-            builder.store(ir.Constant(_REALS.machine, None), buffer)
-            cgutils.raw_memcpy(builder, buffer, address, count, 8)
-            builder.store(builder.load(buffer), result)
-
-        _transfer(
-            context,
-            builder,
-            signature,
-            args,
-            lambda at: builder.store(builder.load(at, align=8), result),
-            partial,
-        )
-        return builder.load(result)
-
-    return _REALS(array, types.intp, types.intp), emit
+    _transfer(array, start, stop, lambda address: builder.store(builder.load(address, align=8), result), partial)
+    return Value(builder, builder.load(result))
 
 
-@intrinsic
-def store(typing_context: Any, array: Any, start: Any, stop: Any, values: Any) -> Any:
-    """Write as many of the lanes as fit into a contiguous array[start:stop]."""
+@traced
+def load_broadcast(source: Any, start: int, stop: int) -> Value:
+    """Like `load`, but a number, or an array of one, stands for itself at every place."""
+    if isinstance(source, Value):
+        return source
+    builder = source.size.builder
+    result = cgutils.alloca_once(builder, _LANES)
+    with builder.if_else((source.size == 1).machine) as (single, several):
+        with single:
+            builder.store(repeated(builder, builder.load(source.data), WIDTH), result)
+        with several:
+            builder.store(load(source, start, stop).machine, result)
+    return Value(builder, builder.load(result))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def partial(address: Any, buffer: Any, count: Any) -> None:
-            builder.store(args[3], buffer)
-            cgutils.raw_memcpy(builder, address, buffer, count, 8)
 
-        _transfer(context, builder, signature, args, lambda at: builder.store(args[3], at, align=8), partial)
-
-    return types.none(array, types.intp, types.intp, values), emit
+@traced
+def load_each(sources: tuple[Doubles, ...], start: int, stop: int) -> tuple[Value, ...]:
+    return tuple(load_broadcast(source, start, stop) for source in sources)
 
 
-def _elements(builder: Any, vector: Any) -> list[Any]:
+@traced
+def store(array: Any, start: int, stop: int, values: Real) -> None:
+    """Write as many of the lanes as fit into array[start:stop]."""
+    builder = array.size.builder
+    machine = as_value(builder, values, _LANES).machine
+
+    def partial(address: ir.Value, count: ir.Value) -> None:
+        cgutils.raw_memcpy(builder, address, cgutils.alloca_once_value(builder, machine), count, 8)
+
+    _transfer(array, start, stop, lambda address: builder.store(machine, address, align=8), partial)
+
+
+def _each_lane(lanes: Any) -> list[ir.Value]:
     """The lanes as scalars. Through memory that is one load each; extracting them takes far longer."""
-    buffer = cgutils.alloca_once_value(builder, vector)
-    # An empty barrier, or LLVM turns the loads back into extractions.
+    builder = lanes.builder
+    buffer = cgutils.alloca_once_value(builder, lanes.machine)
+    # Without this empty barrier, LLVM turns the loads back into extractions.
     builder.asm(ir.FunctionType(ir.VoidType(), [buffer.type]), "", "r,~{memory}", [buffer], side_effect=True)
-    first = builder.bitcast(buffer, vector.type.element.as_pointer())
-    return [builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(WIDTH)]
+    first = builder.bitcast(buffer, lanes.element.as_pointer())
+    return [builder.load(builder.gep(first, [INDEX(lane)])) for lane in range(WIDTH)]
 
 
-def _joined(builder: Any, parts: list[Any]) -> Any:
+def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
     while len(parts) > 1:
         order = list(range(2 * parts[0].type.count))
-        parts = [_shuffle(builder, left, right, order) for left, right in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [shuffled(builder, left, right, order) for left, right in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
-def _transposed(builder: Any, pairs: list[Any]) -> list[Any]:
-    """From a pair for each lane to a pair of Lanes, by shuffles that stay within 128 bits."""
-    even, odd = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
-    orders = ([lane - lane % 2 + side + lane % 2 * WIDTH for lane in range(WIDTH)] for side in (0, 1))
-    return [_shuffle(builder, even, odd, order) for order in orders]
+def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> tuple[Value, ...]:
+    """From four numbers for each lane to four sets of lanes, by shuffles that stay within 128 bits."""
+    columns = []
+    for half in [0, 1], [2, 3]:
+        pairs = [shuffled(builder, row, row, half) for row in rows]
+        even, odd = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
+        for side in 0, 1:
+            order = [lane - lane % 2 + side + lane % 2 * WIDTH for lane in range(WIDTH)]
+            columns.append(Value(builder, shuffled(builder, even, odd, order)))
+    return tuple(columns)
 
 
-@intrinsic
-def look_up_pair(typing_context: Any, table: Any, offsets: Any) -> Any:
-    """table.flat[offsets] and table.flat[offsets + 1]. It beats the gather instructions."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        addresses = (_address(context, builder, table, args[0], at, 2) for at in _elements(builder, args[1]))
-        pairs = [builder.load(address, align=8) for address in addresses]
-        return context.make_tuple(builder, signature.return_type, _transposed(builder, pairs))
-
-    return types.UniTuple(_REALS, 2)(table, offsets), emit
+@traced
+def look_up_four(table: Doubles, offsets: Value) -> tuple[Value, ...]:
+    """table.flat[offsets + j] for j = 0 to 3. It is faster than the processor's gather instructions."""
+    builder = offsets.builder
+    return _transposed(builder, [builder.load(_address(builder, table, at, 4), align=8) for at in _each_lane(offsets)])
 
 
-@intrinsic
-def look_up_cubic(typing_context: Any, table: Any, offsets: Any, t4: Any) -> Any:
-    """From the 12 coefficients c at table.flat[offsets], the four sums c[j] + t4 c[j+4] + t4² c[j+8].
+@traced
+def look_up_cubics(table: Doubles, offsets: Value, u: Real) -> tuple[Value, ...]:
+    """From the 16 numbers c at table.flat[offsets], the four cubics c[j] + u c[j+4] + u² c[j+8] + u³ c[j+12].
 
-    Each lane does this in a register of its own, so only a third of the table needs transposing.
+    Each lane evaluates its four in one register, so only a quarter of the numbers need transposing.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = []
-        for offset, power in zip(_elements(builder, args[1]), _elements(builder, args[2]), strict=True):
-            row = _address(context, builder, table, args[0], offset, 4)
-            low, middle, high = (builder.load(builder.gep(row, [_INDEX(n)]), align=8) for n in range(3))
-            power = _repeated(builder, power, 4)
-            sums.append(_llvm_math(builder, "fma", _llvm_math(builder, "fma", high, power, middle), power, low))
-        halves = ([_shuffle(builder, row, row, order) for row in sums] for order in ([0, 1], [2, 3]))
-        columns = [column for half in halves for column in _transposed(builder, half)]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(_REALS, 4)(table, offsets, t4), emit
-
-
-@intrinsic
-def polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
-    """Horner's rule, unrolled, on a tuple of coefficients with the constant first."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        unpacked = cgutils.unpack_tuple(builder, args[0])
-        terms = [_spread(context, builder, c, coefficients.dtype, _REALS) for c in unpacked]
-        return functools.reduce(lambda total, c: _llvm_math(builder, "fma", total, args[1], c), reversed(terms))
-
-    return _REALS(coefficients, x), emit
+    builder, rows = offsets.builder, []
+    for offset, point in zip(_each_lane(offsets), _each_lane(u), strict=True):
+        address, point = _address(builder, table, offset, 4), repeated(builder, point, 4)
+        *lower, total = (builder.load(builder.gep(address, [INDEX(n)]), align=8) for n in range(4))
+        for coefficients in reversed(lower):
+            total = llvm_call(builder, "fma", total, point, coefficients)
+        rows.append(total)
+    return _transposed(builder, rows)

@@ -1,59 +1,54 @@
-"""What `@vectorize` builds, made safe for threads, forks and pickling."""
+"""What `@vectorize` builds, with its calls from Python handed to a function of our own.
+
+Numba's ufuncs loop over one element at a time, reject `where=`, cannot be interrupted, and in their parallel
+form are wrong when `out` overlaps an input. Compiled code and single values still use the scalar loop.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+from numba.core import registry
+from numba.extending import typeof_impl
 from numba.np.ufunc.dufunc import DUFunc
 
-from .cache import disk_cache
+from .cache import attach_cache
 from .jit import FLAGS
-from .threads import pool
-
-_THREADED_SIZE = 256
 
 
 class Ufunc(DUFunc):
-    """Numba's serial ufunc, which `@njit` code can call, and for large arrays its parallel twin."""
+    """The ufunc of the scalar `function`.
 
-    def __init__(self, function: Callable[..., Any], signatures: list[str], threaded: bool) -> None:
+    A call from Python becomes `call(numpy_ufunc, *args, **kwargs)`. Inside `@njit` code it is an ordinary ufunc,
+    or stands for `compiled_form` if that is given.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        signatures: list[str],
+        call: Callable[..., Any],
+        compiled_form: Callable[..., Any] | None = None,
+    ) -> None:
+        self.compiled_form, self._call = compiled_form, call
         super().__init__(function, targetoptions={"nopython": True, "fastmath": FLAGS["fastmath"]})
-        self._dispatcher.cache = disk_cache(function)
+        attach_cache(self._dispatcher, "cache", function)
         for signature in signatures:
             self.add(signature)
         self.disable_compile()
-        self._recipe = function, signatures
-        self._threaded = threaded
-        self._twin: Any = None
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         default = np.ndarray.__array_ufunc__
-        if any(getattr(type(arg), "__array_ufunc__", default) is not default for arg in args):
-            return super().__call__(*args, **kwargs)  # a container, which calls back with its data
-        if "where" in kwargs:  # which Numba's ufuncs reject
-            where, out = kwargs.pop("where"), args[self.nin :] or kwargs.pop("out", None)
-            values, out = self(*args[: self.nin], **kwargs), out[0] if isinstance(out, tuple) else out
-            if out is None:
-                return values
-            np.copyto(out, values, where=where)
-            return out
-        if "dtype" not in kwargs and "signature" not in kwargs:
-            inputs = [np.asarray(arg) for arg in args[: self.nin]]
-            is_complex = self.ntypes > 1 and any(array.dtype.kind == "c" for array in inputs)
-            kwargs["signature"] = self.types[is_complex]  # lets a long double in
-        with np.errstate(all="ignore"):  # NaN is the answer off the domain, not an accident
-            if self._threaded and np.broadcast(*args).size >= _THREADED_SIZE:
-                with pool.borrow() as threads:
-                    if threads > 1:
-                        return self._parallel()(*args, **kwargs)
-            return self.ufunc(*args, **kwargs)
-
-    def _parallel(self) -> Any:
-        if self._twin is None:
-            function, signatures = self._recipe
-            self._twin = numba.vectorize(signatures, target="parallel", fastmath=FLAGS["fastmath"])(function)
-        return self._twin
+        for arg in args:
+            if getattr(type(arg), "__array_ufunc__", default) is not default:
+                return super().__call__(*args, **kwargs)  # a container, which calls back with its data
+        return self._call(self.ufunc, *args, **kwargs)
 
     def __reduce__(self) -> str:
         return str(self.__name__)
+
+
+@typeof_impl.register(Ufunc)
+def _type_in_compiled_code(ufunc: Ufunc, context: object) -> Any:
+    """None leaves it to Numba."""
+    return ufunc.compiled_form and registry.cpu_target.typing_context.resolve_value_type(ufunc.compiled_form)

@@ -1,44 +1,90 @@
-"""Feeds any NumPy layout or dtype to loops that take contiguous 1-D float64 arrays."""
+"""Feeds arrays of any layout, dtype and shape to loops that take contiguous 1-D arrays."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-_BUFFER = 2**16  # enough to share among threads, small enough to stay in cache
-
-
-def _is_plain(array: np.ndarray) -> bool:
-    return array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned
+_CHUNK = 2**17  # enough to share among threads, and small enough to stay in the processor's cache
 
 
-def broadcast_into(fill: Callable[..., Any], operands: Sequence[Any], out: np.ndarray | None) -> np.ndarray:
-    """Call `fill(*operand_chunks, out_chunk)` over the broadcast operands. It must work in place."""
-    first = operands[0]
-    if len(operands) == 1 and _is_plain(first):
-        if out is None:
-            out = np.empty(first.shape)
-        if _is_plain(out) and (out is first or not np.may_share_memory(first, out)):
-            fill(np.asarray(first).reshape(-1), np.asarray(out).reshape(-1))
-            return out
+def is_plain(array: np.ndarray) -> bool:
+    """Whether compiled code can take the array's memory as it is."""
+    flags = array.flags
+    return array.dtype == np.float64 and flags.c_contiguous and flags.aligned
 
-    # Not "contig": NumPy 1.26 leaves such a buffer unfilled when it also casts a broadcast operand.
+
+def collapsed(array: np.ndarray) -> np.ndarray:
+    """A view in which each axis along which the values do not change has length 1."""
+    for axis, length in enumerate(array.shape if array.size > 1 else ()):
+        first = array[(slice(None),) * axis + (slice(1),)]
+        line = array[(0,) * axis + (slice(None),) + (0,) * (array.ndim - axis - 1)]
+        # Three probes spare an array that varies the pass over all its values.
+        if not array.strides[axis] or (line[0] == line[-1] == line[length // 3] and (array == first).all()):
+            array = first
+    return array
+
+
+def new_result(model: np.ndarray, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """An empty array, with the memory order of `model` if it has this shape."""
+    return (
+        np.empty_like(model, dtype, subok=False)
+        if model.shape == shape and all(model.strides)
+        else np.empty(shape, dtype)
+    )
+
+
+def broadcast_into(fill: Callable[..., object], operands: Sequence[np.ndarray], out: np.ndarray | None) -> np.ndarray:
+    """Call `fill(*operand_chunks, out_chunk)` over the broadcast operands, in float64. It must work in place.
+
+    An operand with a single value keeps the length 1 in every call.
+    """
+    if out is None:
+        out = new_result(operands[0], np.broadcast(*operands).shape)
+    with np.errstate(all="ignore"):  # a long double may overflow in the cast
+        singles = {n: np.array(operand, float).reshape(1) for n, operand in enumerate(operands) if operand.size == 1}
+    others = [operand for operand in operands if operand.size != 1]
+
+    def fill_chunk(*chunks: np.ndarray) -> None:
+        rest = iter(chunks)
+        fill(*(singles[n] if n in singles else next(rest) for n in range(len(operands))), chunks[-1])
+
+    def lines_up(operand: np.ndarray) -> bool:
+        return (
+            operand.shape == out.shape
+            and is_plain(operand)
+            and (operand is out or not np.may_share_memory(operand, out))
+        )
+
+    if is_plain(out) and all(map(lines_up, others)):
+        fill_chunk(*(np.asarray(array).reshape(-1) for array in (*others, out)))
+    else:
+        in_chunks(fill_chunk, others, out, np.float64, _CHUNK)
+    return out
+
+
+def in_chunks(
+    fill: Callable[..., object], operands: Sequence[np.ndarray], out: np.ndarray, dtype: DTypeLike, size: int
+) -> None:
+    """Call `fill(*operand_chunks, out_chunk)` on contiguous chunks of `dtype` that hold at most `size` values."""
+    # The flag "contig" is left out: NumPy 1.26 leaves such a buffer unfilled when it also casts a broadcast operand.
     layout = ["aligned", "nbo", "overlap_assume_elementwise"]
-    flags: Any = [["readonly", *layout]] * len(operands) + [["writeonly", "allocate", "no_subtype", *layout]]
+    flags: Any = [["readonly", *layout]] * len(operands) + [["writeonly", *layout]]
     with (
-        np.errstate(all="ignore"),  # a long double may overflow in the cast
+        np.errstate(all="ignore"),
         np.nditer(
             [*operands, out],
             flags=["external_loop", "buffered", "zerosize_ok", "copy_if_overlap"],
             op_flags=flags,
-            op_dtypes=[np.float64] * len(flags),
+            op_dtypes=[dtype] * len(flags),
             casting="same_kind",
-            buffersize=_BUFFER,
+            buffersize=size,
         ) as chunks,
     ):
-        for *inputs, target in chunks:
-            result = target if target.flags.c_contiguous else np.empty(len(target))
+        for chunk in chunks:
+            *inputs, target = map(np.asarray, chunk if operands else (chunk,))
+            result = target if target.flags.c_contiguous else np.empty(len(target), dtype)
             fill(*map(np.ascontiguousarray, inputs), result)
             if result is not target:
                 target[:] = result
-        return chunks.operands[-1] if out is None else out

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebraic import domain, general, tuned
-from ..algebraic.scalar import MAX_DIMENSION, MIN_ALPHA, SHELL
-from ..algebraic.tables import tables
+from ..algebraic import domain, tuned
+from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
+from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
 from .base import CompiledFill, Fill, Kernel, Measure, Symbol, from_formula, second_moment
 from .measure import Density, PointMass, PowerLaw
@@ -15,12 +15,10 @@ from .quadrature import Profile
 
 
 def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
-    if symbol == "eigenvalue":
-        if k_max is not None and tuned.is_tabulated(k_max, alpha, delta, d):
-            return CompiledFill(tuned.tuned_loop, (delta, *tables(alpha, d)))
-        return lambda k, out: tuned.fill(k, out, alpha, delta, d)
-    function = general.gradient_factors if symbol == "gradient" else general.transverse_eigenvalues
-    return lambda k, out: function(k, alpha, delta, d, out=out)
+    code = SYMBOLS[symbol]
+    if k_max is not None and (arguments := tuned.loop_arguments(code, alpha, delta, d, k_max)):
+        return CompiledFill(tuned.tuned_loop, arguments)
+    return lambda k, out: tuned.fill(k, out, alpha, delta, d, code)
 
 
 def checked_alpha(alpha: object) -> float:
@@ -32,7 +30,7 @@ def checked_alpha(alpha: object) -> float:
 def is_local(alpha: float, length: float, d: int) -> bool:
     """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
     domain.checked_parameters(alpha, length, d)
-    return length == 0 or alpha == d + 2
+    return domain.is_local(alpha, length, d)
 
 
 def _scaled_density(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..algebraic import tuned
-from ..algebraic.scalar import SHELL
+from ..algebraic.domain import SHELL
 from ..compiler import lanes
 from ..compiler.threads import loop
 from ..special import piecewise
+from ..special.compensated import rounded
 from .base import CompiledFill, Fill, Symbol, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
@@ -110,11 +111,9 @@ def _table_loop(
     times_square: bool,
 ) -> int:
     for i in range(start, stop, lanes.WIDTH):
-        k = lanes.magnitude(lanes.load(wavenumbers, i, stop))
-        value = piecewise.evaluate(table, k, delta)
-        if times_square:
-            value = lanes.fused(lanes.negated(k), k * value, 0.0)
-        lanes.store(out, i, stop, value)
+        k = abs(lanes.load(wavenumbers, i, stop))
+        value = piecewise.evaluate(table, k, delta * piecewise.ROWS_PER_UNIT)
+        lanes.store(out, i, stop, piecewise.times_minus_square(value, k) if times_square else rounded(value))
     return 0
 
 

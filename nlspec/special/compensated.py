@@ -1,219 +1,129 @@
-"""Compensated arithmetic for compiled code: a `Wide` number is an unevaluated sum `hi + lo`.
+"""Compensated arithmetic for compiled code: a `Wide` number is an unevaluated sum `hi + lo`, about 32 digits.
 
-`+ - * /` work on real and complex Wide numbers, and mix with plain ones. `hi` is about what plain
-doubles would give and `lo` tracks its rounding error (the pair arithmetic of Lange and Rump), so a
-chain of operations has the latency of the plain one. Call `normalized` after a cancellation.
-
-The operations emit instructions in place. As `@njit` functions they would add seconds to a cold start.
+`+ - * /` work on Wide numbers that are real, complex or in lanes, and plain numbers mix in. `hi` is about
+what plain doubles would give, and `lo` tracks its rounding error (the pair arithmetic of Lange and Rump),
+so a chain of operations has the latency of the plain one. Call `normalized` after a cancellation.
 """
 
-import math
-import operator
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    make_attribute_wrapper,
-    models,
-    register_model,
-    type_callable,
-)
-
-from ..compiler.jit import inlined
+from ..compiler.lanes import fused, maximum, select, square_root
+from ..compiler.tracing import traced
+from ..compiler.values import Complex, Pair, Real
 
 EPS = 2.0**-52
 
-Wide: TypeAlias = Any  # exists only inside compiled code
+Number: TypeAlias = Any  # plain or Wide, real or complex: for code that is compiled for each of them
 
 
-class _WideType(types.Type):
-    def __init__(self, part: Any) -> None:
-        self.part = part
-        super().__init__(name=f"nlspec.Wide[{part}]")
+class Wide(Pair):
+    def __add__(self, other: "Wide | Real") -> "Wide":
+        if isinstance(other, Wide):
+            total = exact_sum(self.hi, other.hi)
+            return Wide(total.hi, total.lo + other.lo + self.lo)
+        total = exact_sum(self.hi, other)
+        return Wide(total.hi, total.lo + self.lo)
+
+    def __mul__(self, other: "Wide | Real") -> "Wide":
+        if isinstance(other, Wide):
+            product = exact_product(self.hi, other.hi)
+            return Wide(product.hi, _fused(self.lo, other.hi, _fused(other.lo, self.hi, product.lo)))
+        product = exact_product(self.hi, other)
+        return Wide(product.hi, _fused(self.lo, other, product.lo))
+
+    def __neg__(self) -> "Wide":
+        return Wide(-self.hi, -self.lo)
+
+    def __sub__(self, other: "Wide | Real") -> "Wide":
+        return self + -other
+
+    def __rsub__(self, other: Real) -> "Wide":
+        return -self + other
+
+    def __truediv__(self, other: "Wide | Real") -> "Wide":
+        return _quotient(self, other)
+
+    def __rtruediv__(self, other: Real) -> "Wide":
+        return _quotient(other, self)
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
-@register_model(_WideType)
-class _WideModel(models.StructModel):
-    def __init__(self, manager: Any, wide_type: _WideType) -> None:
-        super().__init__(manager, wide_type, [("hi", wide_type.part), ("lo", wide_type.part)])
+def _fused(a: Number, b: Number, c: Number) -> Number:
+    """a b + c, real or complex, with an error of one rounding."""
+    if not any(isinstance(number, Complex) for number in (a, b, c)):
+        return fused(a, b, c)
+    real = exact_product(a.real, b.real) - exact_product(a.imag, b.imag) + c.real
+    imag = exact_product(a.real, b.imag) + exact_product(a.imag, b.real) + c.imag
+    return Complex(rounded(real), rounded(imag))
 
 
-make_attribute_wrapper(_WideType, "hi", "hi")
-make_attribute_wrapper(_WideType, "lo", "lo")
+def _quotient(top: Number, bottom: Number) -> Wide:
+    top_hi, bottom_hi = (number.hi if isinstance(number, Wide) else number for number in (top, bottom))
+    inverse = reciprocal(bottom_hi)
+    quotient = top_hi * inverse
+    remainder = _fused(-quotient, bottom_hi, top_hi)
+    if isinstance(top, Wide):
+        remainder = remainder + top.lo
+    if isinstance(bottom, Wide):
+        remainder = _fused(-quotient, bottom.lo, remainder)
+    return Wide(quotient, remainder * inverse)
 
 
-class _Value:
-    """A real or complex number in the code being generated. Arithmetic on it emits instructions."""
-
-    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        self.context, self.builder, self.kind, self.value = context, builder, kind, value
-
-    def _emit(self, real: str, complex_function: Callable[..., Any], *others: "_Value") -> "_Value":
-        args = [self.value, *(other.value for other in others)]
-        if self.kind == types.float64:
-            value = getattr(self.builder, real)(*args)
-        else:
-            signature = self.kind(*[self.kind] * len(args))
-            value = self.context.compile_internal(self.builder, complex_function, signature, args)
-        return _Value(self.context, self.builder, self.kind, value)
-
-    def __add__(self, other: "_Value") -> "_Value":
-        return self._emit("fadd", lambda a, b: a + b, other)
-
-    def __sub__(self, other: "_Value") -> "_Value":
-        return self._emit("fsub", lambda a, b: a - b, other)
-
-    def __mul__(self, other: "_Value") -> "_Value":
-        return self._emit("fmul", lambda a, b: a * b, other)
-
-    def __neg__(self) -> "_Value":
-        return self._emit("fneg", lambda a: -a)
-
-    def fma(self, factor: "_Value", addend: "_Value") -> "_Value":
-        # Without the instruction LLVM calls the C library's fma: slower, with the same bits.
-        return self._emit("fma", _complex_fma, factor, addend)
-
-    def reciprocal(self) -> "_Value":
-        # Numba raises on a complex zero under every error model.
-        return self.constant(1.0)._emit("fdiv", lambda a, b: a * math.nan if b == 0 else a / b, self)
-
-    def constant(self, number: float) -> "_Value":
-        value = self.context.get_constant_generic(self.builder, self.kind, number)
-        return _Value(self.context, self.builder, self.kind, value)
-
-
-# A Wide number while code is generated; `lo` is None for a plain one, which saves its operations.
-_Pair: TypeAlias = tuple[_Value, _Value | None]
-
-
-def _add(a: _Pair, b: _Pair) -> _Pair:
-    total = a[0] + b[0]
-    b_part = total - a[0]
-    error = (a[0] - (total - b_part)) + (b[0] - b_part)  # Knuth's two-sum
-    for low in b[1], a[1]:
-        error = error + low if low else error
-    return total, error
-
-
-def _negate(a: _Pair) -> _Pair:
-    return -a[0], a[1] and -a[1]
-
-
-def _multiply(a: _Pair, b: _Pair) -> _Pair:
-    product = a[0] * b[0]
-    error = a[0].fma(b[0], -product)
-    for low, high in (b[1], a[0]), (a[1], b[0]):
-        error = low.fma(high, error) if low else error
-    return product, error
-
-
-def _divide(a: _Pair, b: _Pair) -> _Pair:
-    inverse = b[0].reciprocal()
-    quotient = a[0] * inverse
-    remainder = (-quotient).fma(b[0], a[0])
-    remainder = remainder + a[1] if a[1] else remainder
-    remainder = (-quotient).fma(b[1], remainder) if b[1] else remainder
-    return quotient, remainder * inverse
-
-
-def _part_type(*kinds: Any) -> Any:
-    parts = [getattr(kind, "part", kind) for kind in kinds]
-    return types.complex128 if any(isinstance(part, types.Complex) for part in parts) else types.float64
-
-
-def _generator(operation: Callable[..., Any]) -> Callable[..., Any]:
-    """A Numba code generator for an operation on pairs."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        part = _part_type(*signature.args)
-
-        def convert(value: Any, kind: Any) -> _Value:
-            return _Value(context, builder, part, context.cast(builder, value, kind, part))
-
-        def unpack(value: Any, kind: Any) -> _Pair:
-            if not isinstance(kind, _WideType):
-                return convert(value, kind), None
-            hi, lo = cgutils.unpack_tuple(builder, value, 2)
-            return convert(hi, kind.part), convert(lo, kind.part)
-
-        result = operation(*map(unpack, args, signature.args))
-        if isinstance(result, _Value):
-            return result.value
-        return cgutils.make_anonymous_struct(builder, [half.value for half in result])
-
-    return generate
-
-
-def _wide_result(*operands: Any) -> Any:
-    numbers = all(isinstance(kind, _WideType | types.Number) for kind in operands)
-    if numbers and any(isinstance(kind, _WideType) for kind in operands):
-        return _WideType(_part_type(*operands))
-    return None
-
-
-for _operator, _operation in (
-    (operator.add, _add),
-    (operator.sub, lambda a, b: _add(a, _negate(b))),
-    (operator.mul, _multiply),
-    (operator.truediv, _divide),
-):
-    type_callable(_operator)(lambda context: lambda a, b: _wide_result(a, b))
-    for _operands in (_WideType, _WideType), (_WideType, types.Number), (types.Number, _WideType):
-        lower_builtin(_operator, *_operands)(_generator(_operation))
-type_callable(operator.neg)(lambda context: lambda a: _wide_result(a))
-lower_builtin(operator.neg, _WideType)(_generator(_negate))
-
-
-@intrinsic
-def wide(typing_context: Any, hi: Any, lo: Any) -> Any:
+@traced
+def wide(hi: Number, lo: Number) -> Wide:
     """The Wide number hi + lo."""
-    return _WideType(_part_type(hi, lo))(hi, lo), _generator(lambda hi, lo: (hi[0], lo[0]))
+    return Wide(hi, lo)
 
 
-@intrinsic
-def exact_sum(typing_context: Any, a: Any, b: Any) -> Any:
-    return _WideType(_part_type(a, b))(a, b), _generator(_add)
+@traced
+def exact_sum(a: Number, b: Number) -> Wide:
+    """Knuth's two-sum."""
+    total = a + b
+    b_part = total - a
+    return Wide(total, (a - (total - b_part)) + (b - b_part))
 
 
-@intrinsic
-def exact_product(typing_context: Any, a: Any, b: Any) -> Any:
-    return _WideType(_part_type(a, b))(a, b), _generator(_multiply)
+@traced
+def exact_product(a: Number, b: Number) -> Wide:
+    product = a * b
+    return Wide(product, _fused(a, b, -product))
 
 
-@intrinsic
-def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c with one rounding."""
-    return _part_type(a, b, c)(a, b, c), _generator(lambda a, b, c: a[0].fma(b[0], c[0]))
+@traced
+def scaled(a: Wide, power_of_two: Real) -> Wide:
+    """A product that needs no rounding, and so is cheaper than `*`."""
+    return Wide(a.hi * power_of_two, a.lo * power_of_two)
 
 
-@intrinsic
-def rounded(typing_context: Any, a: Any) -> Any:
+@traced
+def rounded(a: Number) -> Number:
     """The nearest plain number. Plain numbers pass through."""
-    return _part_type(a)(a), _generator(lambda a: a[0] + a[1] if a[1] else a[0])
+    return a.hi + a.lo if isinstance(a, Wide) else a
 
 
-@intrinsic
-def normalized(typing_context: Any, a: Any) -> Any:
+@traced
+def normalized(a: Number) -> Number:
     """The same number, with `lo` below an ulp of `hi`. Plain numbers pass through."""
-    return a(a), _generator(lambda a: _add((a[0], None), (a[1], None)) if a[1] else a[0])
+    return exact_sum(a.hi, a.lo) if isinstance(a, Wide) else a
 
 
-@intrinsic
-def reciprocal(typing_context: Any, a: Any) -> Any:
-    """1/a, Wide or plain, which does not raise at a complex zero."""
-    return a(a), _generator(lambda a: _divide((a[0].constant(1.0), None), a) if a[1] else a[0].reciprocal())
+@traced
+def magnitude(a: Number) -> Real:
+    """|a|, as a plain number."""
+    a = rounded(a)
+    if not isinstance(a, Complex):
+        return abs(a)
+    size = maximum(abs(a.real), abs(a.imag))  # dividing by it keeps the squares in range
+    real, imag = a.real / size, a.imag / size
+    norm = square_root(real * real + imag * imag)
+    return select(norm >= 1.0, size * norm, abs(a.real) + abs(a.imag))  # the second for 0, inf and NaN
 
 
-@inlined
-def _dot_plus(a: float, b: float, c: float, d: float, e: float) -> float:
-    return rounded(exact_product(a, b) + exact_product(c, d) + e)
-
-
-def _complex_fma(a: complex, b: complex, c: complex) -> complex:
-    return complex(
-        _dot_plus(a.real, b.real, -a.imag, b.imag, c.real), _dot_plus(a.real, b.imag, a.imag, b.real, c.imag)
-    )
+@traced
+def reciprocal(a: Number) -> Number:
+    """1/a. Unlike Numba's own division, it does not raise at a complex zero."""
+    if not isinstance(a, Complex):
+        return 1.0 / a
+    inverse = 1.0 / magnitude(a)
+    return Complex(a.real * inverse * inverse, -a.imag * inverse * inverse)

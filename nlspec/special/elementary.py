@@ -1,83 +1,111 @@
-"""Logarithms and exponentials of Wide numbers, to about 1e-19, and other small scalar helpers."""
+"""Elementary functions of Wide numbers, single or in lanes. Unless one says otherwise, it errs by about 1e-19."""
 
 import math
-from typing import Any
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 
-from ..compiler.jit import inlined, subroutine
-from .coefficients import LN2, SIXTH, THIRD
-from .compensated import Wide, fma, normalized, wide
+from ..compiler.lanes import ROUNDER, from_bits, fused, maximum, minimum, polynomial, select, square_root, to_bits
+from ..compiler.tracing import traced
+from ..compiler.values import Real
+from .coefficients import LN2, PI, SIXTH, THIRD
+from .compensated import Wide, exact_product, exact_sum, normalized, scaled
 
-HALF_LN2 = LN2[0] / 2
+REDUCTION_END = 2.0**40  # beyond it, the 32 digits of π no longer give `cos_sin` its accuracy
+
+# The later terms of each Taylor series, which are small enough for plain doubles.
 _ATANH_TAIL = tuple(1 / n for n in range(5, 29, 2))
 _EXP_TAIL = tuple(1 / math.factorial(n) for n in range(4, 17))
+_SINE_TAIL = tuple((-1) ** n / math.factorial(2 * n + 5) for n in range(8))
+_COSINE_TAIL = tuple((-1) ** n / math.factorial(2 * n + 4) for n in range(8))
+
 _EXPONENT_LIMIT = 5000.0  # e^±5000 is out of range whatever double multiplies it
+_ONE_BITS, _ROOT_HALF_BITS, _ROUNDER_BITS = np.array([1, math.sqrt(0.5), ROUNDER]).view(np.int64).tolist()
 
 
-@intrinsic
-def estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
-    """A polynomial from a tuple of coefficients, constant first, by Estrin's low-latency scheme."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        terms, power = cgutils.unpack_tuple(builder, args[0]), args[1]
-        while len(terms) > 1:
-            pairs = [terms[n : n + 2] for n in range(0, len(terms), 2)]
-            terms = [builder.fma(pair[1], power, pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
-            power = builder.fmul(power, power)
-        return terms[0]
-
-    return types.float64(coefficients, types.float64), emit
+@traced
+def nearest_integer(x: Real) -> Real:
+    """For |x| < 2^51."""
+    return (x + ROUNDER) - ROUNDER
 
 
-@inlined
-def _atanh_over(s: Wide) -> Wide:
-    """atanh(s)/s for |s| ≤ 0.172."""
+@traced
+def power_of_two(n: Real) -> Real:
+    """2^n for a whole n ≤ 1023, and 0 below n = -1022."""
+    return from_bits(to_bits(maximum(n, -1023.0) + (ROUNDER + 1023)) << 52)
+
+
+@traced
+def times_power_of_two(x: Real, n: Real) -> Real:
+    """x 2^n for any whole n, as `math.ldexp` gives it."""
+    n = minimum(maximum(n, -3000.0), 3000.0)
+    third = nearest_integer(n * (1 / 3))
+    return x * power_of_two(third) * power_of_two(third) * power_of_two(n - 2.0 * third)
+
+
+@traced
+def split_exponent(x: Real) -> tuple[Real, Real]:
+    """(m, n) with x = m 2^n and √½ ≤ m < √2, for a positive finite x."""
+    subnormal = x < 2.0**-1022
+    bits = to_bits(select(subnormal, x * 2.0**54, x))
+    biased = (bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
+    exponent = from_bits(biased + _ROUNDER_BITS) - select(subnormal, ROUNDER + 1077, ROUNDER + 1023)
+    return from_bits(bits - (biased << 52) + _ONE_BITS), exponent
+
+
+def _log1p_over_reduced(u: Wide) -> Wide:
+    """log1p(u)/u for √½ ≤ 1 + u ≤ √2, from log1p(u) = 2 atanh(s) with s = u/(u + 2)."""
+    inverse = 1.0 / (u + 2.0)
+    s = u * inverse
     square = s * s
-    return square * (wide(*THIRD) + square.hi * estrin(_ATANH_TAIL, square.hi)) + 1.0
+    atanh_over_s = square * (Wide(*THIRD) + square.hi * polynomial(_ATANH_TAIL, square.hi)) + 1.0
+    return scaled(inverse * atanh_over_s, 2.0)
 
 
-@subroutine
-def log(x: Wide, binary_exponent: float) -> Wide:
+@traced
+def log(x: Wide, binary_exponent: Real) -> Wide:
     """log(x 2^binary_exponent) for a positive finite x."""
-    mantissa, exponent = math.frexp(x.hi)
-    if mantissa < math.sqrt(0.5):
-        mantissa, exponent = 2 * mantissa, exponent - 1
-    reduced = wide(mantissa, mantissa * (x.lo / x.hi))
-    s = normalized(reduced - 1.0) / (reduced + 1.0)
-    return wide(*LN2) * (exponent + binary_exponent) + s * _atanh_over(s) * 2.0
+    mantissa, exponent = split_exponent(x.hi)
+    u = exact_sum(mantissa - 1.0, mantissa * (x.lo / x.hi))
+    return Wide(*LN2) * (exponent + binary_exponent) + u * _log1p_over_reduced(u)
 
 
-@subroutine
+@traced
 def log1p_over(u: Wide) -> Wide:
     """log1p(u)/u for u ≥ 0."""
-    if u.hi > 0.4:
-        return log(u + 1.0, 0.0) / u
-    inverse = 1.0 / (u + 2.0)
-    return inverse * _atanh_over(u * inverse) * 2.0
+    exponent = split_exponent(u.hi + 1.0)[1]
+    scale = power_of_two(-exponent)
+    reduced = normalized(scaled(u, scale) + exact_sum(scale, -1.0))  # 1 + u = (1 + reduced) 2^exponent
+    ratio = _log1p_over_reduced(reduced)
+    return select(exponent == 0.0, ratio, (Wide(*LN2) * exponent + reduced * ratio) / u)
 
 
-@subroutine
-def expm1_over(w: Wide) -> Wide:
-    """expm1(w)/w for |w| ≤ log(2)/2."""
-    return w * (w * (wide(*SIXTH) + w.hi * estrin(_EXP_TAIL, w.hi)) + 0.5) + 1.0
+@traced
+def exp_parts(w: Wide) -> tuple[Wide, Real, Wide]:
+    """(m, n, e) with exp(w) = m 2^n, so that nothing overflows. Where n = 0, e is expm1(w)/w."""
+    limited = minimum(_EXPONENT_LIMIT, maximum(-_EXPONENT_LIMIT, w.hi))
+    n = nearest_integer(limited * (1 / LN2[0]))
+    r = normalized(select(limited == w.hi, w, limited) - Wide(*LN2) * n)
+    expm1_over_r = r * (r * (Wide(*SIXTH) + r.hi * polynomial(_EXP_TAIL, r.hi)) + 0.5) + 1.0
+    return r * expm1_over_r + 1.0, n, expm1_over_r
 
 
-@subroutine
-def scaled_exp(w: Wide) -> tuple[Wide, int]:
-    """(m, n) with exp(w) = m 2^n, so that nothing overflows."""
-    if abs(w.hi) > _EXPONENT_LIMIT:
-        w = wide(math.copysign(_EXPONENT_LIMIT, w.hi), 0.0)
-    n = math.floor(w.hi / LN2[0] + 0.5)
-    remainder = normalized(w - wide(*LN2) * n)
-    return remainder * expm1_over(remainder) + 1.0, n
+@traced
+def wide_square_root(x: Wide) -> Wide:
+    root = square_root(x.hi)
+    return Wide(root, (fused(-root, root, x.hi) + x.lo) / (root + root))
 
 
-@inlined
-def cos_sin(x: Wide) -> tuple[float, float]:
-    """Both parts count: at x = 1e15 the low one is a tenth of a radian."""
-    cos_hi, sin_hi = math.cos(x.hi), math.sin(x.hi)
-    cos_lo, sin_lo = (1.0, x.lo) if abs(x.lo) < 1e-9 else (math.cos(x.lo), math.sin(x.lo))
-    return fma(cos_hi, cos_lo, -sin_hi * sin_lo), fma(sin_hi, cos_lo, cos_hi * sin_lo)
+@traced
+def cos_sin(x: Wide) -> tuple[Wide, Wide]:
+    """The cosine and the sine for |x| ≤ REDUCTION_END, with an absolute error of 5e-18."""
+    shifted = fused(x.hi, 2 / math.pi, ROUNDER)
+    quarters = shifted - ROUNDER
+    r = normalized(exact_sum(fused(quarters, -PI[0] / 2, x.hi), x.lo) + exact_product(quarters, -PI[1] / 2))
+    square = r * r
+    sine = r * (1.0 - square * (Wide(*SIXTH) - square.hi * polynomial(_SINE_TAIL, square.hi)))
+    cosine = 1.0 - square * exact_sum(0.5, -square.hi * polynomial(_COSINE_TAIL, square.hi))
+
+    # The two lowest bits of the count say which quadrant x is in.
+    cosine, sine = select((to_bits(shifted) & 1) != 0, (-sine, cosine), (cosine, sine))
+    sign = select((to_bits(shifted) & 2) != 0, -1.0, 1.0)
+    return scaled(cosine, sign), scaled(sine, sign)

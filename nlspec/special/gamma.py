@@ -1,93 +1,106 @@
-"""The paper's f(x, y, z) = (y^2x Γ(1+x) Γ(z) / Γ(z-x) - 1) / x.
+"""The paper's gamma ratio f(x, y, z) = (y^2x Γ(1+x) Γ(z) / Γ(z-x) - 1) / x.
 
-The product of gammas is kept as `factor · exp(x · slope)`. The slope is a divided difference of
-log Γ, so x = 0 needs no special case: there it is the digamma limit ψ(1) + ψ(z).
+The product in it is written as `factor · exp(x · rate)`. The rate is made of divided differences of
+log Γ, so x = 0 needs no special case: there they are the digamma values ψ(1) and ψ(z).
 """
 
 import math
 
 import numpy as np
 
-from ..compiler.jit import compiled, inlined, subroutine
+from ..compiler.jit import inlined, subroutine
+from ..compiler.lanes import any_lane, ceiling, minimum, select
+from ..compiler.tracing import traced
+from ..compiler.values import Real
 from .coefficients import LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q, LANCZOS_SHIFT
-from .compensated import EPS, Wide, normalized, rounded, wide
-from .elementary import HALF_LN2, expm1_over, log, log1p_over, scaled_exp
+from .compensated import Wide, normalized, rounded, scaled, wide
+from .elementary import exp_parts, log, log1p_over, power_of_two, times_power_of_two
 
-_P_HIGH, _P_LOW, _Q = map(np.array, (LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q))  # tuples index slowly
+_LANCZOS = np.array([LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q]).T[::-1].copy()  # the highest power first
 _POLE_MARGIN = 2.0**-60
 
+_Polynomials = tuple[Wide, Wide, Wide, Wide]  # Lanczos's P and Q at z, and their divided differences over [z, end]
 
-@subroutine
-def log_gamma_slope(z: Wide, step: Wide) -> Wide:
-    """(log Γ(z + step) - log Γ(z)) / step by the Lanczos log-ratio, for positive z and z + step."""
+
+@traced
+def _upwards(z: Wide, step: Wide) -> tuple[Wide, Wide, Wide]:
+    """The lower end, the upper end and the distance. Taken in this order, every later term is positive."""
     end = normalized(z + step)
-    if step.hi < 0:  # from the lower point upwards, every term below is positive
-        z, end, step = end, z, -step
+    return select(step.hi < 0.0, (end, z, -step), (z, end, step))
 
-    # Horner's rule gives each polynomial at z and its divided difference over [z, end].
-    p_slope, q_slope = wide(_P_HIGH[-1], _P_LOW[-1]), wide(1.0, 0.0)
-    p, q = p_slope * z + wide(_P_HIGH[-2], _P_LOW[-2]), z + _Q[-2]
-    for n in range(len(_Q) - 3, -1, -1):
-        p_slope = p_slope * end + p
-        q_slope = q_slope * end + q
-        p = p * z + wide(_P_HIGH[n], _P_LOW[n])
-        q = q * z + _Q[n]
-    # P/Q at z is (1 + step · fall) times P/Q at end.
-    fall = normalized(q_slope * p - p_slope * q) / (q * (p + step * p_slope))
 
+@traced
+def _horner_step(state: _Polynomials, z: Wide, end: Wide, p_next: Wide, q_next: float) -> _Polynomials:
+    p, q, p_slope, q_slope = state
+    return p * z + p_next, q * z + q_next, p_slope * end + p, q_slope * end + q
+
+
+@traced
+def _lanczos_slope(state: _Polynomials, z: Wide, end: Wide, step: Wide) -> Wide:
+    """The divided difference of the logarithm of P/Q · t^(z - 1/2) e^-t, where t = z + LANCZOS_SHIFT."""
+    p, q, p_slope, q_slope = state
+    # P/Q at z is (1 + step · decrease) times P/Q at end.
+    decrease = normalized(q_slope * p - p_slope * q) / (q * (p + step * p_slope))
     inverse = 1.0 / (z + LANCZOS_SHIFT)
     power_part = (z - 0.5) * inverse * log1p_over(step * inverse) + log(end + LANCZOS_SHIFT, 0.0)
-    return normalized(power_part - 1.0 - fall * log1p_over(step * fall))
+    return normalized(power_part - 1.0 - decrease * log1p_over(step * decrease))
 
 
 @subroutine
-def gamma_product(x: Wide, z: float) -> tuple[Wide, Wide]:
-    """(slope, factor) with Γ(1+x) Γ(z) / Γ(z-x) = factor · exp(x · slope)."""
-    slope = log_gamma_slope(wide(1.0, 0.0), x)
-    factor = wide(1.0, 0.0)
+def log_gamma_slope(start: Wide, change: Wide) -> Wide:
+    """(log Γ(start + change) - log Γ(start)) / change, for positive start and start + change."""
+    z, end, step = _upwards(start, change)
+    zero = wide(0.0, 0.0)
+    state = wide(_LANCZOS[0, 0], _LANCZOS[0, 1]), wide(_LANCZOS[0, 2], 0.0), zero, zero
+    for n in range(1, len(_LANCZOS)):
+        state = _horner_step(state, z, end, wide(_LANCZOS[n, 0], _LANCZOS[n, 1]), _LANCZOS[n, 2])
+    return _lanczos_slope(state, z, end, step)
+
+
+@traced
+def _shifts_past_poles(x: Wide, z: Real) -> tuple[Wide, Real, Wide, Wide]:
+    """z - x, the steps n that take it past the poles of Γ, and 1 and n - x, both of the type of x.
+
+    At and below 0, Γ(z - x) has no logarithm, so it is recurred up to about Γ(1).
+    """
     gap = normalized(z - x)
-    if gap.hi > _POLE_MARGIN * z:
-        return slope + log_gamma_slope(wide(z, 0.0), -x), factor
-
-    # At and past the first pole of Γ(z - x) no logarithm exists: recur up to about Γ(1).
-    shifts = math.ceil(0.5 - gap.hi)
-    for n in range(shifts):
-        factor = factor * normalized(gap + n)
-    step = normalized(shifts - x)
-    return slope - log_gamma_slope(wide(z, 0.0), step) * step / x, factor
+    shifts = select(gap.hi > _POLE_MARGIN * z, 0.0, ceiling(0.5 - gap.hi))
+    return gap, shifts, scaled(gap, 0.0) + 1.0, normalized(shifts - x)
 
 
-@subroutine
-def scaled_ratio(x: Wide, log_y: Wide, slope: Wide, factor: Wide) -> tuple[Wide, int]:
-    """(m, n) with f = m 2^n and n ≥ 0, from the result of `gamma_product`."""
-    rate = normalized(slope + log_y * 2.0)
-    w = x * rate
-    if factor.hi == 1.0 and factor.lo == 0.0 and abs(w.hi) <= HALF_LN2:
-        return rate * expm1_over(w), 0
-    power, exponent = scaled_exp(w)
-    power = power * factor
-    if exponent > 0 and factor.hi != 0:
-        return normalized(power - math.ldexp(1.0, -exponent)) / x, exponent
-    power = wide(math.ldexp(power.hi, exponent), math.ldexp(power.lo, exponent))
-    return normalized(power - 1.0) / x, 0
+@traced
+def _growth_rate(x: Wide, log_y: Wide, first_slope: Wide, second_slope: Wide, shifts: Real, step: Wide) -> Wide:
+    second_slope = select(shifts > 0.0, -second_slope * step / x, second_slope)
+    return normalized(first_slope + second_slope + scaled(log_y, 2.0))
 
 
 @inlined
-def rough_ratio(x: float, y: float, z: float, tolerance: float) -> float:
-    """f in plain doubles at a fifth of the cost, or NaN if that may miss the relative `tolerance`."""
-    if not (x > -0.99 and z - x > 0.01):
-        return math.nan
-    parts = 2 * x * math.log(y), math.lgamma(1 + x), math.lgamma(z), -math.lgamma(z - x)
-    power = math.exp(parts[0] + parts[1] + parts[2] + parts[3])
-    # The last summand is what the rounding of x does near the poles.
-    size = abs(parts[0]) + abs(parts[1]) + abs(parts[2]) + abs(parts[3]) + 100 * (1 + z)
-    return (power - 1) / x if 4 * EPS * size * power < tolerance * abs(power - 1) < math.inf else math.nan
+def gamma_product(x: Wide, log_y: Wide, z: Real) -> tuple[Wide, Wide]:
+    """(rate, factor) with y^2x Γ(1+x) Γ(z) / Γ(z-x) = factor · exp(x · rate)."""
+    gap, shifts, one, step = _shifts_past_poles(x, z)
+    factor, n = one, 0.0
+    while any_lane(n < shifts):
+        factor = select(n < shifts, factor * normalized(gap + n), factor)
+        n += 1.0
+    return _growth_rate(x, log_y, log_gamma_slope(one, x), log_gamma_slope(one * z, step), shifts, step), factor
 
 
-@compiled
-def gamma_ratio(x: float, y: float, z: float) -> float:
-    if not (-1 < x <= 1000 and 0 < y < math.inf and 1e-3 <= z <= 1e6 and x - z <= 100):
-        return math.nan
-    slope, factor = gamma_product(wide(x, 0.0), z)
-    mantissa, exponent = scaled_ratio(wide(x, 0.0), log(wide(y, 0.0), 0.0), slope, factor)
-    return math.ldexp(rounded(mantissa), exponent)
+@traced
+def product_and_ratio(x: Wide, rate: Wide, factor: Wide) -> tuple[Real, Wide, Real]:
+    """From the result of `gamma_product`: the product itself, and (m, n) with f = m 2^n and n ≥ 0."""
+    power, exponent, expm1_ratio = exp_parts(x * rate)
+    power = power * factor
+    kept = select((exponent > 0.0) & (factor.hi != 0.0), exponent, 0.0)
+    ratio = normalized(scaled(power, power_of_two(minimum(exponent, 0.0))) - power_of_two(-kept)) / x
+    near_one = (exponent == 0.0) & (factor.hi == 1.0) & (factor.lo == 0.0)  # subtracting 1 would cancel
+    return times_power_of_two(rounded(power), exponent), select(near_one, rate * expm1_ratio, ratio), kept
+
+
+@subroutine
+def gamma_ratio(x: Real, y: Real, z: Real) -> Real:
+    """f, and NaN off its domain."""
+    valid = (x > -1.0) & (x <= 1000.0) & (y > 0.0) & (y < math.inf) & (z >= 1e-3) & (z <= 1e6) & (x - z <= 100.0)
+    wide_x = wide(select(valid, x, 0.0), 0.0)
+    rate, factor = gamma_product(wide_x, log(wide(y, 0.0), 0.0), select(valid, z, 1.0))
+    _, mantissa, exponent = product_and_ratio(wide_x, rate, factor)
+    return select(valid, times_power_of_two(rounded(mantissa), exponent), math.nan)

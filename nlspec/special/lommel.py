@@ -5,7 +5,7 @@ import math
 from ..compiler.jit import compiled
 from .compensated import exact_product, exact_sum, normalized, rounded, wide
 from .drummond import checked_sum
-from .elementary import log, scaled_exp
+from .elementary import exp_parts, log
 
 
 @compiled
@@ -17,6 +17,6 @@ def lommel_s(mu: float, nu: float, z: float) -> float:
     total = checked_sum(normalized(nu - power) * 0.5, normalized(-nu - power) * 0.5, exact_product(half, half))
     if math.isnan(total):
         return math.nan
-    mantissa, exponent = scaled_exp(power * log(wide(z, 0.0), 0.0))
+    mantissa, exponent, _ = exp_parts(power * log(wide(z, 0.0), 0.0))
     total, total_exponent = math.frexp(total)
-    return math.ldexp(rounded(mantissa * total), exponent + total_exponent)
+    return math.ldexp(rounded(mantissa * total), int(exponent) + total_exponent)

@@ -1,48 +1,105 @@
 """Piecewise polynomials on x ≥ 0, for functions that oscillate no faster than cos(x).
 
-Row n of a table holds the polynomial in t = 2x - n, for |t| ≤ 1/2. With 12 terms, interpolating
-cos(x) there errs by 6e-20, and its Taylor polynomial by 1e-16.
+With r rows per unit of x, row n of a table holds a polynomial of 12 terms in t = r x - n, for |t| ≤ 1/2.
+At r = 2, interpolating cos(x) errs by 6e-20, and its Taylor polynomial by 1e-16. The constant term is kept
+as a pair of doubles, so that rounding errors are relative to the small change within a row.
+
+A row has 16 slots, in the order that `lanes.look_up_cubics` reads them:
+
+    c0 (low part)  c1  c2  c0 (high part)  |  c3  c4  c5  0  |  c6  c7  c8  0  |  c9  c10  c11  0
 """
 
-import numpy as np
-from numpy.polynomial import chebyshev
+import functools
+import math
+from fractions import Fraction
 
-from ..compiler.jit import inlined
-from ..compiler.lanes import ROUNDER, Lanes, fused, look_up_cubic, negated, polynomial, to_bits
+import numpy as np
+
+from ..compiler import lanes
+from ..compiler.jit import compiled, inlined
+from ..compiler.lanes import ROUNDER, Doubles, fused, look_up_cubics, polynomial, to_bits
+from ..compiler.tracing import traced
+from ..compiler.values import WIDTH, Real
+from .compensated import Wide, normalized, wide
 
 ROWS_PER_UNIT = 2
 TERMS = 12
+SLOTS = 16
 
-_POINTS = chebyshev.chebpts1(TERMS)
-NODE_OFFSETS = _POINTS / 2 / ROWS_PER_UNIT  # from the centre of a row
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1)).T
-_TO_MONOMIAL = np.eye(TERMS) * 2.0 ** np.arange(TERMS)  # row n becomes T_n(2t)
-for _n in range(2, TERMS):
-    _TO_MONOMIAL[_n] = 4 * np.roll(_TO_MONOMIAL[_n - 1], 1) - _TO_MONOMIAL[_n - 2]
+# Chebyshev's points in t, rounded so that the x of every node is exactly a double.
+NODES = np.round(-np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) * 2**19) / 2**20
+NODE_OFFSETS = NODES / ROWS_PER_UNIT  # in x, from the centre of a row
 
-
-def fit_rows(high: np.ndarray, low: np.ndarray | float = 0.0) -> np.ndarray:
-    """Table rows for the values `high + low` at each row's nodes."""
-    middle = high[:, TERMS // 2]  # set aside, since rounding errors scale with what is fitted
-    # In two steps: the product of the matrices is ill-conditioned, and each of them is harmless.
-    # einsum stays clear of BLAS, whose rounding may depend on its threads.
-    series = np.einsum("ij,jk->ik", (high - middle[:, None]) + low, _TO_CHEBYSHEV)
-    rows = np.einsum("ij,jk->ik", series, _TO_MONOMIAL)
-    rows[:, 0] += middle
-    return rows
+_HIGH_SLOT = 3
 
 
-def empty_table(end: float) -> np.ndarray:
-    """Room for x ≤ end, in a power of two of rows so that masking keeps any index inside."""
-    return np.zeros((1 << int(end * ROWS_PER_UNIT).bit_length(), TERMS))
+@functools.cache
+def _interpolation() -> np.ndarray:
+    """The matrix from values at the nodes to coefficients, by Lagrange's formula: its high and its low part."""
+    matrix, nodes = np.empty((2, TERMS, TERMS)), [int(node * 2**20) for node in NODES]
+    for column, node in enumerate(nodes):
+        others, product = [other for other in nodes if other != node], [1]
+        for other in others:
+            product = [lower - other * same for lower, same in zip([0, *product], [*product, 0], strict=True)]
+        divisor = math.prod(node - other for other in others)
+        for power, coefficient in enumerate(product):
+            exact = Fraction(coefficient << 20 * power, divisor)
+            matrix[:, power, column] = float(exact), float(exact - Fraction(float(exact)))
+    return matrix
 
 
 @inlined
-def evaluate(table: np.ndarray, k: Lanes, scale: float) -> Lanes:
-    """The table at x = k · scale, which is never rounded. Lanes past its end give junk."""
-    density = ROWS_PER_UNIT * scale
-    shifted = fused(k, density, ROUNDER)
-    t = fused(k, density, negated(shifted - ROUNDER))
-    square = t * t
-    cubic = look_up_cubic(table, (to_bits(shifted) & (len(table) - 1)) * TERMS, square * square)
-    return polynomial(cubic, t)
+def store_coefficient(slots: np.ndarray, first: int, power: int, coefficient: Wide) -> None:
+    """Write one coefficient of the rows from `first` on. `slots` is a table, transposed."""
+    count, slot, parts = slots.shape[1], power + power // 3, normalized(coefficient)
+    if power == 0:
+        lanes.store(slots, first, count, parts.lo)
+        slot = _HIGH_SLOT
+    lanes.store(slots, slot * count + first, (slot + 1) * count, parts.hi)
+
+
+@compiled
+def _fit(matrix: np.ndarray, high: np.ndarray, low: np.ndarray, slots: np.ndarray) -> None:
+    count = slots.shape[1]
+    for first in range(0, count, WIDTH):
+        for power in range(TERMS):
+            total = wide(0.0, 0.0)
+            for node in range(TERMS):
+                start, stop = node * count + first, (node + 1) * count
+                value = wide(lanes.load(high, start, stop), lanes.load(low, start, stop))
+                total = total + value * wide(matrix[0, power, node], matrix[1, power, node])
+            store_coefficient(slots, first, power, total)
+
+
+def fit_rows(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
+    """Table rows for the values `high + low` at each row's nodes, both shaped (rows, TERMS)."""
+    slots = np.zeros((SLOTS, len(high)))
+    parts = high, np.zeros_like(high) if low is None else low
+    _fit(_interpolation(), *(part.T.ravel() for part in parts), slots)
+    return slots.T
+
+
+def empty_table(end: float, rows_per_unit: int = ROWS_PER_UNIT) -> np.ndarray:
+    """Room for x ≤ end, in a power of two of rows so that masking keeps any index inside. Rows fill cache lines."""
+    size = SLOTS << int(end * rows_per_unit).bit_length()
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(-1, SLOTS)
+
+
+@traced
+def evaluate(table: Doubles, k: Real, rows_per_k: Real) -> Wide:
+    """The table at row k · rows_per_k, a product that is never rounded. Lanes past the table's end give junk.
+
+    The result's low part is the whole change within the row, so it need not be small.
+    """
+    shifted = fused(k, rows_per_k, ROUNDER)
+    t = fused(k, rows_per_k, ROUNDER - shifted)
+    *quadratic, constant = look_up_cubics(table, (to_bits(shifted) * SLOTS) & (table.size - 1), t * t * t)
+    return Wide(constant, polynomial(quadratic, t))
+
+
+@traced
+def times_minus_square(value: Wide, k: Real) -> Real:
+    """-k² times a result of `evaluate`, with one rounding of any weight."""
+    square = k * k
+    return 0.0 - fused(square, value.hi, fused(square, value.lo, fused(k, k, -square) * (value.hi + value.lo)))

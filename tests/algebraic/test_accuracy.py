@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nlspec
-from bench.hard_cases import EPS, both_paths, bound, errors, exact, hard_alphas, hard_wavenumbers
+from bench.hard_cases import BOUND, EPS, both_paths, by_general_path, errors, exact, hard_alphas, hard_wavenumbers
 
 from ..conftest import ball_rule
 
@@ -16,7 +16,7 @@ from ..conftest import ball_rule
 def assert_full_precision(k, alpha, delta, d):
     error = errors(both_paths(k, alpha, delta, d), exact(k, alpha, delta, d))
     path, place = np.unravel_index(error.argmax(), error.shape)
-    assert error.max() <= bound(alpha, d), (["tuned", "general"][path], np.ravel(k)[place], alpha, delta, d)
+    assert error.max() <= BOUND, (["tuned", "general"][path], np.ravel(k)[place], alpha, delta, d)
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 10, 17, 44, 45, 46, 71, 99, 100])
@@ -61,18 +61,19 @@ def test_values_published_with_singular_integral_equations_jl():
     np.testing.assert_allclose(both_paths([10, 1000], 2.5, 0.1, 1), [expected] * 2, rtol=1e-15)
 
 
-@pytest.mark.parametrize("rtol", [0.5, 1e-3, 1e-6, 1e-9, 1e-11, 1e-12, 2e-13, 1e-14, 4e-15])
-def test_rtol_is_met(rtol, rng):
+def test_rtol_is_met(rng):
     for d in 1, 2, 3, 10, 45, 100:
         for alpha in *rng.choice(hard_alphas(d), 3), d - rng.uniform(0, 0.01), d + rng.uniform(0, 2):
             k = hard_wavenumbers(rng, 0.7, d, 2)
-            values = nlspec.eigenvalue(k, [alpha], 0.7, d, rtol=rtol)
-            assert errors(values, exact(k, alpha, 0.7, d)).max() * EPS <= rtol
+            expected = exact(k, alpha, 0.7, d)
+            for rtol in 0.5, 1e-3, 1e-6, 1e-9, 1e-11, 1e-12, 2e-13, 1e-14, 4e-15:
+                assert errors(by_general_path(k, alpha, 0.7, d, rtol), expected).max() * EPS <= rtol
 
 
 @pytest.mark.parametrize("k", [7.0, 31.0])
 def test_rtol_is_individual(k):
-    loose, tight = errors(nlspec.eigenvalue(k, 1.3, 1, 1, rtol=[1e-3, 1e-14]), exact(k, 1.3, 1, 1))
+    values = nlspec.eigenvalue(k, [1.3, 1.3, 0], 1, 1, rtol=[1e-3, 1e-14, 1e-3])
+    loose, tight = errors(values[:2], exact(k, 1.3, 1, 1))
     assert tight * EPS < 1e-14 < loose * EPS < 1e-3  # the loose one stopped early
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import nlspec
+from bench.hard_cases import by_general_path
 
 PARAMETERS = 1.3, 0.9, 3
 K = np.arange(120.0)
@@ -23,7 +24,7 @@ def tuned(k, **options):
 def expected():
     values = tuned(K)
     # Equality with these shows that a call took the tuned path.
-    assert (values != nlspec.eigenvalue(K, [1.3], 0.9, 3)).any()
+    assert (values != by_general_path(K, *PARAMETERS)).any()
     return values
 
 
