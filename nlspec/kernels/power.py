@@ -9,7 +9,8 @@ from ..algebraic import domain, tuned
 from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
-from .base import CompiledFill, Fill, Kernel, Measure, Symbol, from_formula, second_moment
+from .base import CompiledFill, Fill, Kernel, Measure, Symbol, second_moment
+from .fractional_symbol import fractional_loop
 from .measure import Density, PointMass, PowerLaw
 from .quadrature import Profile
 
@@ -227,7 +228,7 @@ class Fractional(Kernel):
                 f"kernel must have a finite second moment, got {self}; "
                 "Algebraic(d + 2 * s, delta) is its truncated form"
             )
-        return from_formula(lambda k: 0.0 - k ** (2 * self.s))
+        return CompiledFill(fractional_loop, (2 * self.s,))
 
     def _constant(self, d: int) -> float:
         s = self.s
