@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; every other module is private.
 from . import distributed, reference, ufuncs
 from .algebraic.eigenvalue import eigenvalue
 from .algebraic.peridynamic import peridynamic_eigenvalues
-from .kernels.decaying import Exponential, Gaussian
+from .kernels.decaying import Exponential, Gaussian, Tempered
 from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
 from .operators.convolution import Convolution
@@ -41,6 +41,7 @@ __all__ = [
     "Peridynamic",
     "Radial",
     "Shell",
+    "Tempered",
     "distributed",
     "drummond_approximants",
     "eigenvalue",

@@ -19,7 +19,7 @@ from typing import Any, BinaryIO, NoReturn
 
 import numpy as np
 
-from . import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Shell, __version__
+from . import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Shell, Tempered, __version__
 from .frontend.memory import in_units
 from .frontend.progress import progress_bar
 from .kernels.base import Kernel
@@ -29,13 +29,13 @@ __all__ = ["main"]
 
 _KERNELS: dict[str, type] = {
     kernel.__name__.lower(): kernel
-    for kernel in (Algebraic, Gaussian, Exponential, Logarithmic, Shell, Fractional, Local)
+    for kernel in (Algebraic, Gaussian, Exponential, Tempered, Logarithmic, Shell, Fractional, Local)
 }
 _PARAMETERS = {
-    "alpha": "strength of the algebraic singularity, from -10 to d + 2",
+    "alpha": "strength of the singularity r^-alpha, from -10 to d + 2",
     "delta": "horizon",
     "sigma": "width of the Gaussian",
-    "scale": "decay length of the exponential",
+    "scale": "decay length of the exponential or tempered kernel",
     "s": "fractional order, between 0 and 1",
 }
 _CSV_BLOCK = 2**16

@@ -1,6 +1,5 @@
 """What every kernel offers to users, and the protocol that lattices and operators rely on."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -48,6 +47,12 @@ def second_moment(d: int) -> float:
 def sphere_area(d: int) -> float:
     """The area of the unit sphere in d dimensions."""
     return 2 * d / second_moment(d)
+
+
+def scaled_density(constant: float, shape: np.ndarray, length: float, d: int) -> np.ndarray:
+    """constant · shape/length^(d+2). The powers of two are applied last, since that power alone may be out of range."""
+    (constant, constant_exponent), (mantissa, exponent) = math.frexp(constant), math.frexp(length)
+    return np.ldexp(constant / mantissa ** (d + 2) * shape, constant_exponent - exponent * (d + 2))
 
 
 class Measure(ABC):
@@ -189,16 +194,6 @@ class Kernel(ABC):
         """Store checked fields in a frozen dataclass."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
-
-
-def from_formula(formula: Callable[..., np.ndarray], *args: object) -> Fill:
-    """The evaluator of `formula(|k|, *args)`."""
-    return functools.partial(_fill_from_formula, formula, args)
-
-
-def _fill_from_formula(formula: Callable[..., np.ndarray], args: tuple, k: np.ndarray, out: np.ndarray) -> None:
-    with np.errstate(all="ignore"):
-        out[:] = formula(np.abs(k), *args)
 
 
 def checked_kernel(kernel: object) -> Kernel:

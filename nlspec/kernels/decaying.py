@@ -1,9 +1,6 @@
-"""Gaussian and exponential kernels: closed forms on all of space, quadrature when a horizon cuts them.
+"""Kernels that decay exponentially or faster: formulas on all of space, and quadrature where a horizon cuts them."""
 
-On all of space both have λ = (exp(-E) - 1)/v, where exp(-E) is the kernel's Fourier transform
-and w = v k² is the leading term of E.
-"""
-
+import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -11,17 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend import checks
-from .base import Fill, Kernel, Measure, Symbol, from_formula, second_moment
+from .base import Fill, Kernel, Measure, Symbol, evaluator, measure_of, scaled_density, second_moment
 from .measure import Density
+from .power import Local, checked_alpha, is_local
 from .quadrature import Profile
+from .smooth import SmoothTable
+from .tempered_symbols import tempered_filler
 
-_NEGLIGIBLE = 1e-17
-_SERIES_END = 0.25  # in w; each term is then at most a quarter of the last
-_SERIES_TERMS = 28
-
-
-def _horizon(delta: float) -> float:
-    return checks.checked_number("delta", delta, "positive, or inf", lambda x: x > 0)
+_NEGLIGIBLE = 1e-17  # a share of the second moment that a horizon may cut off unnoticed
+_SERIES_END = 8.0  # of w = (kσ)²/2; from here on the Gaussian's transverse symbol has no cancellation
+_SERIES_TERMS = 45
 
 
 def _tail_start(order: float) -> float:
@@ -29,7 +25,70 @@ def _tail_start(order: float) -> float:
     return order + 10 * math.sqrt(order) + 50
 
 
-class _Decaying(Kernel):
+def _tempered_measure(alpha: float, scale: float, d: int) -> Density:
+    order, q = d + 2 - alpha, d - alpha
+    constant, end = second_moment(d) / math.gamma(order), scale * _tail_start(order)
+    mass = 2 * d / (q * (q + 1)) / scale / scale if q > 0 else math.inf
+    return Density(d, lambda r: np.exp(-r / scale), constant, scale, end, (order, q), known_mass=mass)
+
+
+@dataclass(frozen=True)
+class Tempered(Kernel):
+    """The tempered power law ρ ∝ r^-alpha exp(-r/scale), on all of space.
+
+    With c = (d + 2 - alpha)/2, its eigenvalue is -k² 3F2(1, c, c + 1/2; 2, d/2 + 1; -k² scale²). For alpha = d + 2s
+    it is the tempered fractional Laplacian of order s, scaled to tend to -k² as k → 0.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength of the singularity, from -10 to d + 2. The mass is finite below d, and d + 2 gives `Local`.
+    scale : float
+        The decay length, positive and finite.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not one number in its range. `alpha` is checked against d when the kernel is used.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Tempered(alpha=1, scale=1).eigenvalue(3, d=1).round(10))  # -log(1 + k²)
+    -2.302585093
+    """
+
+    alpha: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._set(alpha=checked_alpha(self.alpha), scale=checks.positive("scale", self.scale))
+
+    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        if is_local(self.alpha, self.scale, d):
+            return evaluator(Local(), symbol, d, k_max)
+        return tempered_filler(symbol, self.alpha, self.scale, d, k_max)
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        if is_local(self.alpha, self.scale, d):
+            return Local().density(r, d)
+        t = np.minimum(r / self.scale, 1e4)  # exp(-t) is 0 by then, and the power must not make that inf · 0
+        constant = _tempered_measure(self.alpha, self.scale, d).constant
+        return scaled_density(constant, t**-self.alpha * np.exp(-t), self.scale, d)
+
+    def _measure(self, d: int) -> Measure:
+        if is_local(self.alpha, self.scale, d):
+            return measure_of(Local(), d)
+        return _tempered_measure(self.alpha, self.scale, d)
+
+
+def _checked_horizon(delta: float) -> float:
+    return checks.checked_number("delta", delta, "positive, or inf", lambda x: x > 0)
+
+
+class _Truncatable(Kernel):
+    """A kernel with formulas on all of space, and an optional horizon."""
+
     delta: float
 
     @abstractmethod
@@ -37,123 +96,158 @@ class _Decaying(Kernel):
         """ρ up to its constant."""
 
     @abstractmethod
-    def _moment(self, d: int) -> tuple[float, float, float]:
-        """(c, a, x) with ∫ shape(r) r^(d+1) dr = c γ(a, x) over [0, δ]."""
+    def _gamma_arguments(self, d: int) -> tuple[float, float]:
+        """(a, x) such that the share of the second moment beyond the horizon is Γ(a, x)/Γ(a)."""
 
     @abstractmethod
-    def _transform(self, d: int) -> tuple[float, float]:
-        """(√v, 1/p) with exp(-E) = (1 + w/p)^-p."""
+    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        """The evaluator on all of space."""
 
     @abstractmethod
-    def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
-        """The mean of exp(-E) over the ball of radius k."""
-
-    @abstractmethod
-    def _whole_measure(self, d: int) -> Measure:
-        """The measure on all of space."""
-
-    def _measure(self, d: int) -> Measure:
-        profile = self._truncated(d)
-        return profile.measure(d) if profile else self._whole_measure(d)
+    def _whole_measure(self, d: int) -> Density:
+        """The measure on all of space, whose shape is `_shape`."""
 
     def _truncated(self, d: int) -> Profile | None:
         """None if what lies beyond the horizon is below rounding."""
         if self.delta < math.inf:
             from scipy.special import gammaincc
 
-            if gammaincc(*self._moment(d)[1:]) > _NEGLIGIBLE:
+            if gammaincc(*self._gamma_arguments(d)) > _NEGLIGIBLE:
                 return Profile(self._shape, self.delta, key=self)
         return None
 
     def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        if profile := self._truncated(d):
-            return profile.filler(symbol, d, k_max)
-        return from_formula(self._untruncated, symbol, d)
-
-    def _untruncated(self, k: np.ndarray, symbol: Symbol, d: int) -> np.ndarray:
-        width, spread = self._transform(d)
-        w = np.square(k * width)
-        exponent = np.log1p(w * spread) / spread if spread else w
-        if symbol == "gradient":
-            return np.exp(-exponent * (1 + spread))
-        if symbol == "eigenvalue":
-            return np.where(w < _NEGLIGIBLE, 0.0 - k * k, np.expm1(-exponent) / width / width)
-
-        # The transverse eigenvalue is (d + 2)/d times the mean of λ over the ball of radius k.
-        series = np.zeros_like(w)
-        for n in range(_SERIES_TERMS, 0, -1):
-            series = (d + 2) / (d + 2 * n) - series * w * (1 + n * spread) / (n + 1)
-        closed = (d + 2) / d * (self._ball_mean(w, d) - 1) / width / width
-        return np.where(w < _SERIES_END, 0.0 - k * k * series, closed)
+        profile = self._truncated(d)
+        return profile.filler(symbol, d, k_max) if profile else self._whole_filler(symbol, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if profile := self._truncated(d):
             return profile.density(r, d)
-        factor, order, _ = self._moment(d)
-        return np.where(r <= self.delta, second_moment(d) / math.gamma(order) * self._shape(r) / factor, 0.0)
+        whole = self._whole_measure(d)
+        return np.where(r <= self.delta, scaled_density(whole.constant, self._shape(r), whole.unit, d), 0.0)
+
+    def _measure(self, d: int) -> Measure:
+        profile = self._truncated(d)
+        return profile.measure(d) if profile else self._whole_measure(d)
+
+
+def _gaussian_eigenvalue(k: np.ndarray, sigma: float) -> np.ndarray:
+    return 2 * np.expm1(-np.square(k * sigma) / 2) / sigma / sigma
+
+
+def _gaussian_transverse(d: int, k: np.ndarray, sigma: float) -> np.ndarray:
+    """(d + 2)/d times the mean of the eigenvalue over the ball of radius k."""
+    from scipy.special import gammainc
+
+    w = np.square(k * sigma) / 2
+    # The mean of exp(-w) over that ball is exp(-w) Σ w^n/(d/2 + 1)_n. It is taken from 1 term by term.
+    n = np.arange(1.0, _SERIES_TERMS + 1)
+    coefficients = np.append(0, 1 / np.cumprod(n) - 1 / np.cumprod(n + d / 2))
+    near = np.exp(-w) * np.polynomial.polynomial.polyval(w, coefficients)
+    far = 1 - math.gamma(d / 2 + 1) * w ** (-d / 2) * gammainc(d / 2, w)
+    return -2 * (d + 2) / d * np.where(w < _SERIES_END, near, far) / sigma / sigma
+
+
+def _fill_gaussian_gradient(sigma: float, k: np.ndarray, out: np.ndarray) -> None:
+    with np.errstate(all="ignore"):
+        np.exp(-np.square(k * sigma) / 2, out=out)
+
+
+@functools.cache
+def _gaussian_table(transverse_dimension: int | None) -> SmoothTable:
+    """The transverse symbol in a given dimension; or for None the eigenvalue, which is the same in all."""
+    if transverse_dimension is None:
+        return SmoothTable(_gaussian_eigenvalue)
+    return SmoothTable(functools.partial(_gaussian_transverse, transverse_dimension))
 
 
 @dataclass(frozen=True)
-class Gaussian(_Decaying):
-    """ρ ∝ exp(-r²/(2 sigma²)) for r ≤ delta."""
+class Gaussian(_Truncatable):
+    """The kernel ρ ∝ exp(-r²/(2 sigma²)) for r ≤ delta.
+
+    On all of space, λ = 2 (exp(-k² sigma²/2) - 1)/sigma² in every dimension.
+
+    Parameters
+    ----------
+    sigma : float
+        The width, positive and finite.
+    delta : float, optional
+        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not one number in its range.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Gaussian(sigma=1).eigenvalue(2, d=3).round(10))  # 2 (exp(-2) - 1)
+    -1.7293294335
+    """
 
     sigma: float
     delta: float = math.inf
 
     def __post_init__(self) -> None:
-        self._set(sigma=checks.positive("sigma", self.sigma), delta=_horizon(self.delta))
+        self._set(sigma=checks.positive("sigma", self.sigma), delta=_checked_horizon(self.delta))
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-np.square(r / self.sigma) / 2)
 
-    def _moment(self, d: int) -> tuple[float, float, float]:
-        with np.errstate(all="ignore"):
-            return (
-                2 ** (d / 2) * np.float64(self.sigma) ** (d + 2),
-                d / 2 + 1,
-                np.square(self.delta / self.sigma) / 2,
-            )
+    def _gamma_arguments(self, d: int) -> tuple[float, float]:
+        widths = self.delta / self.sigma
+        return d / 2 + 1, widths * widths / 2
 
-    def _transform(self, d: int) -> tuple[float, float]:
-        return self.sigma * math.sqrt(0.5), 0.0
+    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        if symbol == "gradient":  # a table would lose the relative accuracy of its tail
+            return functools.partial(_fill_gaussian_gradient, self.sigma)
+        return _gaussian_table(d if symbol == "transverse" else None).filler(self.sigma, k_max)
 
-    def _whole_measure(self, d: int) -> Measure:
+    def _whole_measure(self, d: int) -> Density:
         constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
         return Density(d, self._shape, constant, self.sigma, end, (d + 2, d), known_mass=2 / self.sigma / self.sigma)
 
-    def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
-        from scipy.special import gammainc
-
-        return math.gamma(d / 2 + 1) * w ** (-d / 2) * gammainc(d / 2, w)
-
 
 @dataclass(frozen=True)
-class Exponential(_Decaying):
-    """ρ ∝ exp(-r/scale) for r ≤ delta."""
+class Exponential(_Truncatable):
+    """The kernel ρ ∝ exp(-r/scale) for r ≤ delta.
+
+    On all of space it is `Tempered(0, scale)`, with λ = 2 ((1 + k² scale²)^(-(d+1)/2) - 1)/((d + 1) scale²).
+
+    Parameters
+    ----------
+    scale : float
+        The decay length, positive and finite.
+    delta : float, optional
+        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a parameter is not one number in its range.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> print(nlspec.Exponential(scale=1).eigenvalue(2, d=1).round(10))  # -k²/(1 + k²)
+    -0.8
+    """
 
     scale: float
     delta: float = math.inf
 
     def __post_init__(self) -> None:
-        self._set(scale=checks.positive("scale", self.scale), delta=_horizon(self.delta))
+        self._set(scale=checks.positive("scale", self.scale), delta=_checked_horizon(self.delta))
 
     def _shape(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-r / self.scale)
 
-    def _moment(self, d: int) -> tuple[float, float, float]:
-        with np.errstate(all="ignore"):
-            return np.float64(self.scale) ** (d + 2), d + 2, self.delta / self.scale
+    def _gamma_arguments(self, d: int) -> tuple[float, float]:
+        return d + 2, self.delta / self.scale
 
-    def _transform(self, d: int) -> tuple[float, float]:
-        return self.scale * math.sqrt((d + 1) / 2), 2 / (d + 1)
+    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return tempered_filler(symbol, 0.0, self.scale, d, k_max)
 
-    def _whole_measure(self, d: int) -> Measure:
-        constant, end = second_moment(d) / math.gamma(d + 2), self.scale * _tail_start(d + 2)
-        mass = 2 / (d + 1) / self.scale / self.scale
-        return Density(d, self._shape, constant, self.scale, end, (d + 2, d), known_mass=mass)
-
-    def _ball_mean(self, w: np.ndarray, d: int) -> np.ndarray:
-        from scipy.special import beta, betainc
-
-        u = w * 2 / (d + 1)
-        return d / 2 * beta(d / 2, 0.5) * u ** (-d / 2) * betainc(d / 2, 0.5, 1 / (1 + 1 / u))
+    def _whole_measure(self, d: int) -> Density:
+        return _tempered_measure(0.0, self.scale, d)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from .base import Kernel, Measure, measure_of, second_moment, sphere_area
 from .panels import Panels, integral_from_origin
 
+_SHORTEST = 1e-250  # a horizon whose innermost panels would underflow; only normalised kernels allow one
+
 
 def radial_rule(kernel: Kernel, d: int, edges: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Nodes r and weights w with Σ w f(r) = ∫ f(r) ρ(r) r^(d+1) dr over 0 ≤ r ≤ edges[-1].
@@ -75,6 +77,8 @@ class Density(Measure):
     known_mass: float | None = None
 
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.horizon < _SHORTEST:
+            return PointMass(self.d, 0.0).rule(edges)
         end, power = min(float(edges[-1]), self.horizon), self.powers[0]
         nodes, weights = Panels(self.shape, end, power, self.breakpoints).rule_between(edges)
         return nodes * end, weights * (self.constant * np.float64(end / self.unit) ** power)

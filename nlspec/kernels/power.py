@@ -9,7 +9,7 @@ from ..algebraic import domain, tuned
 from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
-from .base import CompiledFill, Fill, Kernel, Measure, Symbol, second_moment
+from .base import CompiledFill, Fill, Kernel, Measure, Symbol, scaled_density, second_moment
 from .fractional_symbol import fractional_loop
 from .measure import Density, PointMass, PowerLaw
 from .quadrature import Profile
@@ -34,9 +34,9 @@ def is_local(alpha: float, length: float, d: int) -> bool:
     return domain.is_local(alpha, length, d)
 
 
-def _scaled_density(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
+def _normalised_density(r: np.ndarray, delta: float, d: int, shape: np.ndarray) -> np.ndarray:
     """The normalised ρ, from values of a `shape` for which ∫ shape t^(d+1) dt = 1 over 0 ≤ t = r/δ ≤ 1."""
-    return np.where(r <= delta, second_moment(d) * shape / np.float64(delta) ** (d + 2), 0.0)
+    return np.where(r <= delta, scaled_density(second_moment(d), shape, delta, d), 0.0)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Algebraic(Kernel):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if is_local(self.alpha, self.delta, d):
             return Local()._density(r, d)
-        return _scaled_density(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
+        return _normalised_density(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ class Logarithmic(Kernel):
         return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return _scaled_density(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
+        return _normalised_density(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
 
     def _measure(self, d: int) -> Measure:
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta

@@ -19,7 +19,7 @@ from ..compiler import lanes
 from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
-from .base import CompiledFill, Fill, Symbol, second_moment
+from .base import CompiledFill, Fill, Symbol, scaled_density, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
 
@@ -62,7 +62,7 @@ class Profile:
         r = r[inside]
         if self.normalize:
             shape = self.function(r) * (r / self.delta) ** -self.singularity
-            values[inside] = second_moment(d) / moment * shape / np.float64(self.delta) ** (d + 2)
+            values[inside] = scaled_density(second_moment(d) / moment, shape, self.delta, d)
         else:
             values[inside] = self.function(r) * r**-self.singularity
         return values

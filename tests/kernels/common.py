@@ -3,7 +3,8 @@
 import mpmath
 import numpy as np
 
-from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell
+from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, Tempered
+from nlspec.kernels.base import evaluator
 
 TOLERANCE = 1e-13
 X = np.array([1e-150, 1e-7, 0.3, 2, 6.3, 17, 31.75, 33, 64, 100.1, 777, 2047.9, 3000.3, 1e4])
@@ -21,10 +22,17 @@ KERNELS = [
     Exponential(0.2, 0.7),
     Logarithmic(0.7),
     Radial(decaying, 0.7, singularity=0.5),
+    Tempered(1.5, 0.2),
     Shell(0.7),
     Fractional(0.3),
     Local(),
 ]
+
+
+def symbol_values(kernel, symbol, k, d):
+    out = np.empty(len(k))
+    evaluator(kernel, symbol, d, None)(np.array(k, float), out)
+    return out
 
 
 def theorem_1(profile, edges, k, d):

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import integrate
 
 import nlspec
-from nlspec import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Radial, Shell
+from nlspec import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Radial, Shell, Tempered
 from nlspec.kernels.base import evaluator
 
 from ..conftest import wavevectors
@@ -16,13 +16,12 @@ from .common import KERNELS
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
-@pytest.mark.parametrize("kernel", KERNELS[:7])
+@pytest.mark.parametrize("kernel", KERNELS[:8])
 def test_density_has_the_papers_second_moment(kernel, d):
-    moment = integrate.quad(lambda r: kernel.density(r, d) * r ** (d + 1), 0, kernel.delta, epsabs=1e-12, epsrel=1e-12)[
-        0
-    ]
+    end = getattr(kernel, "delta", math.inf)
+    moment, _ = integrate.quad(lambda r: kernel.density(r, d) * r ** (d + 1), 0, end, epsabs=1e-12, epsrel=1e-12)
     assert moment == pytest.approx(2 * math.gamma(d / 2 + 1) / math.pi ** (d / 2), rel=1e-11)
-    assert kernel.density(1e3, d) == 0 and np.isnan(kernel.density(np.nan, d))
+    assert not kernel.density([1e3, np.inf], d).any() and np.isnan(kernel.density(np.nan, d))
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -53,6 +52,8 @@ def test_protocol(kernel):
         ("scale", lambda: Exponential("1")),
         ("delta", lambda: Logarithmic(0)),
         ("delta", lambda: Shell(-1)),
+        ("alpha", lambda: Tempered(-11, 1)),
+        ("scale", lambda: Tempered(1, np.inf)),
         ("s", lambda: Fractional(1)),
         ("profile", lambda: Radial(1, 1)),
         ("delta", lambda: Radial(np.exp, np.inf)),
@@ -74,7 +75,7 @@ def test_numpys_error_state_changes_nothing(kernel, d):
         values = np.empty((3, len(k)))
         for symbol, row in zip(["eigenvalue", "gradient", "transverse"], values, strict=True):
             evaluator(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
-        return [*values, kernel.density(k, d)]
+        return np.concatenate([*values, kernel.density(k, d), [kernel.mass(d)]])
 
     with np.errstate(all="raise"):
         strict = everything()

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlspec import Exponential, Gaussian, Logarithmic, Radial
+from nlspec import Exponential, Gaussian, Logarithmic, Radial, Tempered
 
-from .common import TOLERANCE, theorem_1
+from .common import TOLERANCE, X, symbol_values, theorem_1
 
 
 @pytest.mark.parametrize("d", [1, 2, 5])
@@ -25,6 +25,21 @@ from .common import TOLERANCE, theorem_1
 def test_against_mpmath_quadrature(kernel, profile, end, d):
     k = [1e-6, 3, 47]
     assert_allclose(kernel.eigenvalue(k, d), [theorem_1(profile, np.linspace(0, end, 5), q, d) for q in k], TOLERANCE)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_tempered_against_quadrature_of_its_density(d):
+    kernel, k = Tempered(d + 0.5, 0.01), X[:11]
+    radial = Radial(lambda r: np.exp(-100 * r), 1, singularity=d + 0.5)
+    for symbol in "eigenvalue", "transverse", "gradient":
+        assert_allclose(symbol_values(kernel, symbol, k, d), symbol_values(radial, symbol, k, d), TOLERANCE)
+    assert_allclose(kernel.density([1e-9, 0.3], d), radial.density([1e-9, 0.3], d), TOLERANCE)
+
+
+def test_a_density_whose_constant_is_out_of_range():
+    with mpmath.workdps(30):
+        expected = 2 * mpmath.exp(-512) / (2 * mpmath.pi) ** 50 * 2**1122
+    assert_allclose(Gaussian(2.0**-11).density([2.0**-6, 1], 100), [float(expected), 0], TOLERANCE)
 
 
 def test_a_nearly_flat_gaussian_is_the_constant_kernel():

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate
 
-from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell
+from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, Tempered
 from nlspec.kernels.measure import mass_beyond, radial_rule
 
 DENSITIES = [
@@ -18,6 +18,7 @@ DENSITIES = [
     Exponential(0.05),
     Exponential(0.2, 0.7),
     Logarithmic(0.7),
+    Tempered(0.5, 0.05),
     Radial(lambda r: np.where(r < 0.4, 2, -np.exp(r)), 0.7, singularity=0.5, breakpoints=[0.4], normalize=False),
 ]
 
@@ -50,7 +51,18 @@ def test_rule_and_tail_against_adaptive_quadrature(kernel, d):
 
 @pytest.mark.parametrize("d", [1, 2, 100])
 @pytest.mark.parametrize(
-    "kernel", [*DENSITIES[:-1], Algebraic(3 - 1e-9, 1e-30), Gaussian(1e-30), Shell(1e3), Local(), Algebraic(1, 0)]
+    "kernel",
+    [
+        *DENSITIES[:-1],
+        Algebraic(3 - 1e-9, 1e-30),
+        Gaussian(1e-30),
+        Logarithmic(5e-324),
+        Tempered(3, 1),
+        Tempered(-10, 1),
+        Shell(1e3),
+        Local(),
+        Algebraic(1, 0),
+    ],
 )
 def test_a_rule_holds_the_whole_second_moment(kernel, d):
     assert radial_rule(kernel, d, [0, 1e3])[1].sum() * area(d) == close(2 * d)
@@ -63,7 +75,7 @@ def test_a_shell_past_the_last_edge():
 
 
 @pytest.mark.parametrize("d", [1, 2, 7, 100])
-@pytest.mark.parametrize("kernel", [*DENSITIES[:2], DENSITIES[3], DENSITIES[5]])
+@pytest.mark.parametrize("kernel", [*DENSITIES[:2], DENSITIES[3], *DENSITIES[5:7]])
 def test_mass_is_the_limit_of_the_eigenvalue(kernel, d):
     assert kernel.mass(d) == close(-kernel.eigenvalue(1e40, d))
     assert mass_beyond(kernel, d, 1e-40) == close(kernel.mass(d))
@@ -108,6 +120,9 @@ def test_a_mass_that_cannot_be_told_is_refused():
         Radial(lambda r: np.log(r / 2) ** -2, 1, singularity=1).mass(1)
 
 
-@pytest.mark.parametrize("kernel", [Algebraic(2, 1), Algebraic(4, 1), Algebraic(0, 0), Fractional(0.1), Local()])
+@pytest.mark.parametrize(
+    "kernel",
+    [Algebraic(2, 1), Algebraic(4, 1), Algebraic(0, 0), Fractional(0.1), Tempered(2, 1), Tempered(4, 1), Local()],
+)
 def test_infinite_masses(kernel):
     assert kernel.mass(2) == math.inf

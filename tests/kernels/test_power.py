@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlspec import Algebraic, Fractional, Shell
+from nlspec import Algebraic, Fractional, Local, Shell, Tempered
 
-from .common import X
+from .common import X, symbol_values
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 40, 100])
@@ -33,3 +33,10 @@ def test_fractional():
 )
 def test_known_constants(alpha, d, constant):
     assert Algebraic(alpha, 0.3).density(0.1, d) * 0.1**alpha == pytest.approx(constant, rel=1e-14)
+
+
+@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 0), Algebraic(4, 1), Tempered(4, 1)])
+def test_the_local_limit(kernel):
+    for symbol, expected in ("eigenvalue", [0, -9]), ("transverse", [0, -9]), ("gradient", [1, 1]):
+        assert symbol_values(kernel, symbol, [0, 3], 2).tolist() == expected
+    assert kernel.density([0, 1], 2).tolist() == [np.inf, 0]

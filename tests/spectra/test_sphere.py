@@ -10,7 +10,18 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, sphere_spectrum
+from nlspec import (
+    Algebraic,
+    Exponential,
+    Fractional,
+    Gaussian,
+    Local,
+    Logarithmic,
+    Radial,
+    Shell,
+    Tempered,
+    sphere_spectrum,
+)
 
 EPS = 2.0**-52
 
@@ -78,12 +89,14 @@ def test_gaussian_against_modified_bessel_functions(sigma):
     assert_allclose(values, 4 * kappa**2 * (scaled - scaled[0]), 1e-12)
 
 
-@pytest.mark.parametrize("kernel", [Exponential(0.4), Gaussian(0.5, 0.75), Logarithmic(0.75), Logarithmic(3)])
+@pytest.mark.parametrize(
+    "kernel", [Exponential(0.4), Tempered(2, 0.3), Gaussian(0.5, 0.75), Logarithmic(0.75), Logarithmic(3)]
+)
 def test_against_the_definition(kernel):
     def integrand(r):
         return kernel.density(float(r), 2) * (mpmath.legendre(7, 1 - r * r / 2) - 1) * r
 
-    expected = math.tau * float(mpmath.quad(integrand, [0, min(2, kernel.delta)]))
+    expected = math.tau * float(mpmath.quad(integrand, [0, min(2, getattr(kernel, "delta", 2))]))
     assert_allclose(sphere_spectrum(kernel, 7)[7], expected, 1e-13)
 
 

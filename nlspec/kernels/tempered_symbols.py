@@ -1,0 +1,128 @@
+"""The symbols of ρ ∝ r^-alpha exp(-r/a), by one series that converges for every k.
+
+With x = k a, q = d - alpha, v = (1 + x²)^(-1/2) and w = (1 - v)/2, a quadratic transformation of Gauss's
+hypergeometric function F gives
+
+    g = F(q/2 + 1, q/2 + 3/2; d/2 + 1; -x²) = v^(q+2) F(q + 2, alpha - 1; d/2 + 1; w),
+    λ a²/2d = (F(q/2, q/2 + 1/2; d/2; -x²) - 1)/(q (q + 1)) = (v^q F(q, alpha - 1; d/2; w) - 1)/(q (q + 1)).
+
+Since w < 1/2, the terms end up halving. The second form is 0/0 at q = 0 and q = -1. Every term of its F but the first
+two has the factor q (q + 1), and taking those two aside leaves a form with no such division:
+
+    λ a²/2d = E(q) - E(q + 1) + v^q (R - 2w/d),   where E(s) = (v^s - 1)/s, which is log(v) at s = 0,
+    R = alpha (alpha - 1) w²/(d (d/2 + 1)) · Σ (q + 2)_n (alpha + 1)_n w^n/((d/2 + 2)_n (3)_n).
+
+Its parts cancel by a factor of about d, so all of it runs in Wide numbers.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ..compiler import lanes
+from ..compiler.jit import subroutine
+from ..compiler.lanes import any_lane, select
+from ..compiler.threads import loop
+from ..compiler.tracing import traced
+from ..compiler.values import WIDTH, Real
+from ..special.compensated import Wide, exact_product, exact_sum, normalized, rounded, scaled, wide
+from ..special.elementary import exp_parts, log, log1p_over, power_of_two, times_power_of_two, wide_square_root
+from .base import CompiledFill, Fill, Symbol
+from .smooth import SmoothTable
+
+_HUGE = 2.0**120  # an x past which v vanishes against 1, even in Wide numbers
+_LOG_OF_ZERO = -1e100  # stands for log(v) at k = inf
+_TOLERANCE = 1e-19
+
+
+@subroutine
+def _series(a: Wide, b: Wide, c: float, d: float, w: Wide) -> Wide:
+    """Σ (a)_n (b)_n w^n/((c)_n (d)_n), for 0 ≤ w ≤ 1/2. For our parameters, negligible terms never regrow."""
+    total = term = wide(1.0, 0.0)
+    n, active = 0.0, True
+    while any_lane(active):
+        # A finished lane adds zeros, so that its sum does not depend on its neighbours.
+        term = select(active, term * (w * (normalized(a + n) * normalized(b + n) / ((c + n) * (d + n)))), 0.0)
+        total = total + term
+        active = abs(term.hi) > _TOLERANCE * abs(rounded(total))
+        n += 1.0
+    return normalized(total)
+
+
+@subroutine
+def _variables(k: Real, scale: float) -> tuple[Wide, Wide, Wide]:
+    """v, w and log(v), even where k · scale overflows."""
+    is_huge = k * scale > _HUGE
+    x = select(is_huge, _HUGE, exact_product(k, scale))
+    square = x * x
+    v = 1.0 / wide_square_root(square + 1.0)
+    log_v = scaled(square * log1p_over(square), -0.5)
+    if any_lane(is_huge):
+        log_x = log(wide(k, 0.0), 0.0) + log(wide(scale, 0.0), 0.0)
+        log_v = select(is_huge, select(k < math.inf, -log_x, _LOG_OF_ZERO), log_v)
+    return v, scaled(square * v * v / (v + 1.0), 0.5), normalized(log_v)
+
+
+@traced
+def _power_and_slope(s: Wide, log_v: Wide) -> tuple[Wide, Wide]:
+    """v^|s| and E(|s|)."""
+    s = select(s.hi < 0.0, -s, s)
+    mantissa, exponent, expm1_over = exp_parts(s * log_v)
+    power = scaled(mantissa, power_of_two(exponent))
+    return power, select(exponent == 0.0, expm1_over * log_v, (power - 1.0) / s)
+
+
+@loop(grain=2048)
+def _eigenvalue_loop(
+    start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float, lift: float
+) -> int:
+    """λ for the exponent alpha + lift in d + lift dimensions, at k > 0."""
+    q, next_q, lifted_alpha = exact_sum(d, -alpha), exact_sum(d + 1, -alpha), exact_sum(alpha, lift)
+    d, log_scale = d + lift, log(wide(scale, 0.0), 0.0)
+    leading = lifted_alpha * normalized(lifted_alpha - 1.0) / (d * (d / 2 + 1))
+    for i in range(start, stop, WIDTH):
+        k = lanes.load(wavenumbers, i, stop)
+        v, w, log_v = _variables(k, scale)
+        rest = w * (w * leading * _series(q + 2.0, lifted_alpha + 1.0, d / 2 + 2, 3.0, w) - wide(2.0, 0.0) / d)
+        power, slope = _power_and_slope(q, log_v)
+        next_slope = _power_and_slope(next_q, log_v)[1]
+        # For q < 0 the factor v^q may overflow. It is taken out of every part, by E(s) = v^s E(-s).
+        is_growing = q.hi < 0
+        next_factor = select(next_q.hi < 0, v, select(is_growing, power, 1.0))
+        total = normalized(slope - next_slope * next_factor + select(is_growing, rest, rest * power))
+        mantissa, exponent, _ = exp_parts(select(is_growing, q * log_v, 0.0) - log_scale * 2.0)
+        value = times_power_of_two(rounded(total * mantissa * (2 * d)), exponent)
+        lanes.store(out, i, stop, select((k == math.inf) & (q.hi <= 0), -math.inf, value))
+    return 0
+
+
+@loop(grain=8192)
+def _gradient_loop(
+    start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float
+) -> int:
+    order = exact_sum(d + 2, -alpha)
+    for i in range(start, stop, WIDTH):
+        k = abs(lanes.load(wavenumbers, i, stop))
+        _, w, log_v = _variables(k, scale)
+        mantissa, exponent, _ = exp_parts(order * log_v)
+        total = _series(order, exact_sum(alpha, -1.0), d / 2 + 1, 1.0, w)
+        lanes.store(out, i, stop, times_power_of_two(rounded(total * mantissa), exponent))
+    return 0
+
+
+@functools.lru_cache(maxsize=32)
+def _table(alpha: float, d: int, lift: int) -> SmoothTable:
+    def formula(k: np.ndarray, scale: float) -> np.ndarray:
+        out = np.empty_like(k)
+        CompiledFill(_eigenvalue_loop, (scale, alpha, float(d), float(lift)))(k, out)
+        return out
+
+    return SmoothTable(formula)
+
+
+def tempered_filler(symbol: Symbol, alpha: float, scale: float, d: int, k_max: float | None) -> Fill:
+    """The evaluator of a symbol, for alpha < d + 2."""
+    if symbol == "gradient":
+        return CompiledFill(_gradient_loop, (scale, alpha, float(d)))
+    return _table(alpha, d, 2 if symbol == "transverse" else 0).filler(scale, k_max)
