@@ -73,5 +73,5 @@ def require_solvable(
         )
     raise ValueError(
         f"f must have zero mean, since the operator sends constants to zero, got the mean "
-        f"{value if np.iscomplexobj(source) else value.real:.3g}; pass project=True to drop it"
+        f"{value if np.iscomplexobj(source) else value.real:.3g}; subtract it, or pass project=True to drop it"
     )

@@ -11,7 +11,7 @@ from .common import KERNEL
 def test_singular_solves():
     L = Laplacian(KERNEL, 16)
     (x,) = L.grid
-    with pytest.raises(ValueError, match=r"f must have zero mean.* 1e-09; pass project=True"):
+    with pytest.raises(ValueError, match=r"f must have zero mean.* 1e-09; subtract it, or pass project=True"):
         L.solve([1e9 * np.sin(x), np.sin(x) + 1e-9])  # each of a batch on its own scale
     resonant = L - KERNEL.eigenvalue(3, 1) * (1 + 2e-16)
     assert_close(resonant(resonant.solve(np.sin(x))), np.sin(x), 1e-14)
