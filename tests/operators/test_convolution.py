@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -50,3 +51,12 @@ def test_modes_lost_in_rounding_are_singular():
 def test_infinite_mass_is_refused_by_name(kernel):
     with pytest.raises(ValueError, match=rf"kernel must have a finite mass.* got {type(kernel).__name__}\(.* is inf"):
         Convolution(kernel, 8)
+
+
+def test_fisher_kpp_example(example):
+    measured, predicted = map(
+        float, re.search(r"wavenumber (\S+); linear theory gives (\S+)", example("fisher_kpp")).groups()
+    )
+    k = np.linspace(1, 10, 901)
+    fastest = k[np.argmax(-0.003 * k * k - 2 * j1(k) / k)]
+    assert predicted == pytest.approx(fastest, abs=0.1) and measured == pytest.approx(fastest, rel=0.05)

@@ -1,3 +1,5 @@
+import re
+
 import mpmath
 import numpy as np
 import pytest
@@ -106,3 +108,13 @@ def test_blow_up():
 def test_bad_velocity(v0):
     with pytest.raises((ValueError, TypeError), match=r"^v0 must .*got "):
         evolve_wave(Laplacian(KERNEL, 4), None, np.ones(4), v0, [0, 1], 0.5)
+
+
+def test_waves_example(example):
+    local, dispersed = (map(float, row) for row in re.findall(r"peak (\S+), energy drift (\S+)", example("waves")))
+    (local_peak, local_drift), (peak, drift) = local, dispersed
+    assert local_peak == 0.5 and max(abs(local_drift), abs(drift)) < 1e-13
+    # The Fourier integral of the pulse exp(-x²/0.09), with ω² = 6 (1 - sinc kδ)/δ² for δ = 0.5
+    k, x = np.arange(0.005, 40, 0.01), np.arange(256)[:, None] * 32 / 512
+    spectrum = 0.3 / np.sqrt(np.pi) * np.exp(-0.0225 * k * k) * np.cos(12 * np.sqrt(24 * (1 - np.sinc(k / 2 / np.pi))))
+    assert peak == pytest.approx(np.abs(0.01 * np.cos(k * x) @ spectrum).max(), abs=1e-3)
