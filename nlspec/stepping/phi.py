@@ -32,7 +32,7 @@ def _series(column: int, z: complex) -> complex:
     return total
 
 
-@loop(grain=256)
+@loop(grain=2**14)
 def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -> int:
     """The rows of `out` become e^z, e^(z/2), φ1(z/2)/2, and the weights of the first, middle and last stages."""
     for i in range(start, stop):

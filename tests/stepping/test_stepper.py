@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import nlspec
-from nlspec import Laplacian, Local, Multiplier, evolve
+from nlspec import Laplacian, Local, Multiplier, evolve, evolve_wave
+from nlspec.compiler.threads import pool
 
 from ..conftest import assert_close
 from .common import KERNEL
@@ -41,3 +42,10 @@ def test_long_runs_of_real_fields_match_complex_ones(shape, boundary, option, rn
     real, general = (evolve(linear, lambda t, u: -u * u * u, u, [0, 60], 0.25, **options)[-1] for u in (u0, u0 + 0j))
     assert real.dtype == u0.dtype
     assert_close(real, general, 100 * np.finfo(u0.dtype).eps)
+
+
+def test_small_problems_ask_for_no_threads(monkeypatch):
+    L, u0 = Laplacian(KERNEL, (128, 128)), np.ones((128, 128))
+    monkeypatch.setattr(pool, "borrow", lambda: pytest.fail("a small problem asked for threads"))
+    assert_close(evolve(L - 1, None, u0, [0, 1], 1)[1], u0 / np.e, 1e-15)
+    assert_close(evolve_wave(L - 1, None, u0, 0, [0, 1], 1)[0][1], u0 * np.cos(1), 1e-15)
