@@ -150,7 +150,8 @@ def _gaussian_transverse(d: int, k: np.ndarray, sigma: float) -> np.ndarray:
 
 def _fill_gaussian_gradient(sigma: float, k: np.ndarray, out: np.ndarray) -> None:
     with np.errstate(all="ignore"):
-        np.exp(-np.square(k * sigma) / 2, out=out)
+        np.square(np.multiply(k, sigma, out=out), out=out)
+        np.exp(np.multiply(out, -0.5, out=out), out=out)
 
 
 @functools.cache

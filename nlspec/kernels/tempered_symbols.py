@@ -73,7 +73,7 @@ def _power_and_slope(s: Wide, log_v: Wide) -> tuple[Wide, Wide]:
     return power, select(exponent == 0.0, expm1_over * log_v, (power - 1.0) / s)
 
 
-@loop(grain=2048)
+@loop(grain=8192)
 def _eigenvalue_loop(
     start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float, lift: float
 ) -> int:
@@ -97,7 +97,7 @@ def _eigenvalue_loop(
     return 0
 
 
-@loop(grain=8192)
+@loop(grain=16384)
 def _gradient_loop(
     start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float
 ) -> int:
