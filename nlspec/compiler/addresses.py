@@ -2,8 +2,10 @@
 
 Numba links a callee into each of its callers and optimises it again there, which doubles the time to
 compile a large loop. A call through an address leaves the callee alone. Nothing checks the types of
-such a call, so the caller must pass the types that it gave to `Addresses.find`.
+such a call, so the caller must pass the types that it gave to `MachineCode.address`.
 """
+
+from collections.abc import Callable, Hashable
 
 from llvmlite import ir
 from numba import typeof, types
@@ -19,25 +21,45 @@ _INTEGER = ir.IntType(64)
 _OUTCOME = ir.ArrayType(_INTEGER, 2)  # what a body returned, and 1 if it raised instead
 _ADAPTER = ir.FunctionType(ir.VoidType(), [_INTEGER, _INTEGER, _INTEGER, _OUTCOME.as_pointer()])
 
+# Numba tells types apart by a fingerprint, which is far quicker to find than the types. Some releases (0.60 is
+# one) overwrite the start of a long tuple's fingerprint, and so may run code that was compiled for other types.
+_LONG_TUPLES_ARE_SAFE = compute_fingerprint((0,) * 64).startswith(compute_fingerprint((0,) * 8)[:-1])
 
-class Addresses:
-    """Finds the machine code of a compiled function that returns a 64-bit integer."""
+
+def _fingerprint(value: object) -> Hashable:
+    if not _LONG_TUPLES_ARE_SAFE and isinstance(value, tuple):
+        return type(value), *map(_fingerprint, value)
+    try:
+        return compute_fingerprint(value)
+    except NotImplementedError:
+        return typeof(value)
+
+
+class MachineCode:
+    """The versions of a compiled function that returns a 64-bit integer, one for each set of argument types.
+
+    `call(*args)` calls the function from Python, and is safe for long tuples on every release of Numba.
+    """
 
     def __init__(self, function: Dispatcher) -> None:
         self._function = function
-        self._known: dict[bytes, int] = {}
+        self._versions: dict[Hashable, tuple[int, Callable[..., int]]] = {}
+        self.call: Callable[..., int] = function if _LONG_TUPLES_ARE_SAFE else self._call_directly
 
-    def find(self, *args: object) -> int:
+    def address(self, *args: object) -> int:
         """The address of the code that `function(*args)` would run, which is compiled if need be."""
-        try:
-            key = compute_fingerprint(args)  # a hundred times faster than `typeof`
-        except NotImplementedError:
-            return self._compile(args)
-        if key not in self._known:
-            self._known[key] = self._compile(args)
-        return self._known[key]
+        return self._version(args)[0]
 
-    def _compile(self, args: tuple[object, ...]) -> int:
+    def _call_directly(self, *args: object) -> int:
+        return self._version(args)[1](*args)
+
+    def _version(self, args: tuple[object, ...]) -> tuple[int, Callable[..., int]]:
+        key = _fingerprint(args)
+        if key not in self._versions:
+            self._versions[key] = self._compile(args)
+        return self._versions[key]
+
+    def _compile(self, args: tuple[object, ...]) -> tuple[int, Callable[..., int]]:
         if not isinstance(self._function, Dispatcher):  # NUMBA_DISABLE_JIT is set, and the call says so
             self._function()
         arg_types = tuple(map(typeof, args))
@@ -46,7 +68,7 @@ class Addresses:
         returned = code.signature.return_type
         if not (isinstance(returned, types.Integer) and returned.bitwidth == 64):
             raise TypeError(f"{self._function.__name__} must return a 64-bit integer, got {returned}")
-        return int(code.library.get_pointer_to_function(code.fndesc.llvm_func_name))
+        return code.library.get_pointer_to_function(code.fndesc.llvm_func_name), code.entry_point
 
 
 def _emit_call(

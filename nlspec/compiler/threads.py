@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from .addresses import Addresses, bind, call_at, call_bound
+from .addresses import MachineCode, bind, call_at, call_bound
 from .jit import compiled, compiling
 
 
@@ -114,13 +114,17 @@ def _share_out(threads: int, counters: np.ndarray, chunk: int, stop: int, bound_
     return 0
 
 
-_driver = Addresses(compiled(_share_out, parallel=True, no_cpython_wrapper=True))
+_driver = MachineCode(compiled(_share_out, parallel=True, no_cpython_wrapper=True))
 
 
-@compiled
-def _launch(driver: int, threads: int, counters: np.ndarray, chunk: int, stop: int, body: int, args: tuple) -> int:
+def _bind_and_share_out(
+    driver: int, threads: int, counters: np.ndarray, chunk: int, stop: int, body: int, args: tuple
+) -> int:
     """All that is compiled anew to run a body in threads, and only for new types of `args`."""
     return call_at(driver, (threads, counters, chunk, stop, bind(body, args)))
+
+
+_launch = MachineCode(compiled(_bind_and_share_out)).call
 
 
 class Loop:
@@ -129,7 +133,7 @@ class Loop:
     Parameters
     ----------
     body : function
-        It is compiled, and must give the same result however the range is cut.
+        It is compiled. Its parameters are plain positional ones, and how the range is cut must not matter.
     grain : int
         The number of items that take about 100 µs or more. Threads start only for two grains or more,
         and each takes whole grains.
@@ -148,7 +152,8 @@ class Loop:
 
     def __init__(self, body: Callable[..., int], grain: int, slice_size: int | None = None) -> None:
         self.serial = compiled(body)
-        self.address = Addresses(self.serial).find
+        code = MachineCode(self.serial)
+        self.address, self._call = code.address, code.call
         self._slice_size = slice_size or grain * self._GRAINS_PER_SLICE
         self._grain = min(grain, self._slice_size)
         self._threaded_count = 2 * grain
@@ -157,7 +162,7 @@ class Loop:
     def __call__(self, count: int, *args: object) -> int:
         """Run the body over `range(count)`."""
         if count < self._short_count:
-            return self.serial(0, count, *args)
+            return self._call(0, count, *args)
         total = start = 0
         while start < count:
             # The threads are borrowed for each slice, so that a long loop gets them once another caller is done.
@@ -166,14 +171,14 @@ class Loop:
                 if threads > 1:
                     total += self._in_threads(threads, start, stop, args)
                 else:
-                    total += self.serial(start, stop, *args)
+                    total += self._call(start, stop, *args)
             start = stop
         return total
 
     def _in_threads(self, threads: int, start: int, stop: int, args: tuple[object, ...]) -> int:
         chunk = self._grain * max(1, (stop - start) // (self._grain * threads * self._CHUNKS_PER_THREAD))
         counters = np.array([start, 0, 0], np.int64)
-        driver = _driver.find(0, counters, 0, 0, 0)
+        driver = _driver.address(0, counters, 0, 0, 0)
         _launch(driver, threads, counters, int(chunk), int(stop), self.address(0, 0, *args), args)
         if counters[_FAILURES]:
             raise RuntimeError(f"{self.serial.__name__} failed in a thread; NUMBA_NUM_THREADS=1 shows its exception")

@@ -1,5 +1,6 @@
 import contextlib
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nlspec.compiler import threads
+from nlspec.compiler.jit import compiled
 from nlspec.compiler.threads import Loop, pool
 
 from ..conftest import posix
@@ -23,13 +25,13 @@ def record(start, stop, visits, ends, extras):
     return weight * (stop - start)
 
 
-_BODY = Loop(record, 1)
+_RECORD = compiled(record)
 
 
 def run(count, grain, slice_size=None, fail_at=-1):
     """The result, the visits and the lengths of the pieces."""
-    loop = Loop(record, grain, slice_size)
-    loop.serial, loop.address = _BODY.serial, _BODY.address  # compiled once for all settings
+    with mock.patch.object(threads, "compiled", lambda body: _RECORD):  # compiled once for all settings
+        loop = Loop(record, grain, slice_size)
     visits, ends = np.zeros(count, np.int32), np.zeros(count + 1, np.int64)
     total = loop(count, visits, ends, (3, (fail_at, 0.5)))
     return total, visits, (ends - np.arange(count + 1))[ends > 0]
