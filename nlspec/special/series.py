@@ -2,11 +2,11 @@
 
 import math
 
-from ..compiler.jit import subroutine
+from ..compiler.jit import inlined
 from ..compiler.lanes import any_lane, maximum, select
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
-from .compensated import EPS, Wide, normalized, rounded, wide
+from .compensated import EPS, Number, Wide, normalized, rounded, wide
 
 # A building block returns NaN when its estimate of its own relative error is larger than this.
 MAX_ESTIMATED_ERROR = 1e-12
@@ -16,32 +16,51 @@ UNWEIGHTED = 2.0**200  # a c so large that every weight c/(c + n) is 1
 # The terms peak near n = √z. By z = 40 000 they have cancelled all 32 digits, in under 600 terms.
 _MAX_TERMS = 600
 
-_State = tuple[Wide, Wide, Wide, Real, Mask]  # the sum, its last term, c + n, the largest term, the lanes still summing
+# Terms below this share of the sum are added in plain doubles, whose rounding then costs a fiftieth of an eps.
+_PLAIN_SHARE = 2.0**-7
+
+_Series = tuple[Wide, Real, Real, Wide]  # z, p, q and c
+_Head = tuple[Wide, Wide, Real, Real]  # the sum, its last term, that term's n, and the largest term
 
 
 @traced
-def _add_term(state: _State, n: float, z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> _State:
-    total, term, previous_shift, largest, active = state
-    divisor, shift = (p - 1.0 + n) * (q - 1.0 + n), c + n
-    # A finished lane adds zeros from here on, so its sum does not depend on its neighbours.
-    term = select(active, term * (-z * previous_shift / (shift * divisor)), 0.0)
-    total, size = total + term, abs(term.hi)
-    # The last term bounds the rest only once the terms decrease.
-    converged = (z.hi < divisor) & (size <= tolerance * abs(rounded(total)))
-    return total, term, shift, maximum(size, largest), active & ~converged
+def _next_is_large(series: _Series, head: _Head) -> Mask:
+    """Whether the next term needs Wide arithmetic. A small term bounds the rest only once the terms decrease."""
+    (z, p, q, _), (total, term, n, _) = series, head
+    divisor = (p + n) * (q + n)
+    return (z.hi >= divisor) | (abs(term.hi) * z.hi > _PLAIN_SHARE * divisor * abs(rounded(total)))
 
 
-@subroutine
+@traced
+def _ratio(z: Number, p: Real, q: Real, c: Number, n: Real) -> Number:
+    """The term n + 1 over the term n."""
+    return -z * (c + n) / ((c + (n + 1.0)) * ((p + n) * (q + n)))
+
+
+@traced
+def _add_wide_term(series: _Series, head: _Head, n: float) -> _Head:
+    total, term, _, largest = head
+    term = term * _ratio(*series, n)
+    return total + term, term, n + 1.0, maximum(abs(term.hi), largest)
+
+
+@inlined
 def weighted_series(z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> tuple[Wide, Real]:
     """Σ (-z)^n / ((p)_n (q)_n) · c/(c + n) to the relative `tolerance`, and an estimate of its rounding error.
 
-    p and q are positive multiples of 1/2, so that (p + n)(q + n) is exact.
+    p and q are positive multiples of 1/2, so that (p + n)(q + n) is exact. Each lane stops by its own test.
     """
-    state: _State = wide(1.0, 0.0), wide(1.0, 0.0), c, 1.0, True
-    count, n = 0.0, 0.0
-    while n < _MAX_TERMS and any_lane(state[-1]):
-        n += 1.0
-        count = select(state[-1], n, count)
-        state = _add_term(state, n, z, p, q, c, tolerance)
-    total, _, _, largest, unfinished = state
-    return select(unfinished, math.nan, normalized(total)), largest * count * EPS**2
+    series, head, step = (z, p, q, c), (wide(1.0, 0.0), wide(1.0, 0.0), 0.0, 1.0), 0.0
+    active = _next_is_large(series, head)
+    while step < _MAX_TERMS and any_lane(active):
+        head = select(active, _add_wide_term(series, head, step), head)
+        active = active & _next_is_large(series, head)
+        step += 1.0
+    total, n, error = select(active, math.nan, head[0]), head[2], head[3] * head[2] * EPS**2
+
+    # From here on the terms decrease, so this loop ends.
+    term, tail, negligible = rounded(head[1]), 0.0, tolerance * abs(rounded(total))
+    while any_lane(abs(term) > negligible):
+        term = select(abs(term) > negligible, term * _ratio(z.hi, p, q, c.hi, n), 0.0)
+        tail, n = tail + term, n + 1.0
+    return normalized(total + tail), error
