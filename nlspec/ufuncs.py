@@ -27,26 +27,18 @@ __all__ = ["asymptotic", "drummond", "eigenvalue", "gamma_ratio", "lommel_s", "m
 
 _SLOW_CHUNK = 64  # values between two looks for Ctrl-C, where one value may take ten milliseconds
 
-_recipes: dict[str, tuple[Any, ...]] = {}
+_recipes: dict[str, dict[str, Any]] = {}
 
 
-def _ufunc(
-    call: Callable[..., Any], kinds: tuple[str, ...] = ("float64",), compiled_form: Any = None
-) -> Callable[[Any], None]:
-    """Register a scalar function as the ufunc of its name, less the underscore."""
+def _ufunc(call: Callable[..., Any], kinds: tuple[str, ...] = ("float64",), **routes: Any) -> Callable[[Any], None]:
+    """Register a scalar function as the ufunc of its name, less the underscore. The rest is passed to `Ufunc`."""
 
     def register(function: Any) -> None:
         function.__name__ = function.__qualname__ = function.__name__.lstrip("_")
         signatures = [f"{kind}({', '.join([kind] * function.__code__.co_argcount)})" for kind in kinds]
-        _recipes[function.__name__] = function, signatures, call, compiled_form
+        _recipes[function.__name__] = {"function": function, "signatures": signatures, "call": call, **routes}
 
     return register
-
-
-def _call_eigenvalue(ufunc: np.ufunc, *args: Any, **options: Any) -> Any:
-    if len(args) == ufunc.nin and not options and (values := dispatch.shortcut(*args)) is not None:
-        return values
-    return ufunc_calls.call(dispatch.evaluate, ufunc, *args, **options)
 
 
 def _in_lanes(body: Loop) -> Callable[..., Any]:
@@ -63,7 +55,11 @@ def _one_by_one(ufunc: np.ufunc, *args: Any, **options: Any) -> Any:
     return ufunc_calls.call(evaluate, ufunc, *args, **options)
 
 
-@_ufunc(_call_eigenvalue, compiled_form=in_njit.eigenvalue_ufunc)
+@_ufunc(
+    functools.partial(ufunc_calls.call, dispatch.evaluate),
+    compiled_form=in_njit.eigenvalue_ufunc,
+    shortcut=dispatch.shortcut,
+)
 def _eigenvalue(k: float, alpha: float, delta: float, d: float) -> float:
     """eigenvalue(k, alpha, delta, d)
 
@@ -237,7 +233,7 @@ def __getattr__(name: str) -> Any:
         from .compiler.ufunc import Ufunc
 
         if name not in globals():
-            globals()[name] = Ufunc(*_recipes[name])
+            globals()[name] = Ufunc(**_recipes[name])
     return globals()[name]
 
 

@@ -146,8 +146,8 @@ class TestSeries:
     def test_each_on_its_side_of_the_switch(self, rng):
         parameters = self.parameters(rng, 100, -10)
         switch = np.maximum(30, 0.66 * parameters[-1])
-        assert worst(ufuncs.maclaurin, nlspec.reference.eigenvalue, switch * rng.uniform(0, 1, 300), *parameters) <= 2
-        assert worst(ufuncs.asymptotic, nlspec.reference.eigenvalue, switch * rng.uniform(1, 2, 300), *parameters) <= 4
+        assert worst(ufuncs.maclaurin, nlspec.reference.eigenvalue, switch * rng.uniform(0, 1, 300), *parameters) <= 1
+        assert worst(ufuncs.asymptotic, nlspec.reference.eigenvalue, switch * rng.uniform(1, 2, 300), *parameters) <= 1
 
     def test_asymptotic_from_the_papers_switch(self, rng):
         k = rng.uniform(6, 30, 300)

@@ -18,7 +18,11 @@ from .domain import FULL_PRECISION, in_domain, is_local
 from .scalar import EIGENVALUE
 
 _LEAST_SWEEP = 2048  # values for each (α, d); for fewer, a table costs more than the general path
-_SWEEP_BLOCK = 2**18  # values that are gathered before they are transposed into the result
+
+
+@functools.lru_cache(maxsize=64)  # the rules take as long as a hundred eigenvalues
+def _uses_table(alpha: float, delta: float, d: float) -> bool:
+    return in_domain(alpha, delta, d) and not is_local(alpha, delta, d)
 
 
 def shortcut(k: Any, alpha: Any, delta: Any, d: Any) -> np.ndarray | np.float64 | None:
@@ -27,7 +31,7 @@ def shortcut(k: Any, alpha: Any, delta: Any, d: Any) -> np.ndarray | np.float64 
         return None
     try:
         if type(k) is np.ndarray:
-            if k.ndim and is_plain(k) and in_domain(alpha, delta, d) and not is_local(alpha, delta, d):
+            if k.ndim and is_plain(k) and _uses_table(alpha, delta, d):
                 out = np.empty(k.shape)
                 tuned.fill_apart(read_only(k.ravel()), out.ravel(), alpha, float(delta), d, EIGENVALUE)
                 return out
@@ -78,11 +82,11 @@ def evaluate(
     if not out.size:
         return
     alpha, delta, d = collapsed(alpha), collapsed(delta), collapsed(d)
-    swept = np.broadcast_shapes(alpha.shape, d.shape, (1,) * out.ndim) if alpha.size * d.size > 1 else ()
-    if out.ndim and not swept:
+    pairs = np.broadcast(alpha, d)
+    if out.ndim and pairs.size == 1:
         _tuned(symbol, k, alpha, delta, d, out)
-    elif out.size >= _LEAST_SWEEP * math.prod(swept):
-        _sweep(symbol, [k, alpha, delta, d], swept, out)
+    elif out.size >= _LEAST_SWEEP * pairs.size:
+        _sweep(symbol, [k, alpha, delta, d], (1,) * (out.ndim - pairs.ndim) + pairs.shape, out)
     else:
         operands = k, alpha, delta, d, np.array(FULL_PRECISION) if rtol is None else rtol
         broadcast_into(

@@ -1,20 +1,24 @@
 """Which parameters the algebraic kernel takes, for Python and for compiled code."""
 
-import contextlib
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler import lanes
+from ..compiler.jit import read_only
+from ..compiler.threads import loop
 from ..compiler.tracing import traced
-from ..frontend.checks import PLAIN_NUMBERS, checked_array, common_shape, real_array, whole
+from ..frontend.checks import checked_array, common_shape, real_array, whole
 
 MAX_DIMENSION = 100
 MIN_ALPHA = -10
 SHELL = -math.inf  # the α that stands for a kernel with all its mass at the horizon
 MIN_RTOL = 4e-15
 FULL_PRECISION = 0.0  # what compiled code takes for rtol=None
+
+_LARGE = 4096  # parameters from which the compiled check pays
 
 # Each rule below is written with & and |, so that it takes numbers, NumPy arrays and lanes alike.
 
@@ -50,18 +54,30 @@ def is_local(alpha: Any, delta: Any, d: Any) -> Any:
     return (delta == 0) | (alpha == d + 2)
 
 
+@loop(grain=2**18)
+def _find_invalid(start: int, stop: int, parameters: tuple[np.ndarray, ...]) -> int:
+    """Not 0 if any is off the domain. NumPy's several passes would take as long as the eigenvalues do."""
+    found = False
+    for i in range(start, stop, lanes.WIDTH):
+        found |= lanes.any_lane(lanes.within(i, stop) & ~in_domain(*lanes.load_each(parameters, i, stop)))
+    return found
+
+
 def checked_dimension(d: object) -> int:
     return whole("d", d, 1, MAX_DIMENSION)
 
 
 def checked_parameters(alpha: ArrayLike, delta: ArrayLike, d: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The three as float64 arrays that broadcast together."""
-    if PLAIN_NUMBERS.issuperset(map(type, (alpha, delta, d))):  # this spares a small array most of its overhead
-        with contextlib.suppress(OverflowError):
-            if in_domain(alpha, delta, d):
-                return np.array(alpha, float), np.array(delta, float), np.array(d, float)
     alpha, delta, d = real_array("alpha", alpha), real_array("delta", delta), real_array("d", d)
-    common_shape(alpha=alpha, delta=delta, d=d)
+    # For single values, Python's own numbers spare a small call most of its overhead.
+    if alpha.size == delta.size == d.size == 1 and in_domain(float(alpha.item()), float(delta.item()), float(d.item())):
+        return alpha.astype(float), delta.astype(float), d.astype(float)
+    shape = common_shape(alpha=alpha, delta=delta, d=d)
+    if math.prod(shape) >= _LARGE and all(part.size == 1 or part.shape == shape for part in (alpha, delta, d)):
+        alpha, delta, d = (np.require(part, np.float64, "CA") for part in (alpha, delta, d))
+        if not _find_invalid(math.prod(shape), tuple(read_only(part.reshape(-1)) for part in (alpha, delta, d))):
+            return alpha, delta, d
     d = checked_array("d", d, f"an integer from 1 to {MAX_DIMENSION}", is_dimension)
     allowed = f"from {MIN_ALPHA} to d + 2" + ("" if d.ndim else f" = {d + 2:g}")
     alpha = checked_array("alpha", alpha, allowed, lambda alpha: is_exponent(alpha, d))

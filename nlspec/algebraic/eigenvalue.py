@@ -80,16 +80,15 @@ def eigenvalue(
 def _checked(
     k: ArrayLike, alpha: ArrayLike, delta: ArrayLike, d: ArrayLike, rtol: ArrayLike | None, out: np.ndarray | None
 ) -> np.ndarray | np.float64:
-    given = {"k": k, "alpha": alpha, "delta": delta, "d": d}
-    arrays = {name: checks.real_array(name, value) for name, value in given.items()}
+    k, alpha = checks.real_array("k", k), checks.real_array("alpha", alpha)
+    delta, d = checks.real_array("delta", delta), checks.real_array("d", d)
     tolerance = domain.checked_tolerance(rtol)
-    shape = checks.common_shape(**arrays, rtol=tolerance)
-    wavenumbers, *parameters = arrays.values()
-    operands = wavenumbers, *domain.checked_parameters(*map(collapsed, parameters))
+    shape = checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, rtol=tolerance)
+    operands = k, *domain.checked_parameters(collapsed(alpha), collapsed(delta), collapsed(d))
     if out is not None:
         checks.output(out, shape)
     elif not shape:
         return np.float64(scalar.eigenvalue(*map(float, (*operands, tolerance))))
-    result = new_result(wavenumbers, shape) if out is None else out
+    result = new_result(k, shape) if out is None else out
     dispatch.evaluate(*operands, result, tolerance)
     return result

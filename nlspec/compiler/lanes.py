@@ -169,6 +169,12 @@ def load(array: Any, start: int, stop: int) -> Value:
 
 
 @traced
+def within(start: Any, stop: Any) -> Mask:
+    """The lanes of a `load` that are not padding."""
+    return Value(start.builder, ir.Constant(ir.VectorType(INTEGER, WIDTH), list(range(WIDTH)))) < stop - start
+
+
+@traced
 def load_broadcast(source: Any, start: int, stop: int) -> Value:
     """Like `load`, but a number, or an array of one, stands for itself at every place."""
     if isinstance(source, Value):

@@ -19,8 +19,8 @@ from .jit import FLAGS
 class Ufunc(DUFunc):
     """The ufunc of the scalar `function`.
 
-    A call from Python becomes `call(numpy_ufunc, *args, **kwargs)`. Inside `@njit` code it is an ordinary ufunc,
-    or stands for `compiled_form` if that is given.
+    A call from Python becomes `call(numpy_ufunc, *args, **kwargs)`, unless `shortcut(*args)` has an answer.
+    Inside `@njit` code it is an ordinary ufunc, or stands for `compiled_form` if that is given.
     """
 
     def __init__(
@@ -29,8 +29,10 @@ class Ufunc(DUFunc):
         signatures: list[str],
         call: Callable[..., Any],
         compiled_form: Callable[..., Any] | None = None,
+        shortcut: Callable[..., Any] | None = None,
     ) -> None:
-        self.compiled_form, self._call = compiled_form, call
+        self.compiled_form, self._call, self._shortcut = compiled_form, call, shortcut
+        self._arity = function.__code__.co_argcount
         super().__init__(function, targetoptions={"nopython": True, "fastmath": FLAGS["fastmath"]})
         attach_cache(self._dispatcher, "cache", function)
         for signature in signatures:
@@ -38,10 +40,11 @@ class Ufunc(DUFunc):
         self.disable_compile()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if self._shortcut and not kwargs and len(args) == self._arity and (values := self._shortcut(*args)) is not None:
+            return values
         default = np.ndarray.__array_ufunc__
-        for arg in args:
-            if getattr(type(arg), "__array_ufunc__", default) is not default:
-                return super().__call__(*args, **kwargs)  # a container, which calls back with its data
+        if any(getattr(type(arg), "__array_ufunc__", default) is not default for arg in args):
+            return super().__call__(*args, **kwargs)  # a container, which calls back with its data
         return self._call(self.ufunc, *args, **kwargs)
 
     def __reduce__(self) -> str:

@@ -42,26 +42,24 @@ def broadcast_into(fill: Callable[..., object], operands: Sequence[np.ndarray], 
     """
     if out is None:
         out = new_result(operands[0], np.broadcast(*operands).shape)
-    with np.errstate(all="ignore"):  # a long double may overflow in the cast
-        singles = {n: np.array(operand, float).reshape(1) for n, operand in enumerate(operands) if operand.size == 1}
-    others = [operand for operand in operands if operand.size != 1]
+    arrays = [operand if operand.size != 1 else np.array([float(operand.item())]) for operand in operands]
+    if is_plain(out) and all(array.size == 1 or _lines_up(array, out) for array in arrays):
+        fill(*[np.asarray(array).ravel() for array in (*arrays, out)])
+        return out
 
     def fill_chunk(*chunks: np.ndarray) -> None:
-        rest = iter(chunks)
-        fill(*(singles[n] if n in singles else next(rest) for n in range(len(operands))), chunks[-1])
+        varying = iter(chunks)
+        fill(*(array if array.size == 1 else next(varying) for array in arrays), chunks[-1])
 
-    def lines_up(operand: np.ndarray) -> bool:
-        return (
-            operand.shape == out.shape
-            and is_plain(operand)
-            and (operand is out or not np.may_share_memory(operand, out))
-        )
-
-    if is_plain(out) and all(map(lines_up, others)):
-        fill_chunk(*(np.asarray(array).reshape(-1) for array in (*others, out)))
-    else:
-        in_chunks(fill_chunk, others, out, np.float64, _CHUNK)
+    in_chunks(fill_chunk, [array for array in arrays if array.size != 1], out, np.float64, _CHUNK)
     return out
+
+
+def _lines_up(operand: np.ndarray, out: np.ndarray) -> bool:
+    """Whether each value is read from the very place that is written, or from memory that is not written at all."""
+    return (
+        operand.shape == out.shape and is_plain(operand) and (operand is out or not np.may_share_memory(operand, out))
+    )
 
 
 def in_chunks(

@@ -17,10 +17,10 @@ def _loop_dtype(ufunc: np.ufunc, inputs: list[np.ndarray], out: np.ndarray | Non
     if "dtype" not in options and "signature" not in options:
         is_complex = ufunc.ntypes > 1 and any(array.dtype.kind == "c" for array in inputs)
         options = {**options, "signature": ufunc.types[is_complex]}  # this lets a long double in
-    nothing = [np.empty(0, array.dtype) for array in inputs]
-    if out is not None:
-        ufunc(*nothing, out=np.empty(0, out.dtype), **options)
-    return ufunc(*nothing, **options).dtype
+    dtype = ufunc(*(np.empty(0, array.dtype) for array in inputs), **options).dtype
+    if out is not None and not np.can_cast(dtype, out.dtype, options.get("casting", "same_kind")):
+        raise TypeError(f"out must have a dtype that {dtype} can be cast to, got {out.dtype}")
+    return dtype
 
 
 def _wrapped(values: np.ndarray, ufunc: np.ufunc, args: tuple[Any, ...]) -> Any:

@@ -1,4 +1,6 @@
-"""`nlspec.drummond_approximants`."""
+"""`nlspec.drummond_approximants`: its checks and its documentation."""
+
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +14,36 @@ _MAX_INDEX = 10**7
 def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, *, start: int = 0) -> np.ndarray:
     """Drummond's approximants T_start^(0) ... T_start^(order) to the sum of (a)_n (b)_n / (-z)^n.
 
-    `a`, `b` and `z` are real or complex and broadcast; the order runs along a new last axis.
-    T_start^(0) is the partial sum up to n = start. The result is NaN at z = 0, from a pole onwards,
-    and where the recurrence has lost its accuracy (very negative a and b with a small z).
+    With the partial sums s_n and the terms t_n, T_n^(k) = Δ^k (s_n / t_(n+1)) / Δ^k (1 / t_(n+1)), where Δ is
+    the forward difference in n. They are computed by a recurrence in k, at a cost linear in `order`.
+
+    Parameters
+    ----------
+    a, b, z : array_like
+        Real or complex. They broadcast together.
+    order : int
+        The last k, from 0 to 10^7.
+    start : int, optional
+        The n, from 0 to 10^7. T_start^(0) is the partial sum up to n = start.
+
+    Returns
+    -------
+    ndarray
+        float64 or complex128, with k along a new last axis. It is NaN at z = 0, from a pole onwards, and
+        where the recurrence has lost its accuracy (very negative a and b with a small z).
+
+    Raises
+    ------
+    ValueError
+        If `order` or `start` is out of range, or the shapes do not broadcast.
+    TypeError
+        If an argument is not a number.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> nlspec.drummond_approximants(1, 1, 8, order=3).round(5)
+    array([1.     , 0.91667, 0.91026, 0.9094 ])
     """
     arrays = {name: checks.number_array(name, value) for name, value in (("a", a), ("b", b), ("z", z))}
     shape = checks.common_shape(**arrays)

@@ -1,0 +1,129 @@
+"""Every call shape takes the fastest path that serves it, and gets that path's bits."""
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import nlspec
+from bench.hard_cases import EPS, by_general_path
+from nlspec.algebraic import general
+
+K = np.linspace(0, 200, 2500)
+ALPHAS = np.array([-3, 0.5, 1.3, 5])
+FUNCTIONS = pytest.mark.parametrize(
+    "function", [nlspec.eigenvalue, lambda *args, **out: nlspec.ufuncs.eigenvalue(*args, **out)], ids=["plain", "ufunc"]
+)
+
+
+@pytest.fixture
+def general_values(monkeypatch):
+    """The sizes of the general path's calls, apart from those that fill tables."""
+    sizes, fill = [], general.fill
+
+    def spy(*operands, out, **options):
+        if "remainders" not in options:
+            sizes.append(len(out))
+        fill(*operands, out=out, **options)
+
+    monkeypatch.setattr(general, "fill", spy)
+    return sizes
+
+
+@FUNCTIONS
+@pytest.mark.parametrize(
+    "spread", [float, np.array, lambda v: [v], lambda v: np.broadcast_to(v, K.shape), lambda v: np.full(K.shape, v)]
+)
+def test_parameters_that_do_not_vary(function, spread, general_values):
+    assert_array_equal(function(K, spread(1.3), spread(0.7), spread(3)), nlspec.eigenvalue(K, 1.3, 0.7, 3), strict=True)
+    assert not general_values
+
+
+@FUNCTIONS
+def test_sweeps(function, general_values):
+    rows = np.array([nlspec.eigenvalue(K, alpha, 0.7, 3) for alpha in ALPHAS])
+    assert_array_equal(function(K, ALPHAS[:, None], 0.7, 3), rows)
+    assert_array_equal(function(K[:, None], ALPHAS, 0.7, 3), rows.T)
+    assert_array_equal(function(*np.meshgrid(K, ALPHAS), 0.7, 3), rows)
+    cube = function(K[:, None], ALPHAS[:, None, None], [[[0.7]]], [4, 3])
+    assert_array_equal(cube[..., 1], rows)
+    assert_array_equal(cube[2, :, 0], nlspec.eigenvalue(K, 1.3, 0.7, 4))
+    shared = np.tile(K, (4, 1))
+    assert_array_equal(function(shared[0], ALPHAS[:, None], 0.7, 3, out=shared), rows)
+    assert not general_values
+
+
+@FUNCTIONS
+def test_a_horizon_for_each_value(function, general_values, rng):
+    k, delta = 10 ** rng.uniform(-2, 5, 200), np.append(0, 10 ** rng.uniform(-3, 3, 199))
+    each = [nlspec.eigenvalue([one], 1.3, horizon, 2)[0] for one, horizon in zip(k, delta, strict=True)]
+    assert_array_equal(function(k, 1.3, delta, 2), each)
+    assert_array_equal(function(k[7], 1.3, delta, 2)[7], each[7])
+    assert_array_equal(function(k, 1.3, delta, 2, out=delta), each)
+    assert not general_values
+
+
+def test_only_what_no_table_holds_takes_the_general_path(general_values):
+    k, delta = np.array([1, 1e13, 2e3, 1e120, 0, 5.0]), np.array([1, 1, 1, 1e-120, 1, 1e120])
+    values = nlspec.eigenvalue(k, 1.3, delta, 3)
+    assert general_values == [3]
+    assert_allclose(values, [float(nlspec.reference.eigenvalue(*row, 3)) for row in np.broadcast(k, 1.3, delta)], EPS)
+
+
+def test_the_ufunc_gives_nan_for_each_bad_parameter():
+    delta = np.array([1, -1, np.nan, np.inf, 0, -1e-300])
+    for k, alpha in (0, 1.3), (2, 1.3), (2, 5):
+        assert np.isnan(nlspec.ufuncs.eigenvalue(k, alpha, delta, 3)).tolist() == [0, 1, 1, 1, 0, 1]
+    by_row = np.isnan(nlspec.ufuncs.eigenvalue(K, [[1], [6], [np.nan], [-np.inf]], 1, 3))
+    assert by_row.mean(axis=1).tolist() == [0, 1, 1, 1]
+
+
+@pytest.mark.parametrize(("name", "value"), [("alpha", 5.5), ("delta", np.nan), ("d", 2.5)])
+@pytest.mark.parametrize("place", [0, 4098])
+def test_one_bad_parameter_among_many(name, value, place):
+    parameters = {"alpha": np.linspace(0, 3, 4099), "delta": np.linspace(0, 1, 4099), "d": 1.0 + np.arange(4099) % 3}
+    parameters[name][place], out = value, np.ones(4099)
+    with pytest.raises(ValueError, match=rf"^{name} must .* at index \({place},\)"):
+        nlspec.eigenvalue(1, **parameters, out=out)
+    assert (out == 1).all()
+
+
+def test_an_axis_that_is_nearly_constant_is_not_collapsed():
+    alpha = np.full((5, 9), 1.3)
+    alpha[3, 7] = 5
+    values = nlspec.eigenvalue(10.0, alpha, 1, 3)
+    assert values[3, 7] == -100 and (values == values[0, 0]).sum() == 44
+
+
+def test_arrays_in_compiled_code_use_the_tables(general_values):
+    ufunc, out = nlspec.ufuncs.eigenvalue, np.empty(len(K), np.float32)
+
+    @numba.njit
+    def call(k, out):
+        ufunc(k, 1.3, 0.7, 3, out)
+        return 2 * ufunc(k, 1.3, 0.7, 3), ufunc(k[5], 1.3, 0.7, 3)
+
+    (doubled, one), expected = call(K, out), nlspec.eigenvalue(K, 1.3, 0.7, 3)
+    assert_array_equal(doubled, 2 * expected)
+    assert_array_equal(out, expected.astype(np.float32))
+    assert one == nlspec.eigenvalue(K[5], 1.3, 0.7, 3) and not general_values
+
+
+@given(
+    st.lists(st.tuples(st.floats(0, 300) | st.floats(), st.floats(0, 1), st.integers(1, 100)), min_size=1, max_size=40)
+)
+def test_lanes_have_the_bits_of_single_numbers(rows):
+    k, share, d = np.transpose([*rows, (1, 0.1, 1), (1, 0.2, 2)])
+    alpha = np.minimum(-10 + share * (d + 12), d + 2)
+    assert_array_equal(
+        nlspec.eigenvalue(k, alpha, 0.7, d), [nlspec.eigenvalue(*row) for row in np.broadcast(k, alpha, 0.7, d)]
+    )
+
+
+@pytest.mark.parametrize(("alpha", "d"), [(-10, 1), (-9.3, 2), (-0.5, 1), (0, 1), (0, 100), (4.9, 3)])
+def test_the_paths_differ_by_the_last_bit_at_most(alpha, d, rng):
+    k = np.concatenate([rng.uniform(0, 70, 20000), 10 ** rng.uniform(1, 12, 20000)]) / 0.7
+    tuned, other = nlspec.eigenvalue(k, alpha, 0.7, d), by_general_path(k, alpha, 0.7, d)
+    assert (np.abs(tuned - other) <= np.spacing(-other)).all() and np.mean(tuned != other) < 0.1
