@@ -128,14 +128,33 @@ def paper_asymptotic(k, alpha, delta, d):
     return d * (d + 2 - alpha) * (_gamma_ratio(s, 2 / x, h) + gamma * (2 / x) ** h * bracket) / delta**2
 
 
+@numba.njit(inline="always")
+def paper_hybrid(k, alpha, delta, d):
+    """The paper's method as printed, apart from its misprints."""
+    if abs(k) * delta < PAPER_SWITCH:
+        return paper_maclaurin(k, alpha, delta, d)
+    return paper_asymptotic(k, alpha, delta, d)
+
+
+def over_array(function):
+    @jit
+    def loop(k, alpha, delta, d, out):
+        for i in range(len(k)):
+            out[i] = function(k[i], alpha, delta, d)
+        return out
+
+    return loop
+
+
+paper = over_array(paper_hybrid)
+PAPER_SERIES = {"maclaurin": over_array(paper_maclaurin), "asymptotic": over_array(paper_asymptotic)}
+
+
 @jit
-def paper(k, alpha, delta, d, out):
-    """The paper's hybrid as printed, apart from its misprints."""
+def paper_mixed(k, alpha, delta, d, out):
+    """With an α and a d for each value."""
     for i in range(len(k)):
-        if abs(k[i]) * delta < PAPER_SWITCH:
-            out[i] = paper_maclaurin(k[i], alpha, delta, d)
-        else:
-            out[i] = paper_asymptotic(k[i], alpha, delta, d)
+        out[i] = paper_hybrid(k[i], alpha[i], delta, d[i])
     return out
 
 

@@ -3,7 +3,6 @@
 import functools
 import math
 
-import numba
 import numpy as np
 from rkstiff.etd4 import ETD4
 from scipy import fft
@@ -12,36 +11,20 @@ import nlspec
 from nlspec.algebraic import scalar, tables
 
 from . import baselines
+from .sides import OTHER_PARAMETERS, SCAN, paper_side, tuned_side, wavenumbers
 from .timing import THREADS, Case, Side, best_times
 
 STEPS = 4  # between the outputs of a timed run
-SCAN = np.concatenate(
-    [[1, 3, 5.9], np.arange(6, 30, 2), [29.9, 30, 33, 40, 50, 70, 100, 200, 500, 990, 1010, 3000, 10000]]
-)
 
 
-def wavenumbers(count, shuffled=False, top=200):
-    k = np.linspace(0, top, count)
-    return np.random.default_rng(0).permutation(k) if shuffled else k
-
-
-def tuned_side(k, alpha=1.3, d=3, threads=1, name="nlspec"):
-    out = np.empty_like(k)
-    return Side(name, lambda: nlspec.eigenvalue(k, alpha, 1.0, d, out=out), len(k), threads)
-
-
-def general_side(k, alpha=1.3, d=3):
-    out = np.empty_like(k)
-    return Side("nlspec", lambda: nlspec.ufuncs.eigenvalue(k, alpha, 1.0, d, out=out), len(k), 1)
-
-
-def paper_side(k, alpha=1.3, d=3):
-    out = np.empty_like(k)
-    return Side("the paper's method", lambda: baselines.paper(k, alpha, 1.0, float(d), out), len(k), 1)
+def general_side(k, alpha=1.3, d=3, rtol=None, name="nlspec"):
+    """α differs in its last digits from value to value, so that no table serves the call."""
+    alphas, out = alpha - 1e-14 * np.arange(len(k)), np.empty_like(k)
+    return Side(name, lambda: nlspec.eigenvalue(k, alphas, 1.0, d, rtol=rtol, out=out), len(k), 1)
 
 
 def slowest(make_side, tiny):
-    sides = [make_side(np.full(20 if tiny else 500, x)) for x in SCAN]
+    sides = [make_side(np.full(20 if tiny else 2000, x)) for x in SCAN]
     return sides[best_times(sides, 0 if tiny else 2).argmax()]
 
 
@@ -86,11 +69,8 @@ def general_at_its_slowest(tiny, alpha=1.3, d=3):
 
 
 def loose_tolerance(tiny):
-    k = wavenumbers(64 if tiny else 2**13)
-    return tuple(
-        Side(name, lambda rtol=rtol: nlspec.eigenvalue(k, [1.3], 1.0, 3, rtol=rtol), len(k), 1)
-        for name, rtol in (("nlspec", 1e-6), ("full precision", None))
-    )
+    k = wavenumbers(64 if tiny else 2**15)
+    return general_side(k, rtol=1e-6), general_side(k, name="full precision")
 
 
 def scalar_call(tiny):
@@ -105,20 +85,6 @@ def set_up(tiny, alpha=1.3, d=3):
     return Side("nlspec", lambda: tables.Table(scalar.EIGENVALUE, alpha, d).cover(np.inf, np.inf)), slowest(
         paper_side, tiny
     )
-
-
-def microbenchmark(tiny, series):
-    """The paper's own: k comes from an array, so the compiler cannot hoist the call."""
-    k = np.full(10 if tiny else 10**6, 6.0)
-
-    def side(name, function):
-        @numba.njit
-        def total(k):
-            return sum([function(one, 2.0, 1.0, 3.0) for one in k])
-
-        return Side(name, lambda: total(k), len(k))
-
-    return side("nlspec", getattr(scalar, series)), side("as printed", getattr(baselines, f"paper_{series}"))
 
 
 def shrunk(shape, tiny):
@@ -203,7 +169,6 @@ def step(tiny, shape, against_rkstiff=False):
 
 
 on = functools.partial
-OTHER_PARAMETERS = (0.5, 1), (2, 2), (4.5, 3), (7.7, 10)
 GRIDS = ((2048, 2048), "2048²"), ((128, 128, 128), "128³")
 
 CASES = {
@@ -220,14 +185,12 @@ CASES = {
         Case("2²¹ values", on(against_library, name="quad", function=baselines.with_quad)),
         Case("2²¹ values, two threads", two_threads, speedup=1.8),
         Case("1000 values, all threads", small_array),
-        Case("general ufunc, each at its slowest kδ", general_at_its_slowest, speedup=3),
+        Case("general path, each at its slowest kδ", general_at_its_slowest, speedup=3),
         *(Case(f"the same, α = {a}, d = {d}", on(general_at_its_slowest, alpha=a, d=d)) for a, d in OTHER_PARAMETERS),
         Case("general path, rtol = 1e-6", loose_tolerance),
         Case("one Python scalar call, kδ = 6", scalar_call, speedup=20),
-        Case("set-up, against the slowest value", set_up, cost=500),
+        Case("whole tables, against the slowest value", set_up, cost=500),
         Case("the same, α = 30.1, d = 100", on(set_up, alpha=30.1, d=100)),
-        Case("Maclaurin series, kδ = 6, α = 2", on(microbenchmark, series="maclaurin")),
-        Case("asymptotic formula, kδ = 6, α = 2", on(microbenchmark, series="asymptotic")),
     ],
     "Lattices, per point": [
         Case("128³", on(lattice, shape=(128,) * 3)),

@@ -1,13 +1,17 @@
 """Measurements that need a fresh process: start-up time and peak memory."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
 
 FIRST_CALL = "import numpy as np, nlspec; nlspec.eigenvalue(np.linspace(0, 200, {count}), 1.3, 1.0, 3)"
+FIRST_COMMAND = "from nlspec.cli import main; main('spectrum 256 256 256 --alpha 1.3 --delta 0.2'.split())"
+FIRST_RELEASE = "95e38de"
 TRIVIAL = """
 import numba, numpy as np
 
@@ -24,7 +28,7 @@ def kilobytes(field):
     return int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 kernel = nlspec.Algebraic(1.3, 0.2)
-nlspec.spectrum(kernel, (64,) * 3)  # loads the machine code
+nlspec.spectrum(kernel, (128,) * 3)  # loads the machine code
 open("/proc/self/clear_refs", "w").write("5")  # resets the peak
 before = kilobytes("VmRSS")
 out = nlspec.spectrum(kernel, ({n},) * 3)
@@ -53,9 +57,23 @@ def warm_start(count, rounds):
     return tuple(map(min, zip(*times[1:], strict=True)))
 
 
-def cold_start(count):
+def _cold(source, **variables):
     with tempfile.TemporaryDirectory() as folder:
-        return _run(FIRST_CALL.format(count=count), folder, NUMBA_CACHE_DIR=folder)[0]
+        return _run(source, folder, NUMBA_CACHE_DIR=folder, **variables)[0]
+
+
+def cold_start(count):
+    return _cold(FIRST_CALL.format(count=count))
+
+
+def first_command(rounds):
+    """Seconds for the README's first command on a cold cache, now and in the first release, which git supplies."""
+    checkout = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "nlspec"], cwd=checkout, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(release, filter="data")
+        times = [[_cold(FIRST_COMMAND, PYTHONPATH=str(path)) for path in (checkout, release)] for _ in range(rounds)]
+    return tuple(map(min, zip(*times, strict=True)))
 
 
 def extra_memory(n):
