@@ -9,6 +9,7 @@ from .algebraic.peridynamic import peridynamic_eigenvalues
 from .kernels.decaying import Exponential, Gaussian, Tempered
 from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
+from .operators.body import Body
 from .operators.convolution import Convolution
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Algebraic",
     "BlowUpError",
+    "Body",
     "Convolution",
     "Curl",
     "Diagonal",

@@ -1,0 +1,209 @@
+"""A body's operator as a symmetric matrix on its inside points, and the iterations that invert and exponentiate it."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..frontend.progress import progress_bar
+from ..special.compensated import EPS
+from .krylov import System, conjugate_gradients, length, minimal_residuals
+from .padded import PaddedBox
+from .pieces import LoosePieces
+from .stencil import Stencil
+
+# Up to this |t| times the width of the spectrum, a polynomial in A is cheaper than a series of solves.
+_STIFF = 8e4
+# The series of solves shifts A by this over t. It then needs the fewest terms, about 33.
+_POLE = 24.0
+# Rounding may grow by e to this power when time runs backwards, and the result is still good to 1e-10.
+_BACKWARD_GROWTH = 9.0
+# Where modes may grow, a step lets them grow by e² at most. The steps' errors add up, which limits their number.
+_STEP_GROWTH, _MOST_STEPS = 2.0, 10**4
+# Below this condition number the preconditioner runs in single precision, which saves more than its extra steps cost.
+_SINGLE_CONDITION = 1e5
+
+Advance = Callable[[int], object]
+
+
+class Interior:
+    """The matrix A: the stencil, with zeros outside the `mask`, plus `diagonal` times the vector."""
+
+    def __init__(
+        self, mask: np.ndarray, stencil: Stencil, diagonal: np.ndarray | None, loose: LoosePieces | None
+    ) -> None:
+        self._mask, self._diagonal, self.loose = mask, diagonal, loose
+        self._row_starts = np.cumsum(np.append(0, mask.reshape(len(mask), -1).sum(axis=1)))
+        self.size = int(self._row_starts[-1])
+        self._box = PaddedBox(mask, mask, stencil.reach)  # with no collar to hold, it is smaller than the body's
+        near = stencil.cropped(self._box.reach)
+        self._symbol = symbol = self._box.symbol(near.weights) - near.beyond
+        positive = stencil.weights.min() >= 0 and stencil.beyond >= 0
+        # Every eigenvalue lies between these two, and so does 0.
+        extra = np.zeros(1) if diagonal is None else diagonal
+        self._bottom = min(float(symbol.min() + min(extra.min(), 0)), 0.0)
+        top = float(symbol.max() + extra.max())
+        self._top = 0.0 if positive or top < -64 * EPS * self._bottom else top
+
+    def _multiply(self, vector: np.ndarray, symbol: np.ndarray, diagonal: np.ndarray | None = None) -> np.ndarray:
+        mask, starts, result = self._mask, self._row_starts, np.empty(self.size)
+
+        def load(rows: slice, block: np.ndarray) -> None:
+            block[mask[rows]] = vector[starts[rows.start] : starts[rows.stop]]
+
+        def store(rows: slice, block: np.ndarray) -> None:
+            points = slice(starts[rows.start], starts[rows.stop])
+            result[points] = block[mask[rows]]
+            if diagonal is not None:
+                result[points] += diagonal[points] * vector[points]
+
+        self._box.pipe(mask.shape, load, symbol, tuple(map(slice, mask.shape)), store)
+        return result
+
+    def apply(self, vector: np.ndarray) -> np.ndarray:
+        """A times the vector."""
+        return self._multiply(vector, self._symbol, self._diagonal)
+
+    def _centred(self, vector: np.ndarray) -> np.ndarray:
+        """The vector less its mean on each loose piece."""
+        return vector - self.loose.means(vector) if self.loose else vector
+
+    @functools.cached_property
+    def _slowest_rate(self) -> float:
+        """A rough size for A's least nonzero eigenvalue, below which the periodic inverse would overshoot."""
+        symbol, norm = np.abs(self._symbol), self._top - self._bottom
+        first_modes = [symbol[tuple(unit)] for unit in np.eye(symbol.ndim, dtype=int) if (unit < symbol.shape).all()]
+        # A body of thickness ℓ loses a constant at the mean rate ‖A‖ δ/ℓ, and its slowest mode decays at ‖A‖ δ²/ℓ².
+        leak = self.apply(np.ones(self.size)).mean() / norm
+        return max(min(first_modes, default=0), norm / max(self._box.shape) ** 2, 4 * norm * leak**2)
+
+    def solve(self, source: np.ndarray, shift: float, rtol: float, advance: Advance, settled: float = 0) -> np.ndarray:
+        """The x with (shift - A) x = source, apart from their means on loose pieces: x has none.
+
+        The true residual must fall to `rtol` of the source. On a fine grid even the rounding of x leaves more than
+        that, and then x is accepted once solving for its error changes it by less than `rtol`, or `settled` if that is
+        greater.
+        """
+        source = self._centred(source)
+        scale, norm = np.abs(source).max(), self._top - self._bottom + abs(shift)
+        if scale == 0:
+            return np.zeros(self.size)
+        if self._top == self._bottom:  # A = 0
+            if shift == 0:
+                raise ValueError("kernel must not vanish on the whole grid when shift is 0, or no solution exists")
+            return source / shift
+        # The matrix and the source are both scaled to about 1, so that no inner product overflows.
+        source = self._centred(source / scale)
+        inverse = norm / (np.maximum(np.abs(self._symbol), self._slowest_rate) + abs(shift))
+        symbol = (shift - self._symbol) / norm
+        diagonal = None if self._diagonal is None else self._diagonal / -norm
+
+        def shifted(x: np.ndarray) -> np.ndarray:
+            advance(1)
+            return self._multiply(x, symbol, diagonal)
+
+        method = conjugate_gradients if self._top == 0 and shift >= 0 else minimal_residuals
+        if method is conjugate_gradients and inverse.max() < _SINGLE_CONDITION:
+            inverse = inverse.astype(np.float32)
+        system = System(shifted, lambda x: self._multiply(x, inverse), self._centred, 200 + sum(self._mask.shape))
+        x, residual = np.zeros(self.size), source
+        initial = size = length(source)
+        while size > rtol * initial:
+            at_rounding = size <= 16 * EPS * length(x)
+            goal = 1e-3 if at_rounding else min(max(0.8 * rtol * initial / size, 4 * EPS), 0.1)
+            change, finished = method(system, residual / size, goal)
+            change = self._centred(change) * size
+            x += change
+            if at_rounding and finished and length(change) <= max(rtol, settled) * length(x):
+                break
+            residual = self._centred(source - shifted(x))
+            size, previous = length(residual), size
+            if not (size < previous / 2 or size <= rtol * initial):
+                reached = length(change) / length(x) if at_rounding and finished else size / initial
+                raise RuntimeError(
+                    f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
+                    "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
+                )
+        return x * (scale / norm)
+
+    def propagate(self, start: np.ndarray, source: np.ndarray, t: float) -> np.ndarray:
+        """The solution of x' = A x + source after the time t. The source must be 0 on loose pieces."""
+        width = self._top - self._bottom
+        if t == 0 or width == 0:
+            return start + t * source
+        if t < 0 and t * self._bottom > _BACKWARD_GROWTH:
+            raise ValueError(
+                f"t must be at least {_BACKWARD_GROWTH / self._bottom:.3g} on this body, since diffusing backwards "
+                f"amplifies rounding, got {t}"
+            )
+        x = self._centred(start)
+        if self._top == 0 and t * width > _STIFF:
+            return start - x + self._by_solves(x, source, t)
+        longest = 1 / max(self._top / _STEP_GROWTH, width / _STIFF)
+        if t > _MOST_STEPS * longest:
+            raise ValueError(
+                f"t must be at most {_MOST_STEPS * longest:.3g} on this body, since the kernel's negative part may "
+                f"make modes grow, got {t}; use solve for a steady state"
+            )
+        return start - x + self._by_products(x, source, t, max(math.ceil(abs(t) / longest), 1))
+
+    def _by_products(self, x: np.ndarray, source: np.ndarray, t: float, steps: int) -> np.ndarray:
+        """Expand exp(t A) in Chebyshev polynomials of A, whose coefficients are Bessel functions."""
+        from scipy.special import ive
+
+        middle, half = (self._top + self._bottom) / 2, (self._top - self._bottom) / 2
+        z = t / steps * half
+        coefficients = 2 * ive(np.arange(30 + int(9 * math.sqrt(abs(z)))), z)
+        coefficients = coefficients[np.abs(coefficients) > EPS / 16]
+        coefficients *= math.exp(t / steps * (self._top if t > 0 else self._bottom))
+        coefficients[0] /= 2
+        with progress_bar(steps * len(coefficients), " terms") as advance:
+
+            def mapped(vector: np.ndarray, held: float) -> np.ndarray:
+                advance(1)
+                return (self.apply(vector) + held * source - middle * vector) / half
+
+            for _ in range(steps):
+                x = self._centred(_chebyshev_sum(coefficients, mapped, -middle / half, x))
+        return x
+
+    def _by_solves(self, x: np.ndarray, source: np.ndarray, t: float) -> np.ndarray:
+        """Expand exp(t A) in Chebyshev polynomials of y = shift/(shift - A), which is in (0, 1] however stiff A is."""
+        shift = _POLE / t
+        series = np.polynomial.Chebyshev.interpolate(lambda c: np.exp(_POLE * (c - 1) / (c + 1)), 64)  # c = 2y - 1
+        coefficients = np.asarray(series.trim(2e-13).coef, float)
+        # Clenshaw's sum starts from the least terms, which need the least accuracy.
+        tolerances = iter(np.minimum(2e-14 / np.maximum.accumulate(np.abs(coefficients[::-1])), 1e-2))
+        with progress_bar(len(coefficients) - 1, " solves") as advance:
+
+            def mapped(vector: np.ndarray, held: float) -> np.ndarray:
+                rtol = next(tolerances)
+                try:
+                    y = self.solve(shift * vector + held * source, shift, rtol, lambda _: None, settled=100 * rtol)
+                except RuntimeError as error:
+                    raise RuntimeError(
+                        f"propagate cannot reach 1e-10 at t = {t}, because L is too near to singular on this body; "
+                        "take shorter times, or a coarser grid"
+                    ) from error
+                advance(1)
+                return 2 * y - vector
+
+            return self._centred(_chebyshev_sum(coefficients, mapped, 1.0, x))
+
+
+def _chebyshev_sum(
+    coefficients: np.ndarray, mapped: Callable[[np.ndarray, float], np.ndarray], at_zero: float, x: np.ndarray
+) -> np.ndarray:
+    """Σ c_k T_k(X) x by Clenshaw's recurrence, where X is a function of A with values in [-1, 1].
+
+    The held values ride along as one more unknown: a multiple of them, which starts at 1. They do not change with
+    time, so X scales it by `at_zero`, its value at A = 0. `mapped(vector, held)` gives the rest of X's product.
+    """
+    vector, held = coefficients[-1] * x, coefficients[-1]
+    earlier, earlier_held = np.zeros_like(x), 0.0
+    for k in range(len(coefficients) - 2, -1, -1):
+        factor = 2 if k else 1
+        vector, earlier = coefficients[k] * x + factor * mapped(vector, held) - earlier, vector
+        held, earlier_held = coefficients[k] + factor * at_zero * held - earlier_held, held
+    return vector

@@ -1,0 +1,128 @@
+"""Applies a stencil by FFT, on a periodic box that is padded so that nothing wraps."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..compiler.threads import pool
+from .grid import ignoring_float_errors
+
+_BLOCK_BYTES = 2**20
+
+Slices = tuple[slice, ...]
+Transfer = Callable[[slice, np.ndarray], None]
+
+
+def bounding_box(mask: np.ndarray) -> Slices:
+    """The least block that holds every True of a mask, which must have one."""
+    others = [tuple(other for other in range(mask.ndim) if other != axis) for axis in range(mask.ndim)]
+    return tuple(slice(int(hit[0]), int(hit[-1]) + 1) for hit in (np.flatnonzero(mask.any(axis=o)) for o in others))
+
+
+class PaddedBox:
+    """The part of a box that a body can read, and the transform that serves it.
+
+    `window` is the block of the box within `reach` cells of the `inside`, less any rim with no point `present`.
+    `core` is the block of the window that holds the inside. `self.reach` is as much of the reach as fits the window.
+    """
+
+    def __init__(self, inside: np.ndarray, present: np.ndarray, reach: tuple[int, ...]) -> None:
+        from scipy.fft import next_fast_len
+
+        axes = []
+        for body, solid, cells in zip(bounding_box(inside), bounding_box(present), reach, strict=True):
+            start, stop = max(body.start - cells, solid.start), min(body.stop + cells, solid.stop)
+            farthest = max(stop - body.start, body.stop - start) - 1
+            cells = min(cells, farthest)
+            size = next_fast_len(farthest + cells + 1, real=True)
+            axes.append((slice(start, stop), slice(body.start - start, body.stop - start), cells, size))
+        self.window, self.core, self.reach, self.shape = zip(*axes, strict=True)
+
+    def symbol(self, weights: np.ndarray) -> np.ndarray:
+        """Σ w(s) (cos k·s - 1) in the layout of `rfftn`, for the weights of a `Stencil`.
+
+        With a_i = cos k_i s_i, the product a_0 a_1 ... - 1 is split as (a_0 - 1) a_1 ... + (a_1 ... - 1), so that
+        nothing cancels at small k.
+        """
+        from scipy import fft
+
+        *leading, last = self.shape
+        total = np.zeros([size // 2 + 1 for size in self.shape])
+        for first, size in enumerate(self.shape):
+            term = _cosine_sums_minus_total(weights.sum(axis=tuple(range(first))), size)
+            for axis, later in enumerate(self.shape[first + 1 :], start=1):
+                term = fft.rfft(term, later, axis=axis).real
+            total += term
+        mirrored = [np.minimum(np.arange(size), size - np.arange(size)) for size in leading]
+        return total[np.ix_(*mirrored, np.arange(last // 2 + 1))]
+
+    def multiply(self, field: np.ndarray, symbol: np.ndarray, part: Slices) -> np.ndarray:
+        """That `part` of a field of the window's shape, with each mode scaled."""
+        result = np.empty(field[part].shape)
+
+        def load(rows: slice, block: np.ndarray) -> None:
+            block[...] = field[rows]
+
+        self.pipe(field.shape, load, symbol, part, result.__setitem__)
+        return result
+
+    def pipe(self, shape: tuple[int, ...], load: Transfer, symbol: np.ndarray, part: Slices, store: Transfer) -> None:
+        """Scale each mode of a field, in the symbol's precision, a few rows at a time.
+
+        `load(rows, block)` writes those rows of the field into zeros, and `store(rows, block)` takes those rows of the
+        result's `part`. Each block stays in the processor's cache through several steps, threads share the masking as
+        well as the transforms, and rows of padding are never transformed.
+        """
+        from concurrent.futures import ThreadPoolExecutor
+
+        from scipy import fft
+
+        if len(shape) == 1:
+            line = np.zeros(self.shape, symbol.dtype)
+            load(slice(0, shape[0]), line[: shape[0]])
+            values = fft.irfft(fft.rfft(line) * symbol, len(line))[part]
+            store(slice(0, len(values)), values)
+            return
+        modes = np.empty((shape[0], *symbol.shape[1:]), np.result_type(symbol, np.complex64))
+        columns, factors, wanted = modes.reshape(len(modes), -1), symbol.reshape(len(symbol), -1), modes[part[0]]
+
+        def forward(rows: slice) -> None:
+            block = np.zeros((rows.stop - rows.start, *shape[1:-1], self.shape[-1]), symbol.dtype)
+            load(rows, block[..., : shape[-1]])
+            block = fft.rfft(block)
+            modes[rows] = fft.fft(block, self.shape[1], 1, overwrite_x=True) if len(shape) == 3 else block
+
+        def scale(some: slice) -> None:
+            block = fft.fft(columns[:, some], self.shape[0], 0)
+            block *= factors[:, some]
+            columns[part[0], some] = fft.ifft(block, axis=0, overwrite_x=True)[part[0]]
+
+        def back(rows: slice) -> None:
+            block = fft.ifft(wanted[rows], axis=1, overwrite_x=True)[:, part[1]] if len(shape) == 3 else wanted[rows]
+            store(rows, fft.irfft(block, self.shape[-1])[..., part[-1]])
+
+        blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
+        threads = min(pool.limit(), blocks)
+        with ThreadPoolExecutor(threads) as executor:
+            for step, count in (forward, len(modes)), (scale, columns.shape[1]), (back, len(wanted)):
+                cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
+                run = executor.map if threads > 1 else map
+                list(run(ignoring_float_errors(step), map(slice, cuts, cuts[1:])))
+
+
+def _cosine_sums_minus_total(weights: np.ndarray, size: int) -> np.ndarray:
+    """Σ w_j (cos jθ - 1) along the first axis, at θ = 2πm/size for m = 0 ... size/2.
+
+    As written, it would lose the digits of a fine grid's slow modes. Summed twice by parts it is
+    -4 sin²(θ/2) Σ v_j cos jθ, which keeps them. Each mode takes the form that rounds less.
+    """
+    from scipy import fft
+
+    tails = np.cumsum(np.cumsum(weights[::-1], axis=0), axis=0)[::-1]
+    v = np.concatenate([tails[1:], np.zeros_like(tails[:1])])
+    v[0] /= 2
+    factor = 4 * np.sin(np.pi / size * np.arange(size // 2 + 1)).reshape(-1, *[1] * (weights.ndim - 1)) ** 2
+    direct = fft.rfft(weights, size, axis=0).real - weights.sum(axis=0)
+    summed_by_parts = -factor * fft.rfft(v, size, axis=0).real
+    return np.where(factor * np.abs(v).sum() <= np.abs(weights).sum(), summed_by_parts, direct)

@@ -1,0 +1,316 @@
+import math
+import pickle
+import re
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import fft, linalg
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import eigsh
+
+import nlspec
+from nlspec import Algebraic, Body, Fractional, Local, Shell
+from nlspec.operators.stencil import build_stencil
+
+from ..conftest import assert_close
+
+SIGNED = nlspec.Radial(lambda r: np.where(r < 0.2, 1.0, -0.3), 0.35, breakpoints=[0.2], normalize=False)
+POSITIVE = [
+    Local(),
+    Algebraic(0, 0),
+    Algebraic(3, 0.3),  # alpha = d + 2 on a line
+    Algebraic(1, 0.27),
+    Algebraic(0, 5),
+    Shell(0.25),
+    Shell(0.4),
+    Shell(9),
+    Fractional(0.3),
+    nlspec.Logarithmic(0.2),
+    nlspec.Exponential(0.2),
+    nlspec.Gaussian(0.3, 0.3),
+    nlspec.Radial(np.cos, 0.3, singularity=2.5),
+]
+
+
+def centres(shape, lengths=1):
+    axes = [
+        (np.arange(n) + 0.5) * side / n for n, side in zip(shape, np.broadcast_to(lengths, len(shape)), strict=True)
+    ]
+    return np.meshgrid(*axes, indexing="ij")
+
+
+def disc(n, radius=0.3):
+    x, y = centres((n, n))
+    return np.hypot(x - 0.5, y - 0.5) < radius
+
+
+def dense(kernel, inside, collar, lengths=1):
+    """L on the flattened box, pair by pair, with zero rows for the points that are not inside."""
+    stencil = build_stencil(kernel, inside.shape, tuple(np.broadcast_to(lengths, inside.ndim).astype(float)))
+    weights = np.pad(stencil.weights, [(0, n) for n in inside.shape])
+    points = np.indices(inside.shape).reshape(inside.ndim, -1)
+    offsets = np.abs(points[:, :, None] - points[:, None])
+    matrix = weights[tuple(offsets)] / 2.0 ** np.count_nonzero(offsets, axis=0)
+    if collar is None:
+        matrix -= (weights.sum() + stencil.beyond) * np.eye(inside.size)
+    else:
+        matrix *= (inside | collar).ravel()
+        matrix -= np.diag(matrix.sum(axis=1))
+    return matrix * inside.reshape(-1, 1)
+
+
+@st.composite
+def bodies(draw, kernels=(*POSITIVE, SIGNED)):
+    """A kernel, random masks, unequal cells, the body and its dense matrix."""
+    shape = draw(st.sampled_from([(1,), (16,), (23,), (8, 8), (9, 5), (1, 12), (12, 1), (4, 5, 3)]))
+    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
+    inside = rng.random(shape) < draw(st.sampled_from([0.15, 0.5, 0.9]))
+    inside.flat[rng.integers(inside.size)] = True
+    collar = draw(st.sampled_from([None, False, ~inside & (rng.random(shape) < 0.2)]))
+    kernel, lengths = draw(st.sampled_from(kernels)), (1, 1.3, 0.8)[: len(shape)]
+    held = ~inside if collar is None else collar & ~inside
+    return Body(kernel, inside, lengths, collar=collar), dense(kernel, inside, collar, lengths), inside, held, rng
+
+
+def spoiled(u, matrix, inside, rng):
+    """The field with NaN, inf and huge values wherever the matrix does not read it."""
+    read = inside | matrix.any(axis=0).reshape(u.shape)
+    return np.where(read, u, rng.choice([np.nan, np.inf, 1e300], u.shape))
+
+
+@given(bodies())
+def test_products_match_the_dense_matrix_and_read_nothing_else(case):
+    B, matrix, inside, _, rng = case
+    u, tolerance = rng.normal(size=B.shape), 1e-13 * max(np.abs(matrix).max(), 100)
+    result = B(spoiled(u, matrix, inside, rng))
+    assert np.abs(result.ravel() - matrix @ u.ravel()).max() <= tolerance
+    assert not result[~inside].any()
+    A = B.aslinearoperator() @ np.eye(inside.sum())
+    assert np.abs(A - matrix[np.ix_(inside.ravel(), inside.ravel())]).max() <= tolerance
+    assert np.abs(A - A.T).max() <= tolerance
+
+
+@given(bodies(), st.sampled_from([0, 0, 1e-3, 30, -7.7]))
+def test_solve_recovers_a_field(case, shift):
+    B, matrix, inside, held, rng = case
+    u = np.where(inside | held, rng.normal(size=B.shape), 0)
+    edge = np.ones(B.shape, bool)
+    edge[(slice(1, -1),) * inside.ndim] = False
+    u[edge & held] = 0
+    if not shift:  # the solution has zero mean on each piece that nothing holds
+        A = matrix[np.ix_(inside.ravel(), inside.ravel())]
+        count, labels = connected_components(A != 0)
+        for piece in labels == np.arange(count)[:, None]:
+            if np.abs(A[piece].sum(axis=1)).max() <= 1e-13 * np.abs(A).max():
+                u[inside] -= piece * u[inside][piece].mean()
+    f = np.where(inside, (matrix @ u.ravel()).reshape(B.shape) - shift * u, np.nan)
+    g = np.where(inside, np.nan, spoiled(u, matrix, inside, rng))
+    result = B.solve(f, g, shift=shift, rtol=1e-13)
+    assert np.abs(result - u)[inside].max() < 1e-7
+    np.testing.assert_array_equal(result[~inside], np.where(held, g, 0)[~inside])
+
+
+@given(bodies(), st.sampled_from([0, 1e-9, -1e-3, 0.02, 3]))
+def test_propagate_matches_the_matrix_exponential(case, t):
+    B, matrix, inside, held, rng = case
+    u = rng.normal(size=B.shape)
+    start = spoiled(u, matrix, inside, rng)
+    result, expected = B.propagate(start, t), (linalg.expm(t * matrix) @ u.ravel()).reshape(B.shape)
+    assert np.abs(result - expected)[inside].max() < 1e-11 * np.abs(expected).max()
+    np.testing.assert_array_equal(result[~inside], np.where(held, start, 0)[~inside])
+
+
+@given(bodies(POSITIVE), st.sampled_from([0.01, 1e4, 1e300]))
+def test_maximum_principle_and_conservation(case, t):
+    B, matrix, inside, _, rng = case
+    u = rng.integers(0, 2, B.shape)
+    result = B.propagate(u, t)
+    assert result.min() >= -1e-10 and result.max() <= 1 + 1e-10
+    if np.abs(matrix @ inside.ravel()).max() <= 1e-13 * np.abs(matrix).max():  # insulated
+        assert B.integrate(result) == pytest.approx(B.integrate(u), abs=1e-14)
+        assert abs(B.integrate(B(u))) < 1e-12
+
+
+@pytest.mark.parametrize("t", [1e-4, 0.01, 0.3, 1e9])
+@pytest.mark.parametrize("insulated", [False, True])
+def test_stiff_propagation(rng, t, insulated):
+    """Sines and cosines diagonalise second differences between held and insulated ends."""
+    n = 2000
+    u, ends = rng.normal(size=n + 2) + 1, np.isin(np.arange(n + 2), [0, n + 1])
+    result = Body(Local(), ~ends, (n + 2) / n, collar=False if insulated else ends).propagate(u, t)[1:-1]
+    angles = np.pi * (np.arange(n) / n if insulated else np.arange(1, n + 1) / (n + 1))
+    decay = np.exp(-t * (2 * n * np.sin(angles / 2)) ** 2)
+    if insulated:
+        expected = fft.idct(decay * fft.dct(u[1:-1]))
+    else:
+        steady = np.linspace(u[0], u[-1], n + 2)[1:-1]
+        expected = steady + fft.idst(decay * fft.dst(u[1:-1] - steady, 1), 1)
+    assert np.abs(result - expected).max() < 1e-10
+
+
+def test_a_fine_grid_is_solved_although_its_residual_cannot_be_small():
+    n = 20000
+    j = np.arange(1, n + 1)
+    assert_close(Body(Local(), np.ones(n, bool), 1).solve(-2), j * (n + 1 - j) / n**2, 1e-10)
+
+
+@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 0.2), Shell(0.17), nlspec.Gaussian(0.02)], ids=repr)
+@pytest.mark.parametrize("shape", [(40,), (30, 17), (14, 18, 22)])
+def test_exact_on_cubics(kernel, shape):
+    points = centres(shape)
+    inside = np.max(np.abs(np.array(points) - 0.5), axis=0) < 0.2
+    s = sum(c * x for c, x in zip((1, -2, 3), points, strict=False))
+    u, exact = s**3 + s * s, (6 * s + 2) * sum((1, 4, 9)[: len(shape)])
+    B = Body(kernel, inside, 1)
+    assert_close(B(u), exact * inside, 1e-11)
+    assert_close(B.solve(exact, u), u, 1e-9)
+
+
+@pytest.mark.parametrize("alpha", [0, 3.5])
+@pytest.mark.parametrize("delta", [0, 0.004, 0.03, 0.2])
+def test_second_order_whatever_the_horizon(alpha, delta):
+    kernel = Algebraic(alpha, delta)
+    for n in 20, 160:
+        x, y = centres((n, n))
+        u = np.sin(3 * x + 4 * y)
+        error = Body(kernel, disc(n, 0.24), 1).solve(kernel.eigenvalue(5, 2) * u, u) - u
+        assert np.abs(error).max() < 0.5 / n**2
+
+
+def test_the_collar_problem_with_a_known_centre():
+    u = Body(Algebraic(0, 0.25), np.ones(512, bool), 1).solve(-1)
+    assert u[256] == pytest.approx(0.166701347198609, abs=3e-6)
+
+
+@pytest.mark.parametrize(("d", "n", "rms"), [(1, 512, 2e-3), (2, 96, 7e-3), (3, 24, 2e-2)])
+def test_getoor_s_fractional_solution(d, n, rms, s=0.75):
+    squares = sum((x - 1) ** 2 for x in centres((n,) * d, 2))
+    inside = squares < 1
+    exact = math.gamma(d / 2) * (1 - squares[inside]) ** s / (4**s * math.gamma(d / 2 + s) * math.gamma(1 + s))
+    assert np.sqrt(np.mean((Body(Fractional(s), inside, 2).solve(-1)[inside] - exact) ** 2)) < rms
+
+
+def test_harmonic_numbers():
+    A = Body(Algebraic(1, 2), np.ones(400, bool), 2, collar=False).aslinearoperator()
+    assert_close(eigsh(A, 4, which="LA", v0=np.arange(400) ** 3.0)[0], [-11 / 6, -3 / 2, -1, 0], 1e-4)
+
+
+@pytest.mark.parametrize("kernel", [Algebraic(1, 0.3), Algebraic(0, 1.5), Shell(1.1)], ids=repr)
+def test_zeros_beyond_the_box_are_as_zeros_within_it(rng, kernel):
+    u = rng.normal(size=(10, 10))
+    padded = Body(kernel, np.pad(np.ones((10, 10), bool), 20), 5)(np.pad(u, 20))
+    assert_close(Body(kernel, np.ones((10, 10), bool), 1)(u), padded[20:-20, 20:-20], 1e-7)
+
+
+def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source():
+    inside = np.array([mark == "o" for mark in "#oo..oo...oo"])
+    collar, f = np.arange(12) == 0, np.zeros(12)
+    B = Body(Algebraic(0, 3), inside, 12, collar=collar)
+    assert_close(B.solve(0, 5), [5, 5, 5, 0, 0, 5, 5, 0, 0, 0, 0, 0], 1e-9)
+    f[[5, 11]] = -1, 1
+    with pytest.raises(ValueError, match=r"zero mean.*got 0.5 on the piece of 2 points at index \(10,\).*shift"):
+        B.solve(f)
+    assert B.solve(f, shift=1e-12)[10:].mean() == pytest.approx(-0.5e12, rel=1e-14)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
+def test_batches_and_types(rng, dtype):
+    inside = disc(12)
+    B, factors = Body(Algebraic(1, 0.15), inside, 1), np.array([[2, -1j if dtype(0).dtype.kind == "c" else -1]])
+    u = rng.normal(size=B.shape) * disc(12, 0.45)
+    batch = np.multiply.outer(factors, u).astype(dtype)
+    batch.setflags(write=False)
+    for method in B, B.integrate, B.solve, lambda u: B.solve(0, u), lambda u: B.propagate(u, 0.01):
+        assert method(batch).dtype == dtype
+        assert_close(method(batch), np.multiply.outer(factors, method(u)), max(8 * np.finfo(dtype).eps, 1e-9))
+    assert_close(B.solve(u, batch)[0, 0], B.solve(u, 2 * u), 1e-6)
+    assert_close(B.aslinearoperator().H @ (1j * u[inside]), 1j * B(u * inside)[inside], 1e-14)
+
+
+@pytest.mark.parametrize("length", [1e-90, 1e90])
+def test_units_do_not_matter(length):
+    unit, scaled = (Body(Algebraic(1, 0.2 * side), disc(16), side) for side in (1, length))
+    assert_close(scaled.solve(1) / length**2, unit.solve(1), 1e-9)
+    assert_close(scaled.propagate(disc(16), 0.01 * length**2), unit.propagate(disc(16), 0.01), 1e-10)
+
+
+def test_geometry_and_copies():
+    inside = np.ones((4, 2), bool)
+    B = Body(Local(), inside, (2, 3), collar=False)
+    inside[:] = False
+    B = pickle.loads(pickle.dumps(B))
+    assert (B.shape, B.lengths, B.integrate(B.grid[0])) == ((4, 2), (2, 3), 6)
+    assert_close(B.grid, centres((4, 2), (2, 3)), 1e-15)
+    assert "Local() with 8 points inside and 0 held" in repr(B)
+
+
+LINE = np.arange(10) >= 4
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: Body(1, LINE), TypeError, "kernel must be a kernel"),
+        (lambda: Body(Algebraic(4, 1), LINE), ValueError, "alpha"),
+        (lambda: Body(Local(), LINE * 1), TypeError, "inside must be a boolean array.*comparing"),
+        (lambda: Body(Local(), (64, 64)), TypeError, "inside must be a boolean array"),
+        (lambda: Body(Local(), LINE & False), ValueError, "inside must be True at one point"),
+        (lambda: Body(Local(), np.ones((2,) * 4, bool)), ValueError, "1 to 3 axes"),
+        (lambda: Body(Local(), LINE, (1, 2)), ValueError, "lengths"),
+        (lambda: Body(Local(), LINE, collar=True), TypeError, "collar must be a boolean array, None"),
+        (lambda: Body(Local(), LINE, collar=~LINE * 1.0), TypeError, "collar must be a boolean array"),
+        (lambda: Body(Local(), LINE, collar=LINE[1:]), ValueError, "collar must have the shape"),
+        (lambda: Body(Local(), LINE, collar=LINE[::-1]), ValueError, r"2 points in both.*\(4,\).*collar & ~inside"),
+        (lambda: Body(Local(), LINE)(np.ones(9)), ValueError, "u must have a shape that ends in"),
+        (lambda: Body(Local(), LINE)(np.where(LINE, 1, np.inf)), ValueError, r"u must be finite.*held.*\(3,\)"),
+        (lambda: Body(Local(), LINE)(1e308 * LINE), ValueError, "overflowed"),
+        (lambda: Body(Local(), LINE).solve(np.nan), ValueError, r"f must be finite inside.*\(4,\)"),
+        (lambda: Body(Local(), LINE).solve(0, np.nan), ValueError, "g must be finite"),
+        (lambda: Body(Local(), LINE).solve(0, 1), ValueError, r"g must be 0 at the edge.*\(9,\); enlarge the box"),
+        (lambda: Body(Algebraic(0, 4.1), LINE, 10).solve(0, ~LINE), ValueError, r"edge.*\(0,\); enlarge the box"),
+        (lambda: Body(Local(), LINE, collar=False).solve(1), ValueError, "zero mean"),
+        (lambda: Body(Local(), LINE).solve(1, shift=1j), TypeError, "shift must be real"),
+        (lambda: Body(Local(), LINE).solve(1, rtol=1e-30), ValueError, "rtol must be from"),
+        (lambda: Body(Local(), LINE, 10).solve(1, shift=2 * math.cos(math.pi / 7) - 2), RuntimeError, "not converge"),
+        (
+            lambda: Body(Local(), np.ones(9999, bool), collar=False).solve(np.arange(9999) - 4999, rtol=3e-16),
+            RuntimeError,
+            "pass a larger rtol",
+        ),
+        (lambda: Body(Local(), LINE).propagate(np.where(LINE, np.nan, 0), 1), ValueError, "u must be finite inside"),
+        (lambda: Body(Local(), LINE).propagate(LINE, np.inf), ValueError, "t must be finite"),
+        (lambda: Body(Local(), LINE, 10).propagate(LINE, -3), ValueError, "t must be at least -2.25"),
+        (lambda: Body(SIGNED, LINE, 1, collar=False).propagate(LINE, 1e30), ValueError, "t must be at most"),
+    ],
+)
+def test_bad_input(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
+
+
+def test_a_box_that_just_holds_the_collar_is_accepted():
+    inside = np.abs(np.arange(30) - 14.5) < 12
+    assert_close(Body(Algebraic(0, 0.1), inside, 1).solve(0, 1), np.ones(30), 1e-9)
+
+
+def test_long_work_shows_progress_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr("nlspec.frontend.progress._PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    B = Body(Algebraic(1, 0.1), disc(16), 1)
+    B.propagate(B.propagate(B.solve(1), 0.1), 1e6)
+    shown = capsys.readouterr().err
+    assert all(unit in shown for unit in ("radii", "steps", "terms", "solves"))
+
+
+def test_the_notch_example(example):
+    (local, local_imbalance), (wide, wide_imbalance) = np.array(
+        re.findall(r"heat flow (\S+), imbalance (\S+)", example("notch")), float
+    )
+    assert max(local_imbalance, wide_imbalance) < 1e-8
+    # A plain bar of length 2 carries 1/2. A slit that leaves 0.3 of its width adds (4/π) log csc(0.15π) to its length,
+    # and the notch's own width adds a little more.
+    slit = 1 / (2 - 4 / np.pi * np.log(np.sin(0.15 * np.pi)))
+    assert 0.85 * slit < local < slit < wide < 0.5
