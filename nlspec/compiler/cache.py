@@ -175,11 +175,6 @@ def _write_atomically(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def disk_cache(function: Callable[..., object]) -> DiskCache:
-    """The cache for `function`. It keeps nothing where no folder is writable."""
-    return DiskCache(function)
-
-
 def attach_cache(dispatcher: object, attribute: str, function: Callable[..., object]) -> None:
     """Replace the empty cache that Numba keeps in `dispatcher.attribute`, or warn if it is not there."""
     present = getattr(dispatcher, attribute, None)

@@ -20,9 +20,11 @@ OTHER_KERNELS = [
     nlspec.Fractional(0.4),
     nlspec.Gaussian(0.1),
     nlspec.Gaussian(0.1, 0.3),
+    nlspec.Local(),
     nlspec.Logarithmic(0.2),
     nlspec.Radial(np.cos, 0.2),
     nlspec.Shell(0.2),
+    nlspec.Tempered(1.3, 0.1),
 ]
 
 
@@ -48,11 +50,19 @@ def calls(size):
         "ufuncs.lommel_s": lambda: nlspec.ufuncs.lommel_s(0.3, 1.2, few + 30),
         "ufuncs.drummond": lambda: nlspec.ufuncs.drummond(0.3, 1.2, few + 30),
         "Laplacian": lambda: (1 - nlspec.Laplacian(KERNEL, grid)).solve(u),
+        "Multiplier": lambda: nlspec.Multiplier(np.hypot, grid)(u),
+        "Convolution": lambda: nlspec.Convolution(KERNEL, grid)(u),
+        "Diagonal": lambda: nlspec.Diagonal(KERNEL, "fourier")(few),
         "Gradient": lambda: nlspec.Gradient(KERNEL, grid)(u),
         "Divergence": lambda: nlspec.Divergence(KERNEL, grid)(v),
         "Curl": lambda: nlspec.Curl(KERNEL, grid)(v),
         "Peridynamic": lambda: nlspec.Peridynamic(KERNEL, grid, mu=1, lam=2)(v),
         "evolve": lambda: nlspec.evolve(nlspec.Laplacian(KERNEL, grid), lambda t, u: -u, u, [0, 0.2], 0.1),
+        "evolve_iter": lambda: list(nlspec.evolve_iter(nlspec.Laplacian(KERNEL, grid), None, u, [0, 0.2], 0.1)),
+        "evolve_wave": lambda: nlspec.evolve_wave(nlspec.Laplacian(KERNEL, grid), lambda t, u: -u, u, u, [0, 0.2], 0.1),
+        "sphere_spectrum": lambda: [nlspec.sphere_spectrum(kernel, grid[0]) for kernel in (KERNEL, OTHER_KERNELS[2])],
+        "reference.eigenvalue": lambda: nlspec.reference.eigenvalue(2, 1.3, 0.2, 3),
+        "distributed.spectrum": lambda: nlspec.distributed.spectrum(KERNEL, lattice).compute(scheduler="synchronous"),
     }
 
 
@@ -81,7 +91,7 @@ def growth(call, repeats):
 def main(folder, *sizes):
     use_folder_for_lattice_code(folder)
     work = [
-        (f"{name}, {size}", call, 20 if size == "small" else 2) for size in sizes for name, call in calls(size).items()
+        (f"{name}, {size}", call, 10 if size == "small" else 2) for size in sizes for name, call in calls(size).items()
     ]
     with event.install_recorder("numba:compile") as compiles:
         for _, call, _ in work:
@@ -96,8 +106,8 @@ def main(folder, *sizes):
     tracemalloc.start()
     for name, call, repeats in work:
         with event.install_recorder("numba:compiler_lock") as locks:  # a compile and a load both take it
-            if growth(call, repeats) > 10_000 and growth(call, repeats) > 10_000:
-                report["grew"].append(name)  # twice, so it is no cache that was still filling
+            if all(growth(call, repeats) > 10_000 for _ in range(20)):  # a bounded cache stops growing before that
+                report["grew"].append(name)
         if locks.buffer:
             report["compiled or loaded again"].append(name)
     print(json.dumps(report))

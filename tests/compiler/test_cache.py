@@ -15,12 +15,16 @@ from nlspec.compiler.jit import compiled
 from ..conftest import ROOT, environment, posix
 
 
-@pytest.mark.parametrize("order", [("large", "small"), ("small", "large")], ids="-".join)
-def test_repeated_calls_neither_compile_nor_load_nor_grow(python, tmp_path, order):
-    source = "import sys; from tests.compiler.entry_points import main; main(*sys.argv[1:])"
-    cold, warm = (json.loads(python(source, tmp_path, *sizes, NUMBA_NUM_THREADS="2")) for sizes in (order, order[::-1]))
-    assert {"_box_loop", "_share_out"} <= set(cold.pop("compiled at first")) and not warm.pop("compiled at first")
-    assert cold == warm == {"compiled or loaded again": [], "grew": []}
+def test_repeated_calls_neither_compile_nor_load_nor_grow(python, tmp_path):
+    def first_compiles(folder, *sizes):
+        source = "import sys; from tests.compiler.entry_points import main; main(*sys.argv[1:])"
+        report = json.loads(python(source, tmp_path / folder, *sizes, NUMBA_NUM_THREADS="2"))
+        assert report["compiled or loaded again"] == [] and report["grew"] == []
+        return set(report["compiled at first"])
+
+    assert first_compiles("large first", "large", "small") >= {"_box_loop", "_share_out"}
+    assert first_compiles("small first", "small", "large") >= {"_box_loop", "_share_out"}
+    assert first_compiles("large first", "small", "large") == set()  # a later process, which finds everything
 
 
 def _first(values):
