@@ -36,7 +36,7 @@ def _fingerprint(value: object) -> Hashable:
 
 
 class MachineCode:
-    """The versions of a compiled function that returns a 64-bit integer, one for each set of argument types.
+    """The versions of a compiled function that returns an integer or a bool, one for each set of argument types.
 
     `call(*args)` calls the function from Python, and is safe for long tuples on every release of Numba.
     """
@@ -66,8 +66,9 @@ class MachineCode:
         self._function.compile(arg_types)
         code = self._function.overloads[arg_types]
         returned = code.signature.return_type
-        if not (isinstance(returned, types.Integer) and returned.bitwidth == 64):
-            raise TypeError(f"{self._function.__name__} must return a 64-bit integer, got {returned}")
+        # A caller zeroes the result's 8 bytes and a bool fills the first, which is the lowest wherever Numba runs.
+        if types.unliteral(returned) not in (types.int64, types.uint64, types.boolean):
+            raise TypeError(f"{self._function.__name__} must return a 64-bit integer or a bool, got {returned}")
         return code.library.get_pointer_to_function(code.fndesc.llvm_func_name), code.entry_point
 
 

@@ -30,5 +30,5 @@ def test_a_call_through_an_address_passes_results_and_exceptions():
     assert caller(address, values, 7) == 42
     with pytest.raises(ValueError, match="negative"):
         caller(address, values, -1)
-    with pytest.raises(TypeError, match="must return a 64-bit integer, got float64"):
+    with pytest.raises(TypeError, match="must return a 64-bit integer or a bool, got float64"):
         MachineCode(compiled(checked_product)).address(values, 0.5)

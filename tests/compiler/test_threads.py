@@ -45,6 +45,11 @@ def test_each_item_is_visited_once_in_pieces_of_at_most_a_slice(count, grain, sl
     assert pieces.max(initial=0) <= (slice_size or 2048 * grain)
 
 
+def test_a_body_may_return_a_bool():
+    finds = Loop(lambda start, stop, item: start <= item < stop, 10)
+    assert [finds(1000, item) for item in (-1, 0, 777, 1000)] == [0, 1, 1, 0]
+
+
 def test_threads_are_borrowed_only_from_two_grains(monkeypatch):
     borrowed, borrow = [], pool.borrow
     monkeypatch.setattr(threads.pool, "borrow", lambda: borrowed.append(1) or borrow())
