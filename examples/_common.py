@@ -19,7 +19,7 @@ def show_field(axes, field, title, label="", **options):
     """Draw a 2-D field, first axis across, beside a colour bar named `label`. The options go to `imshow`."""
     image = axes.imshow(field.T, origin="lower", **options)
     axes.set(title=title, xticks=[], yticks=[])
-    axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.04, 1]), label=label)
+    axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.04, 1])).ax.set_title(label, fontsize="medium")
     return image
 
 

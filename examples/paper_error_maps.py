@@ -24,7 +24,7 @@ SERIES = {
     "Maclaurin, nlspec": nlspec.ufuncs.maclaurin,
     "asymptotic, nlspec": nlspec.ufuncs.asymptotic,
 }
-count = 6 if SMALL else 100
+count = 14 if SMALL else 100
 colours = plt.get_cmap("viridis").with_extremes(bad="0.7")
 figure, panels = plt.subplots(3, 3, figsize=(11, 8), sharex=True)
 for d, column in enumerate(panels.T, start=1):
@@ -33,6 +33,8 @@ for d, column in enumerate(panels.T, start=1):
     for axes, (name, series) in zip(column, SERIES.items(), strict=True):
         with np.errstate(invalid="ignore"):
             error = np.abs((series(k, alpha, 1.0, d) - exact) / exact).astype(float)
+        below, between, above = (error[part].max() for part in (k <= 6, (k > 6) & (k <= 30), k > 30))
+        print(f"{name}, d = {d}: worst error {below:.0e} up to 6, {between:.0e} up to 30, {above:.0e} beyond")
         image = axes.pcolormesh(k, alpha, np.maximum(error, 1e-17), norm=LogNorm(1e-17, 1e-9), cmap=colours)
         axes.axvline(6, color="black")
         axes.axvline(30, color="white", linestyle="--")

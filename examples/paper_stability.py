@@ -7,7 +7,7 @@ from _common import SMALL, save
 
 import nlspec
 
-ORDER, Z = 30 if SMALL else 150, 8
+ORDER, Z = 80 if SMALL else 150, 8
 
 
 def by_differences(number):
@@ -36,6 +36,8 @@ with np.errstate(all="ignore"):
         "recurrence as printed": as_printed(),
         "nlspec": nlspec.drummond_approximants(1, 1, Z, ORDER),
     }
+    for label, values in methods.items():
+        print(f"{label}: worst relative error {np.nanmax(np.abs(values / exact - 1).astype(float)):.1e}")
 
 figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True)
 for axes, truth, title in zip(

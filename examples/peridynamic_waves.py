@@ -7,7 +7,7 @@ from _common import SMALL, save, show_field
 import nlspec
 
 MU, LAM = 1.0, 2.0
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5))
+figure, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.5))
 
 k = np.linspace(0, 15, 300)
 for alpha, label, colour in (0, "α = 0", "C0"), (2, "α = 2", "C1"), (3, "α = 3", "C2"), (4, "classical", "black"):
@@ -17,10 +17,10 @@ for alpha, label, colour in (0, "α = 0", "C0"), (2, "α = 2", "C1"), (3, "α = 
 left.set(xlabel="kδ", ylabel="ωδ", ylim=(0, 12), title="longitudinal (solid) and transverse (dashed)")
 left.legend()
 
-P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.15), (32, 32) if SMALL else (512, 512), mu=MU, lam=LAM)
+P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.15), (160, 160) if SMALL else (512, 512), mu=MU, lam=LAM)
 x, y = P.grid
 kick = np.array([np.exp(-120 * ((x - np.pi) ** 2 + (y - np.pi) ** 2)), 0 * x])
 u, v = P.propagate(0 * kick, kick, 1.4)
 print(f"energy drift {P.energy(u, v) / P.energy(0 * kick, kick) - 1:.1e}")
-show_field(right, np.hypot(*v), "speed at t = 1.4, α = 1, δ = 0.15", cmap="magma")
+show_field(right, np.hypot(*v), "speed at t = 1.4, α = 1, δ = 0.15", "|v|", cmap="magma")
 save(figure)

@@ -6,13 +6,13 @@ from _common import SMALL, save, show_field
 
 import nlspec
 
-shape = (32, 32) if SMALL else (256, 256)
-local = nlspec.Laplacian(nlspec.Algebraic(0, delta=0), shape)
+shape = (64, 64) if SMALL else (256, 256)
+local = nlspec.Laplacian(nlspec.Local(), shape)
 x, y = local.grid
 f = np.exp(4 * (np.cos(x - 2) + np.cos(y - 2.5) - 2)) - np.exp(4 * (np.cos(x - 4.3) + np.cos(y - 3.8) - 2))
 f -= f.mean()
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4))
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4))
 show_field(left, nlspec.Laplacian(nlspec.Algebraic(1, 1), shape).solve(f), "u for α = 1, δ = 1", cmap="RdBu_r")
 deltas = 2.0 ** -np.arange(9)
 for alpha in 0, 2, 3.5:
