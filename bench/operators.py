@@ -1,20 +1,76 @@
-"""The cost of building operators, and of time steps beside the transforms that they cannot avoid."""
+"""The cost of building and applying operators, and of time steps beside the transforms that they cannot avoid."""
 
 import functools
 
 import numpy as np
+from rkstiff.etd4 import ETD4
+from scipy import fft
 
 import nlspec
 from nlspec.stepping.march import march
 from nlspec.stepping.nystrom import Nystrom
 from nlspec.stepping.problem import checked_problem
 
-from .cases import GRIDS, STEPS, allen_cahn, noise, shrunk, transform_pair
-from .timing import Case, Side
+from .timing import THREADS, Case, Side, shrunk
 
 KERNEL = nlspec.Algebraic(1.3, 0.2)
 CUBE = (128,) * 3
 STEP = 2.0**-6
+STEPS = 4  # between the outputs of a timed run
+GRIDS = ((2048, 2048), "2048²"), (CUBE, "128³")
+
+
+def transform_pair(u, d):
+    options = {"axes": range(-d, 0), "workers": THREADS}
+    return fft.irfftn(fft.rfftn(u, **options), u.shape[-d:], **options)
+
+
+def noise(shape):
+    return np.random.default_rng(0).uniform(-1, 1, shape)
+
+
+def apply(tiny, shape):
+    shape = shrunk(shape, tiny)
+    L, u = nlspec.Laplacian(KERNEL, shape), noise(shape)
+    return Side("nlspec", lambda: L(u)), Side("rfftn, irfftn", lambda: transform_pair(u, len(shape)))
+
+
+def peridynamic(tiny):
+    shape = shrunk(CUBE, tiny)
+    P, u = nlspec.Peridynamic(KERNEL, shape, mu=1, lam=2), noise((3, *shape))
+    return Side("nlspec", lambda: P(u)), Side("rfftn, irfftn", lambda: transform_pair(u, 3))
+
+
+def allen_cahn(t, u):
+    return u - u * u * u
+
+
+def step(tiny, shape, against_rkstiff=False):
+    """The solvers also return the field after every few steps."""
+    shape, h = shrunk(shape, tiny), STEP
+    L, u = 0.01 * nlspec.Laplacian(KERNEL, shape), noise(shape)
+    run = nlspec.evolve_iter(L, allen_cahn, u, (n * STEPS * h for n in range(10**6)), h, progress=False)
+    next(run)
+    ours = Side("nlspec", lambda: next(run)[1], STEPS)
+    if not against_rkstiff:
+        return ours, Side("4 transform pairs and N", lambda: allen_cahn(0, transform_pair(u, len(shape))), 1 / 4)
+
+    half = fft.rfftn(u).shape
+
+    def slope(v):
+        return fft.rfftn(allen_cahn(0, fft.irfftn(v.reshape(half), shape, workers=THREADS)), workers=THREADS).ravel()
+
+    solver, state = ETD4(L.eigenvalues[..., : half[-1]].ravel(), slope), [fft.rfftn(u).ravel()]
+
+    def theirs():
+        for _ in range(STEPS):
+            state[0] = solver.step(state[0], h)
+        return fft.irfftn(state[0].reshape(half), shape, workers=THREADS)
+
+    # rkstiff has Krogstad's variant of the method, so the two agree to the error of a step of this size.
+    answer, finer = ours.call(), nlspec.evolve(L, allen_cahn, u, [0, STEPS * h], h / 2)[-1]
+    np.testing.assert_allclose(answer, theirs(), rtol=0, atol=3 * np.abs(answer - finer).max())
+    return ours, Side("rkstiff's ETD4", theirs, STEPS)
 
 
 def build_gradient(tiny):
@@ -59,10 +115,19 @@ def wave_step(tiny, shape):
     return Side("nlspec", lambda: next(run), STEPS), Side("3 transform pairs and N", floor, STEPS)
 
 
+on = functools.partial
+
 CASES = [
+    *(Case(f"`L(u)`, {name}", on(apply, shape=shape), cost=1.15) for shape, name in GRIDS),
+    *(Case(f"Allen–Cahn step, {name}", on(step, shape=shape), cost=1.4) for shape, name in GRIDS),
+    *(
+        Case(f"Allen–Cahn step, {name}", on(step, shape=shape, against_rkstiff=True), speedup=1)
+        for shape, name in GRIDS
+    ),
+    Case("`Peridynamic`, 128³", peridynamic, cost=1.3),
     Case("building `Gradient`, 128³", build_gradient, cost=4),
     Case("building `Peridynamic`, 128³", build_peridynamic, cost=0.5),
     Case("Allen–Cahn step, 256 points", short_step, cost=1.5),
-    Case("cubic wave step, 256 points", functools.partial(short_step, wave=True), cost=1.5),
-    *(Case(f"cubic wave step, {name}", functools.partial(wave_step, shape=shape), cost=1.5) for shape, name in GRIDS),
+    Case("cubic wave step, 256 points", on(short_step, wave=True), cost=1.5),
+    *(Case(f"cubic wave step, {name}", on(wave_step, shape=shape), cost=1.5) for shape, name in GRIDS),
 ]

@@ -9,10 +9,11 @@ import numpy as np
 import scipy
 from llvmlite import binding
 
-from . import processes
-from .cases import CASES, SCAN, general_side, paper_side, tuned_side
+from . import processes, routes
+from .cases import CASES
 from .pages import DOCS, publish, table
-from .timing import THREADS, Case, best_times
+from .sides import SCAN, paper_side, tuned_side
+from .timing import THREADS, Case, Side, best_times
 
 HEADER = ["work", "nlspec", "baseline", "its time", "ratio", "target"]
 
@@ -43,7 +44,7 @@ def row(case, baseline, ours, theirs):
 
 def measured(case, tiny):
     sides = case.build(tiny)
-    return row(case, sides[1].name, *best_times(sides, 0 if tiny else 6))
+    return row(case, sides[1].name, *best_times(sides, 0 if tiny else 5))
 
 
 def process_rows(tiny):
@@ -53,6 +54,9 @@ def process_rows(tiny):
         rows.append(row(case, "a trivial cached function", *processes.warm_start(count, 1 if tiny else 8)))
         cold = min(processes.cold_start(count) for _ in range(1 if tiny else 3))
         rows.append([f"import and {name}, cold cache", duration(cold), "", "", "", "about 10 s"])
+    if not tiny:
+        case = Case("the README's first command, cold cache", processes.first_command, cost=0.5)
+        rows.append(row(case, f"the release {processes.FIRST_RELEASE}", *processes.first_command(3)))
     if sys.platform == "linux":
         extra = processes.extra_memory(16 if tiny else 512)
         rows.append(["peak memory beyond a 512³ output", f"{max(extra, 0):.2%}", "", "", "", "≤ 5%"])
@@ -60,28 +64,47 @@ def process_rows(tiny):
 
 
 def plot(tiny):
-    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    def through(call):
+        return lambda k: Side("nlspec", call(k, np.empty_like(k)), len(k), 1)
+
+    figure, axes = plt.subplots(figsize=(9, 4.5), layout="constrained")
     for label, side, count in (
-        ("the paper's method", paper_side, 500),
-        ("general path", general_side, 500),
-        ("tuned path", tuned_side, 2**18),
+        ("the paper's method", paper_side, 2000),
+        ("an α and a d for each value", routes.mixed_side, 2**14),
+        ("peridynamic_eigenvalues", through(routes.peridynamic), 2**18),
+        ("8 α on the last axis", lambda k: routes.sweep_side(k, last=True), 2**16),
+        ("8 α on the first axis", routes.sweep_side, 2**16),
+        ("a δ for each value", through(routes.each_horizon), 2**18),
+        ("ufuncs.eigenvalue", through(routes.ufunc), 2**18),
+        ("eigenvalue", tuned_side, 2**18),
     ):
-        times = best_times([side(np.full(16 if tiny else count, x)) for x in SCAN], 0 if tiny else 4)
+        times = best_times([side(np.full(16 if tiny else count, x)) for x in SCAN], 0 if tiny else 3)
         axes.loglog(SCAN, times * 1e9, ".-", label=label)
-    axes.set(xlabel="kδ", ylabel="ns per value", title="α = 1.3, d = 3, one thread", ylim=(1, None))
-    axes.legend()
+    axes.set(xlabel="kδ", ylabel="ns per value", title="one thread", ylim=(1, None))
+    figure.legend(loc="outside right center")
     return figure
 
 
 def main(folder=DOCS, tiny=False):
-    parts = [
+    summary, parts = [], []
+    for title, cases in CASES.items():
+        rows = {case: measured(case, tiny) for case in (cases[:1] if tiny else cases)}
+        summary += [
+            [case.headline[0], f"{cells[1]} {case.headline[1]}"] for case, cells in rows.items() if case.headline
+        ]
+        parts += [f"## {title}", table(HEADER, rows.values())]
+    machine = (
         f"Measured on {platform.machine()} ({binding.get_host_cpu_name()}) with {THREADS} threads, Python "
         f"{platform.python_version()}, Numba {numba.__version__}, NumPy {np.__version__} and SciPy {scipy.__version__}."
+        " [How the times are taken](#how-the-times-are-taken) is at the end."
+    )
+    opening = [
+        table(["you call", "it costs"], summary),
+        machine,
+        "![Time per value against kδ](images/performance.png)",
     ]
-    for title, cases in CASES.items():
-        parts += [f"### {title}", table(HEADER, [measured(case, tiny) for case in (cases[:1] if tiny else cases)])]
-    parts += ["### A fresh process", table(HEADER, process_rows(tiny))]
-    publish(folder, "performance", "\n\n".join(parts), plot(tiny))
+    parts += ["## A fresh process", table(HEADER, process_rows(tiny))]
+    publish(folder, "performance", "\n\n".join(opening + parts), plot(tiny))
 
 
 if __name__ == "__main__":

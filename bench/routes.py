@@ -141,14 +141,21 @@ CASES = [
     ),
     Case("parameters in arrays of size 1", on(against_tuned, call=size_one), cost=1.2),
     Case("broadcast parameters", on(against_tuned, call=broadcast), cost=1.2),
-    Case("8 α by 2¹⁶ k, α on the first axis", sweep, cost=2),
+    Case("8 α by 2¹⁶ k, α on the first axis", sweep, cost=2, headline=("a sweep over α", "a value")),
     Case(FAR, on(sweep, top=1e5)),
     Case("8 α by 2¹⁶ k, α on the last axis", on(sweep, last=True), cost=3),
-    Case("a δ for each value", on(against_tuned, call=each_horizon), cost=2),
+    Case(
+        "a δ for each value", on(against_tuned, call=each_horizon), cost=2, headline=("a δ for each value", "a value")
+    ),
     Case(FAR, on(against_tuned, call=each_horizon, top=1e5)),
-    Case("`peridynamic_eigenvalues`", on(against_tuned, call=peridynamic), cost=10),
+    Case(
+        "`peridynamic_eigenvalues`",
+        on(against_tuned, call=peridynamic),
+        cost=10,
+        headline=("`peridynamic_eigenvalues`", "a pair"),
+    ),
     Case(FAR, on(against_tuned, call=peridynamic, top=1e5)),
-    Case("an α and a d for each value", mixed, speedup=5),
+    Case("an α and a d for each value", mixed, speedup=5, headline=("an α and a d for each value", "a value")),
     Case("the same, shuffled", on(mixed, shuffled=True)),
     Case(FAR, on(mixed, top=1e5)),
     Case("the same, each at its slowest kδ", mixed_at_slowest, speedup=15),
@@ -158,8 +165,8 @@ CASES = [
 ]
 
 SMALL_CALLS = [
-    Case("100 values", small_call, cost=3),
+    Case("100 values", small_call, cost=3, headline=("`eigenvalue` of 100 values", "a call")),
     Case("100 values, `ufuncs.eigenvalue`", on(small_call, module=nlspec.ufuncs), cost=3),
-    Case("100 values, a new α in each call", fit, cost=3),
+    Case("100 values, a new α in each call", fit, cost=3, headline=("100 values with a new α, as in a fit", "a call")),
     Case(FAR, on(fit, top=1e5)),
 ]

@@ -45,11 +45,19 @@ def best_times(sides, seconds):
     return best
 
 
-@dataclass
+@dataclass(frozen=True)
 class Case:
-    """`build(tiny)` gives nlspec's side and the baseline's. A target is a least speed-up or a greatest cost."""
+    """`build(tiny)` gives nlspec's side and the baseline's. A target is a least speed-up or a greatest cost.
+
+    A case with a `headline`, which is what a user calls and what the time is for, opens the page on performance.
+    """
 
     work: str
     build: Callable
     speedup: float | None = None
     cost: float | None = None
+    headline: tuple[str, str] | None = None
+
+
+def shrunk(shape, tiny):
+    return (8,) * len(shape) if tiny else shape
