@@ -1,5 +1,7 @@
 """The manual's snippets run, and the reference is complete."""
 
+import doctest
+import functools
 import inspect
 import re
 import shlex
@@ -57,3 +59,30 @@ def test_reference_is_complete():
         if callable(thing):
             names.update(inspect.signature(thing).parameters)
     assert {name for name in names if not re.search(rf"\b{name}\b", PAGES["api.md"])} == set()
+
+
+def public_things():
+    """Every public function, class, method and property, by name."""
+    for module in nlspec, nlspec.ufuncs, nlspec.reference, nlspec.distributed:
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if not inspect.ismodule(thing):
+                yield f"{module.__name__}.{name}", thing
+            for owner in thing.__mro__ if inspect.isclass(thing) else ():
+                for attribute, member in vars(owner).items() if owner.__module__.startswith("nlspec") else ():
+                    is_code = callable(member) or isinstance(member, property | functools.cached_property)
+                    if is_code and (attribute in ("__call__", "__getitem__") or not attribute.startswith("_")):
+                        yield f"{owner.__name__}.{attribute}", member
+
+
+def test_docstrings_teach_and_their_examples_run():
+    runner, lacking = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS), []
+    for name, thing in dict(public_things()).items():
+        text = inspect.getdoc(thing) or ""
+        takes_arguments = inspect.isfunction(thing) and set(inspect.signature(thing).parameters) - {"self"}
+        needed = ["Examples\n---", ">>> "] + ["Parameters\n---"] * bool(takes_arguments)
+        lacking += [(name, section) for section in needed if section not in text]
+        if inspect.isfunction(thing):
+            assert len(str(inspect.signature(thing))) < 400, name
+        runner.run(doctest.DocTestParser().get_doctest(text, {}, name, None, None))
+    assert lacking == [] and runner.failures == 0 and runner.tries > 100

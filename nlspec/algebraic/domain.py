@@ -75,7 +75,7 @@ def checked_parameters(alpha: ArrayLike, delta: ArrayLike, d: ArrayLike) -> tupl
         return alpha.astype(float), delta.astype(float), d.astype(float)
     shape = common_shape(alpha=alpha, delta=delta, d=d)
     if math.prod(shape) >= _LARGE and all(part.size == 1 or part.shape == shape for part in (alpha, delta, d)):
-        alpha, delta, d = (np.require(part, np.float64, "CA") for part in (alpha, delta, d))
+        alpha, delta, d = (np.require(part, np.float64, ["C", "A"]) for part in (alpha, delta, d))
         if not _find_invalid(math.prod(shape), tuple(read_only(part.reshape(-1)) for part in (alpha, delta, d))):
             return alpha, delta, d
     d = checked_array("d", d, f"an integer from 1 to {MAX_DIMENSION}", is_dimension)
