@@ -222,7 +222,7 @@ class Body:
             If f has a net amount on a piece that nothing holds; if `collar` is None and g is not 0 on a face of the
             box that the kernel reaches past; or if a value that is read is not finite.
         RuntimeError
-            If the iteration does not reach `rtol`.
+            If the iteration does not reach `rtol`, or a part of the body is joined too weakly to find its level.
 
         Examples
         --------
@@ -248,6 +248,11 @@ class Body:
                 constants = self._constants(source, shift, rounding)
                 if u.any():
                     source -= self._apply("g", u)[self._inside]
+                if not self._interior.is_firm(shift, rtol, max(1e4 * rtol, 1e-6), advance):
+                    raise RuntimeError(
+                        "the solve cannot find the level of a part of the body that is joined only by the kernel's "
+                        "tail; cut the tail off with a horizon, hold or remove that part, or pass a larger shift"
+                    )
                 u[self._inside] = constants - self._interior.solve(source, shift, rtol, advance)
                 return u
 

@@ -1,5 +1,6 @@
 """A body's operator as a symmetric matrix on its inside points, and the iterations that invert and exponentiate it."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
 from .krylov import System, conjugate_gradients, length, minimal_residuals
 from .padded import PaddedBox
-from .pieces import LoosePieces
+from .pieces import LoosePieces, label_pieces
 from .stencil import Stencil
 
 # Up to this |t| times the width of the spectrum, a polynomial in A is cheaper than a series of solves.
@@ -23,6 +24,8 @@ _BACKWARD_GROWTH = 9.0
 _STEP_GROWTH, _MOST_STEPS = 2.0, 10**4
 # Below this condition number the preconditioner runs in single precision, which saves more than its extra steps cost.
 _SINGLE_CONDITION = 1e5
+# A weight this far below the largest may join two parts of a body too weakly for a residual to notice.
+_WEAK = 1e-4
 
 Advance = Callable[[int], object]
 
@@ -40,6 +43,8 @@ class Interior:
         near = stencil.cropped(self._box.reach)
         self._symbol = symbol = self._box.symbol(near.weights) - near.beyond
         positive = stencil.weights.min() >= 0 and stencil.beyond >= 0
+        self._strong = np.abs(near.weights) > _WEAK * np.abs(near.weights).max()
+        self._last_trial: tuple[float, float, float] | None = None
         # Every eigenvalue lies between these two, and so does 0.
         extra = np.zeros(1) if diagonal is None else diagonal
         self._bottom = min(float(symbol.min() + min(extra.min(), 0)), 0.0)
@@ -127,6 +132,24 @@ class Interior:
                 )
         return x * (scale / norm)
 
+    def is_firm(self, shift: float, rtol: float, allowed: float, advance: Advance) -> bool:
+        """Whether `solve` finds the level of every part of the body to within `allowed`.
+
+        A part that hangs on by a kernel's far tail can be wrong by any constant at no cost to the residual. So a body
+        in several parts is tried on a known solution, with a different level on each.
+        """
+        if self._diagonal is None or shift < 0 or self._last_trial == (shift, rtol, allowed):
+            return True
+        parts, rng = label_pieces(self._mask, self._strong), np.random.default_rng(0)
+        levels = self._centred(rng.uniform(1, 2, parts.max() + 1)[parts])
+        if parts.any() and np.abs(levels).max() > allowed:
+            known = self._centred(levels + rng.uniform(-0.1, 0.1, self.size))
+            found = self.solve(shift * known - self.apply(known), shift, rtol, advance, settled=allowed)
+            if np.abs(found - known).max() > allowed:
+                return False
+        self._last_trial = shift, rtol, allowed
+        return True
+
     def propagate(self, start: np.ndarray, source: np.ndarray, t: float) -> np.ndarray:
         """The solution of x' = A x + source after the time t. The source must be 0 on loose pieces."""
         width = self._top - self._bottom
@@ -166,6 +189,8 @@ class Interior:
 
             for _ in range(steps):
                 x = self._centred(_chebyshev_sum(coefficients, mapped, -middle / half, x))
+                if not math.isfinite(x[0]):  # it has overflowed, which the caller reports
+                    break
         return x
 
     def _by_solves(self, x: np.ndarray, source: np.ndarray, t: float) -> np.ndarray:
@@ -179,17 +204,17 @@ class Interior:
 
             def mapped(vector: np.ndarray, held: float) -> np.ndarray:
                 rtol = next(tolerances)
-                try:
-                    y = self.solve(shift * vector + held * source, shift, rtol, lambda _: None, settled=100 * rtol)
-                except RuntimeError as error:
-                    raise RuntimeError(
-                        f"propagate cannot reach 1e-10 at t = {t}, because L is too near to singular on this body; "
-                        "take shorter times, or a coarser grid"
-                    ) from error
+                y = self.solve(shift * vector + held * source, shift, rtol, lambda _: None, settled=100 * rtol)
                 advance(1)
                 return 2 * y - vector
 
-            return self._centred(_chebyshev_sum(coefficients, mapped, 1.0, x))
+            with contextlib.suppress(RuntimeError):  # its advice is about an rtol, which the caller does not have
+                if self.is_firm(shift, 1e-14, 1e-10, lambda _: None):
+                    return self._centred(_chebyshev_sum(coefficients, mapped, 1.0, x))
+        raise RuntimeError(
+            f"propagate cannot reach 1e-10 at t = {t}, because L is too near to singular on this body; take a shorter "
+            "time, or if parts are joined only by the kernel's tail, cut it off with a horizon"
+        )
 
 
 def _chebyshev_sum(

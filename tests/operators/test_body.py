@@ -29,6 +29,7 @@ POSITIVE = [
     Shell(9),
     Fractional(0.3),
     nlspec.Logarithmic(0.2),
+    nlspec.Tempered(1.5, 0.3),
     nlspec.Exponential(0.2),
     nlspec.Gaussian(0.3, 0.3),
     nlspec.Radial(np.cos, 0.3, singularity=2.5),
@@ -214,6 +215,20 @@ def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source()
     with pytest.raises(ValueError, match=r"zero mean.*got 0.5 on the piece of 2 points at index \(10,\).*shift"):
         B.solve(f)
     assert B.solve(f, shift=1e-12)[10:].mean() == pytest.approx(-0.5e12, rel=1e-14)
+
+
+def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused():
+    (x,) = centres((200,))
+    near, far = (
+        Body(nlspec.Gaussian(0.02), (x > 0.1) & ((x < 0.4) | (x > 0.4 + gap)), 1, collar=x < 0.1)
+        for gap in (0.08, 0.14)
+    )
+    assert near.solve(0, 1)[-1] == pytest.approx(1, abs=1e-7)
+    with pytest.raises(RuntimeError, match="joined only by the kernel's tail"):
+        far.solve(0, 1)
+    with pytest.raises(RuntimeError, match="cannot reach 1e-10"):
+        far.propagate(x, 1e20)
+    assert far.solve(1, shift=1)[-1] == pytest.approx(-1, abs=1e-7)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
