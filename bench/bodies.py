@@ -31,9 +31,15 @@ def ball(n, d, alpha=1, collar=None):
     return functools.partial(nlspec.Body, kernel, inside, 1, collar=collar), kernel, inside, f - f[inside].mean()
 
 
-def transform_pair(f):
+def transform_pair(f, repeats=1):
     """On the bare box, so that any padding counts against the body."""
-    return Side("rfftn and irfftn", lambda: fft.irfftn(fft.rfftn(f, workers=THREADS), f.shape, workers=THREADS))
+
+    def call():
+        for _ in range(repeats):
+            result = fft.irfftn(fft.rfftn(f, workers=THREADS), f.shape, workers=THREADS)
+        return result
+
+    return Side("rfftn and irfftn", call, repeats)
 
 
 def product(tiny, d, collar=None):
@@ -43,7 +49,8 @@ def product(tiny, d, collar=None):
 
 def solve(tiny, d, alpha, collar=None):
     build, _, _, f = ball(12 if tiny else SIZES[d], d, alpha, collar)
-    return Side("nlspec", functools.partial(build().solve, f)), transform_pair(f)
+    # Many pairs in a row last about as long as a solve, so that a quiet instant favours neither.
+    return Side("nlspec", functools.partial(build().solve, f)), transform_pair(f, repeats=40)
 
 
 def set_up(tiny, d, collar=None):

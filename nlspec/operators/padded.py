@@ -1,14 +1,14 @@
 """Applies a stencil by FFT, on a periodic box that is padded so that nothing wraps."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..compiler.threads import pool
 from .grid import ignoring_float_errors
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**21
 
 Slices = tuple[slice, ...]
 Transfer = Callable[[slice, np.ndarray], None]
@@ -74,8 +74,6 @@ class PaddedBox:
         result's `part`. Each block stays in the processor's cache through several steps, threads share the masking as
         well as the transforms, and rows of padding are never transformed.
         """
-        from concurrent.futures import ThreadPoolExecutor
-
         from scipy import fft
 
         if len(shape) == 1:
@@ -103,12 +101,27 @@ class PaddedBox:
             store(rows, fft.irfft(block, self.shape[-1])[..., part[-1]])
 
         blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
-        threads = min(pool.limit(), blocks)
-        with ThreadPoolExecutor(threads) as executor:
-            for step, count in (forward, len(modes)), (scale, columns.shape[1]), (back, len(wanted)):
-                cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
-                run = executor.map if threads > 1 else map
-                list(run(ignoring_float_errors(step), map(slice, cuts, cuts[1:])))
+        _in_blocks([(forward, len(modes)), (scale, columns.shape[1]), (back, len(wanted))], blocks)
+
+
+def _in_blocks(steps: list[tuple[Callable[[slice], None], int]], blocks: int) -> None:
+    """Run each step in turn over a range of its own length, which threads share in about that many blocks."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    @ignoring_float_errors
+    def work(step: Callable[[slice], None], waiting: Iterator[slice]) -> None:
+        for block in waiting:
+            step(block)
+
+    threads = min(pool.limit(), blocks)
+    with ThreadPoolExecutor(threads) as executor:
+        for step, count in steps:
+            cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
+            waiting = iter(list(map(slice, cuts, cuts[1:])))
+            helpers = [executor.submit(work, step, waiting) for _ in range(threads - 1)]
+            work(step, waiting)
+            for helper in helpers:
+                helper.result()
 
 
 def _cosine_sums_minus_total(weights: np.ndarray, size: int) -> np.ndarray:
