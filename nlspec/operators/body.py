@@ -93,7 +93,7 @@ class Body:
         self._exposed = np.zeros(self.shape, bool)
         self._diagonal = diagonal = loose = None
         if collar is None:
-            self._mark_exposed(stencil.reach)
+            self._mark_exposed(stencil)
         else:
             # Void points are read as 0, so each inside point gets back what it would lose to them.
             self._diagonal = -box.multiply(self._read, self._symbol, box.core) * self._mask
@@ -101,15 +101,16 @@ class Body:
             loose = LoosePieces(self._mask, support, anchored[self._mask])
         self._interior = Interior(self._mask, near, diagonal, loose)
 
-    def _mark_exposed(self, reach: tuple[int, ...]) -> None:
-        """Mark the points that are read on each face of the box that the stencil passes through."""
+    def _mark_exposed(self, stencil: Stencil) -> None:
+        """On each face of the box that the stencil passes through, mark the points that are read."""
         read = np.zeros(self.shape, bool)
         read[self._box.window] = self._read
-        for axis, cells in enumerate(reach):
+        far = abs(stencil.beyond) > EPS * np.abs(stencil.weights).sum()
+        for axis, cells in enumerate(self.shape if far else stencil.reach):
             exposed, source, inside = (np.moveaxis(mask, axis, 0) for mask in (self._exposed, read, self._inside))
             for face, rim in (0, inside[:cells]), (-1, inside[::-1][:cells]):
-                if rim.any():
-                    exposed[face] |= source[face]
+                if rim.any():  # a shell may leap the face without reading it, and then all of it counts
+                    exposed[face] |= source[face] if source[face].any() else True
 
     def __repr__(self) -> str:
         counts = f"{self._interior.size} points inside and {np.count_nonzero(self._held)} held"

@@ -108,7 +108,7 @@ def test_solve_recovers_a_field(case, shift):
             if np.abs(A[piece].sum(axis=1)).max() <= 1e-13 * np.abs(A).max():
                 u[inside] -= piece * u[inside][piece].mean()
     f = np.where(inside, (matrix @ u.ravel()).reshape(B.shape) - shift * u, np.nan)
-    g = np.where(inside, np.nan, spoiled(u, matrix, inside, rng))
+    g = np.where(inside, np.nan, np.where(edge, u, spoiled(u, matrix, inside, rng)))
     result = B.solve(f, g, shift=shift, rtol=1e-13)
     assert np.abs(result - u)[inside].max() < 1e-7
     np.testing.assert_array_equal(result[~inside], np.where(held, g, 0)[~inside])
@@ -252,6 +252,16 @@ def test_units_do_not_matter(length):
     assert_close(scaled.propagate(disc(16), 0.01 * length**2), unit.propagate(disc(16), 0.01), 1e-10)
 
 
+@pytest.mark.parametrize("shape", [(40, 31), (13, 12, 11)])
+def test_blocks_and_threads_do_not_change_the_result(monkeypatch, rng, shape):
+    inside, u = rng.random(shape) < 0.7, rng.normal(size=shape)
+    B = Body(Algebraic(1, 0.2), inside, 1, collar=~inside & (u > 0))
+    whole = B(u), B.solve(u, u)
+    monkeypatch.setattr("nlspec.operators.padded._BLOCK_BYTES", 2**12)
+    assert_close(B(u), whole[0], 1e-14)
+    assert_close(B.solve(u, u), whole[1], 1e-9)
+
+
 def test_geometry_and_copies():
     inside = np.ones((4, 2), bool)
     B = Body(Local(), inside, (2, 3), collar=False)
@@ -286,6 +296,8 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Local(), LINE).solve(0, np.nan), ValueError, "g must be finite"),
         (lambda: Body(Local(), LINE).solve(0, 1), ValueError, r"g must be 0 at the edge.*\(9,\); enlarge the box"),
         (lambda: Body(Algebraic(0, 4.1), LINE, 10).solve(0, ~LINE), ValueError, r"edge.*\(0,\); enlarge the box"),
+        (lambda: Body(Shell(99), LINE, 10).solve(0, 1), ValueError, "g must be 0 at the edge"),
+        (lambda: Body(Shell(7), np.arange(10) == 4, 10).solve(0, 1), ValueError, "g must be 0 at the edge"),
         (lambda: Body(Local(), LINE, collar=False).solve(1), ValueError, "zero mean"),
         (lambda: Body(Local(), LINE).solve(1, shift=1j), TypeError, "shift must be real"),
         (lambda: Body(Local(), LINE).solve(1, rtol=1e-30), ValueError, "rtol must be from"),
