@@ -103,7 +103,7 @@ CASES = [
         for d, name in BALLS
         for collar, wall in WALLS
     ),
-    Case("solve, a disc in 96², held", functools.partial(against_sparse, n=96, direct=True)),
+    Case("solve, a disc in 64², held", functools.partial(against_sparse, n=64, direct=True)),
     Case("solve, a disc in 192², held", functools.partial(against_sparse, n=192, direct=False)),
 ]
 
