@@ -13,6 +13,7 @@ from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, checked_kernel
 from ..special.compensated import EPS
 from .grid import Grid, as_field, ignoring_float_errors
+from .images import DEPTH
 from .interior import Interior
 from .padded import PaddedBox
 from .pieces import LoosePieces
@@ -99,7 +100,9 @@ class Body:
             self._diagonal = -box.multiply(self._read, self._symbol, box.core) * self._mask
             diagonal = self._diagonal[self._mask]
             loose = LoosePieces(self._mask, support, anchored[self._mask])
-        self._interior = Interior(self._mask, near, diagonal, loose)
+        margin = tuple(slice(cells.start, cells.stop + 2 * DEPTH) for cells in box.core)
+        walls = np.pad(held, DEPTH, constant_values=collar is None)[margin]
+        self._interior = Interior(self._mask, walls, near, diagonal, loose)
 
     def _mark_exposed(self, stencil: Stencil) -> None:
         """On each face of the box that the stencil passes through, mark the points that are read."""

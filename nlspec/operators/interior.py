@@ -9,8 +9,9 @@ import numpy as np
 
 from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
+from .images import Images, images_help
 from .krylov import System, conjugate_gradients, length, minimal_residuals
-from .padded import PaddedBox
+from .padded import MaskedStencil
 from .pieces import LoosePieces, label_pieces
 from .stencil import Stencil
 
@@ -31,19 +32,25 @@ Advance = Callable[[int], object]
 
 
 class Interior:
-    """The matrix A: the stencil, with zeros outside the `mask`, plus `diagonal` times the vector."""
+    """The matrix A: the stencil, with zeros outside the `mask`, plus `diagonal` times the vector.
+
+    `held` marks the held points as `Images` needs them.
+    """
 
     def __init__(
-        self, mask: np.ndarray, stencil: Stencil, diagonal: np.ndarray | None, loose: LoosePieces | None
+        self,
+        mask: np.ndarray,
+        held: np.ndarray,
+        stencil: Stencil,
+        diagonal: np.ndarray | None,
+        loose: LoosePieces | None,
     ) -> None:
         self._mask, self._diagonal, self.loose = mask, diagonal, loose
-        self._row_starts = np.cumsum(np.append(0, mask.reshape(len(mask), -1).sum(axis=1)))
-        self.size = int(self._row_starts[-1])
-        self._box = PaddedBox(mask, mask, stencil.reach)  # with no collar to hold, it is smaller than the body's
-        near = stencil.cropped(self._box.reach)
-        self._symbol = symbol = self._box.symbol(near.weights) - near.beyond
+        self._stencil = MaskedStencil(mask, stencil)
+        self._images = Images(mask, held, stencil) if images_help(mask, stencil) and held.any() else None
+        self.size, symbol = self._stencil.size, self._stencil.symbol
         positive = stencil.weights.min() >= 0 and stencil.beyond >= 0
-        self._strong = np.abs(near.weights) > _WEAK * np.abs(near.weights).max()
+        self._strong = np.abs(stencil.weights) > _WEAK * np.abs(stencil.weights).max()
         self._last_trial: tuple[float, float, float] | None = None
         # Every eigenvalue lies between these two, and so does 0.
         extra = np.zeros(1) if diagonal is None else diagonal
@@ -51,24 +58,9 @@ class Interior:
         top = float(symbol.max() + extra.max())
         self._top = 0.0 if positive or top < -64 * EPS * self._bottom else top
 
-    def _multiply(self, vector: np.ndarray, symbol: np.ndarray, diagonal: np.ndarray | None = None) -> np.ndarray:
-        mask, starts, result = self._mask, self._row_starts, np.empty(self.size)
-
-        def load(rows: slice, block: np.ndarray) -> None:
-            block[mask[rows]] = vector[starts[rows.start] : starts[rows.stop]]
-
-        def store(rows: slice, block: np.ndarray) -> None:
-            points = slice(starts[rows.start], starts[rows.stop])
-            result[points] = block[mask[rows]]
-            if diagonal is not None:
-                result[points] += diagonal[points] * vector[points]
-
-        self._box.pipe(mask.shape, load, symbol, tuple(map(slice, mask.shape)), store)
-        return result
-
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """A times the vector."""
-        return self._multiply(vector, self._symbol, self._diagonal)
+        return self._stencil.multiply(vector, self._stencil.symbol, self._diagonal)
 
     def _centred(self, vector: np.ndarray) -> np.ndarray:
         """The vector less its mean on each loose piece."""
@@ -77,11 +69,20 @@ class Interior:
     @functools.cached_property
     def _slowest_rate(self) -> float:
         """A rough size for A's least nonzero eigenvalue, below which the periodic inverse would overshoot."""
-        symbol, norm = np.abs(self._symbol), self._top - self._bottom
+        symbol, norm = np.abs(self._stencil.symbol), self._top - self._bottom
         first_modes = [symbol[tuple(unit)] for unit in np.eye(symbol.ndim, dtype=int) if (unit < symbol.shape).all()]
         # A body of thickness ℓ loses a constant at the mean rate ‖A‖ δ/ℓ, and its slowest mode decays at ‖A‖ δ²/ℓ².
         leak = self.apply(np.ones(self.size)).mean() / norm
-        return max(min(first_modes, default=0), norm / max(self._box.shape) ** 2, 4 * norm * leak**2)
+        return max(min(first_modes, default=0), norm / max(self._stencil.box.shape) ** 2, 4 * norm * leak**2)
+
+    def _preconditioner(self, shift: float, norm: float, definite: bool) -> Callable[[np.ndarray], np.ndarray]:
+        """`norm` times a positive approximation to the inverse of shift - A: that of the periodic box."""
+        stencil = self._images.stencil if self._images else self._stencil
+        inverse = norm / (np.maximum(np.abs(stencil.symbol), self._slowest_rate) + abs(shift))
+        if definite and inverse.max() < _SINGLE_CONDITION:
+            inverse = inverse.astype(np.float32)
+        periodic = functools.partial(stencil.multiply, symbol=inverse)
+        return functools.partial(self._images.around, periodic) if self._images else periodic
 
     def solve(self, source: np.ndarray, shift: float, rtol: float, advance: Advance, settled: float = 0) -> np.ndarray:
         """The x with (shift - A) x = source, apart from their means on loose pieces: x has none.
@@ -100,18 +101,18 @@ class Interior:
             return source / shift
         # The matrix and the source are both scaled to about 1, so that no inner product overflows.
         source = self._centred(source / scale)
-        inverse = norm / (np.maximum(np.abs(self._symbol), self._slowest_rate) + abs(shift))
-        symbol = (shift - self._symbol) / norm
+        symbol = (shift - self._stencil.symbol) / norm
         diagonal = None if self._diagonal is None else self._diagonal / -norm
 
         def shifted(x: np.ndarray) -> np.ndarray:
             advance(1)
-            return self._multiply(x, symbol, diagonal)
+            return self._stencil.multiply(x, symbol, diagonal)
 
-        method = conjugate_gradients if self._top == 0 and shift >= 0 else minimal_residuals
-        if method is conjugate_gradients and inverse.max() < _SINGLE_CONDITION:
-            inverse = inverse.astype(np.float32)
-        system = System(shifted, lambda x: self._multiply(x, inverse), self._centred, 200 + sum(self._mask.shape))
+        definite = self._top == 0 and shift >= 0
+        method = conjugate_gradients if definite else minimal_residuals
+        system = System(
+            shifted, self._preconditioner(shift, norm, definite), self._centred, 200 + sum(self._mask.shape)
+        )
         x, residual = np.zeros(self.size), source
         initial = size = length(source)
         while size > rtol * initial:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..compiler.threads import pool
 from .grid import ignoring_float_errors
+from .stencil import Stencil
 
 _BLOCK_BYTES = 2**21
 
@@ -102,6 +103,34 @@ class PaddedBox:
 
         blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
         _in_blocks([(forward, len(modes)), (scale, columns.shape[1]), (back, len(wanted))], blocks)
+
+
+class MaskedStencil:
+    """A stencil on vectors of a mask's points in C order, with zeros at all other points."""
+
+    def __init__(self, mask: np.ndarray, stencil: Stencil) -> None:
+        self._mask = mask[bounding_box(mask)]
+        self._row_starts = np.cumsum(np.append(0, self._mask.reshape(len(self._mask), -1).sum(axis=1)))
+        self.size = int(self._row_starts[-1])
+        self.box = PaddedBox(mask, mask, stencil.reach)
+        near = stencil.cropped(self.box.reach)
+        self.symbol = self.box.symbol(near.weights) - near.beyond
+
+    def multiply(self, vector: np.ndarray, symbol: np.ndarray, diagonal: np.ndarray | None = None) -> np.ndarray:
+        """Scale the vector's modes by a symbol laid out as this one's, and add `diagonal` times the vector."""
+        mask, starts, result = self._mask, self._row_starts, np.empty(self.size)
+
+        def load(rows: slice, block: np.ndarray) -> None:
+            block[mask[rows]] = vector[starts[rows.start] : starts[rows.stop]]
+
+        def store(rows: slice, block: np.ndarray) -> None:
+            points = slice(starts[rows.start], starts[rows.stop])
+            result[points] = block[mask[rows]]
+            if diagonal is not None:
+                result[points] += diagonal[points] * vector[points]
+
+        self.box.pipe(mask.shape, load, symbol, tuple(map(slice, mask.shape)), store)
+        return result
 
 
 def _in_blocks(steps: list[tuple[Callable[[slice], None], int]], blocks: int) -> None:

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+import nlspec
+from nlspec.operators.padded import MaskedStencil
+
+from ..conftest import assert_close
+
+
+@pytest.mark.parametrize("all_held", [True, False])
+def test_images_save_steps_and_keep_the_solution(monkeypatch, rng, all_held):
+    x, y = np.meshgrid(*[np.linspace(-1, 1, 220)] * 2, indexing="ij")
+    inside = (np.hypot(x, y) < 1) & ((abs(x) > 0.01) | (y < 0))  # the slit is too thin to hold its images
+    u, products, multiply = rng.normal(size=x.shape) * inside, [], MaskedStencil.multiply
+
+    def counted(*args, **kwargs):
+        products[-1] += 1
+        return multiply(*args, **kwargs)
+
+    monkeypatch.setattr(MaskedStencil, "multiply", counted)
+    for least_cells in 200, 1000:
+        monkeypatch.setattr("nlspec.operators.images._LEAST_CELLS", least_cells)
+        B = nlspec.Body(nlspec.Local(), inside, collar=None if all_held else ~inside & (y > -0.5))
+        products.append(0)
+        assert_close(B.solve(B(u)), u, 1e-9)
+    assert products[0] < 0.85 * products[1], products
