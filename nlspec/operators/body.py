@@ -1,5 +1,7 @@
 """Nonlocal diffusion on a body of any shape, held by a collar or insulated."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable
@@ -321,7 +323,7 @@ class Body:
 
         return self._each("u and t", propagate_one, field)
 
-    def aslinearoperator(self) -> "LinearOperator":
+    def aslinearoperator(self) -> LinearOperator:
         """L with the held values 0, as a symmetric matrix on the inside points in C order, that is on `u[inside]`.
 
         Returns
