@@ -52,8 +52,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> _Parser:
-    kernel = _Parser(add_help=False)
-    group = kernel.add_argument_group("kernel")
+    kernel_options = _Parser(add_help=False)
+    group = kernel_options.add_argument_group("kernel")
     group.add_argument("--kernel", choices=_KERNELS, default="algebraic", type=str.lower, help="default: algebraic")
     for name, meaning in _PARAMETERS.items():
         group.add_argument(f"--{name}", type=float, help=meaning)
@@ -62,12 +62,14 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"nlspec {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{eval,spectrum}")
 
-    evaluate = commands.add_parser("eval", parents=[kernel], help="print eigenvalues, one to a line")
+    evaluate = commands.add_parser("eval", parents=[kernel_options], help="print eigenvalues, one to a line")
     evaluate.add_argument("k", type=float, nargs="+", help="wavenumbers")
     evaluate.add_argument("-d", "--dim", type=int, required=True, help="dimension")
     evaluate.set_defaults(run=_evaluate)
 
-    spectrum = commands.add_parser("spectrum", parents=[kernel], help="build a lattice, summarise it, and save it")
+    spectrum = commands.add_parser(
+        "spectrum", parents=[kernel_options], help="build a lattice, summarise it, and save it"
+    )
     spectrum.add_argument("shape", type=int, nargs="+", help="grid points along each axis")
     spectrum.add_argument("--lengths", type=float, nargs="+", default=[math.tau], help="box sides (default: 2 pi)")
     spectrum.add_argument("--real", action="store_true", help="the layout of rfftn, not fftn")
@@ -133,7 +135,7 @@ def _spectrum(args: argparse.Namespace) -> None:
     suffix = args.output and args.output.suffix.lower()
     if suffix not in (None, ".npy", ".csv"):
         raise ValueError(f"--output must end in .npy or .csv, got {args.output}")
-    lattice.filler(kernel, "eigenvalue", lattice.box())  # fails before a file is opened
+    lattice.make_fill(kernel, "eigenvalue", lattice.box())  # fails before a file is opened
 
     lowest, highest = math.inf, -math.inf
     with contextlib.ExitStack() as stack:

@@ -81,7 +81,7 @@ def spectrum(
         ) from error
 
     lattice, dtype = Lattice.checked(shape, lengths, real), checked_dtype(dtype)
-    lattice.filler(kernel, "eigenvalue", lattice.box())  # raises here what would fail on a worker
+    lattice.make_fill(kernel, "eigenvalue", lattice.box())  # raises here what would fail on a worker
     try:
         sizes = dask.array.core.normalize_chunks(chunks, lattice.stored_shape, dtype=dtype)
         if min(map(min, sizes)) < 0 or tuple(map(sum, sizes)) != lattice.stored_shape:

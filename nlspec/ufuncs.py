@@ -15,10 +15,10 @@ import numpy as np
 from .algebraic import dispatch, general, in_njit, scalar
 from .algebraic.domain import FULL_PRECISION
 from .compiler import lanes
-from .compiler.jit import compiling, read_only
+from .compiler.jit import compiling
 from .compiler.threads import Loop, loop
 from .frontend import ufunc_calls
-from .frontend.broadcasting import broadcast_into, in_chunks
+from .frontend.broadcasting import broadcast_loop, in_chunks
 from .special import drummond as _drummond_sum
 from .special import gamma, lommel
 from .special.compensated import Number
@@ -42,10 +42,7 @@ def _ufunc(call: Callable[..., Any], kinds: tuple[str, ...] = ("float64",), **ro
 
 
 def _in_lanes(body: Loop) -> Callable[..., Any]:
-    def fill(*chunks: np.ndarray) -> None:
-        body(len(chunks[-1]), tuple(map(read_only, chunks[:-1])), chunks[-1])
-
-    return functools.partial(ufunc_calls.call, lambda *arrays: broadcast_into(fill, arrays[:-1], arrays[-1]))
+    return functools.partial(ufunc_calls.call, lambda *arrays: broadcast_loop(body, arrays[:-1], arrays[-1]))
 
 
 def _one_by_one(ufunc: np.ufunc, *args: Any, **options: Any) -> Any:

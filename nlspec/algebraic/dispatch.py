@@ -6,13 +6,13 @@ for each. Anything else takes the general path.
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from ..compiler.jit import read_only
 from ..frontend.broadcasting import broadcast_into, collapsed, is_plain
 from ..frontend.checks import PLAIN_NUMBERS
+from ..frontend.containers import Operand
 from . import general, scalar, tuned
 from .domain import FULL_PRECISION, in_domain, is_local
 from .scalar import EIGENVALUE
@@ -20,12 +20,13 @@ from .scalar import EIGENVALUE
 _LEAST_SWEEP = 2048  # values for each (α, d); for fewer, a table costs more than the general path
 
 
-@functools.lru_cache(maxsize=64)  # the rules take as long as a hundred eigenvalues
+@functools.lru_cache(maxsize=64)
 def _uses_table(alpha: float, delta: float, d: float) -> bool:
+    """It is cached, because checking the domain in Python takes as long as a hundred tabulated eigenvalues."""
     return in_domain(alpha, delta, d) and not is_local(alpha, delta, d)
 
 
-def shortcut(k: Any, alpha: Any, delta: Any, d: Any) -> np.ndarray | np.float64 | None:
+def shortcut(k: Operand, alpha: Operand, delta: Operand, d: Operand) -> np.ndarray | np.float64 | None:
     """The eigenvalues for the two commonest calls, at the least overhead. None for any other call, or a bad one."""
     if not (type(alpha) in PLAIN_NUMBERS and type(delta) in PLAIN_NUMBERS and type(d) in PLAIN_NUMBERS):
         return None

@@ -1,7 +1,6 @@
 """Which parameters the algebraic kernel takes, for Python and for compiled code."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from ..compiler import lanes
 from ..compiler.jit import read_only
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
+from ..compiler.values import Mask, Real
 from ..frontend.checks import checked_array, common_shape, real_array, whole
 
 MAX_DIMENSION = 100
@@ -24,32 +24,32 @@ _LARGE = 4096  # parameters from which the compiled check pays
 
 
 @traced
-def is_dimension(d: Any) -> Any:
+def is_dimension(d: Real) -> Mask:
     return (d >= 1) & (d <= MAX_DIMENSION) & (d + 2.0**52 - 2.0**52 == d)  # the sum rounds to an integer
 
 
 @traced
-def is_exponent(alpha: Any, d: Any) -> Any:
+def is_exponent(alpha: Real, d: Real) -> Mask:
     return (alpha >= MIN_ALPHA) & (alpha <= d + 2)
 
 
 @traced
-def is_horizon(delta: Any) -> Any:
+def is_horizon(delta: Real) -> Mask:
     return (delta >= 0) & (delta < math.inf)
 
 
 @traced
-def is_tolerance(rtol: Any) -> Any:
+def is_tolerance(rtol: Real) -> Mask:
     return (rtol >= MIN_RTOL) & (rtol < 1)
 
 
 @traced
-def in_domain(alpha: Any, delta: Any, d: Any) -> Any:
+def in_domain(alpha: Real, delta: Real, d: Real) -> Mask:
     return is_dimension(d) & is_exponent(alpha, d) & is_horizon(delta)
 
 
 @traced
-def is_local(alpha: Any, delta: Any, d: Any) -> Any:
+def is_local(alpha: Real, delta: Real, d: Real) -> Mask:
     """Whether the operator is the classical Laplacian, with the eigenvalue -k²."""
     return (delta == 0) | (alpha == d + 2)
 

@@ -17,7 +17,7 @@ _NO_REMAINDERS = np.empty(0)
 
 
 @loop(grain=4096, slice_size=2**20)
-def _hybrid_loop(
+def _symbol_loop(
     start: int,
     stop: int,
     k: np.ndarray,
@@ -34,7 +34,7 @@ def _hybrid_loop(
         args = lanes.load_each((k, alpha, delta, d), i, stop)
         if not trusted:
             args = scalar.nan_off_domain(*args)
-        value = scalar.hybrid(args[0], args[1], args[2], args[3], load_broadcast(rtol, i, stop), symbol)
+        value = scalar.symbol_value(args[0], args[1], args[2], args[3], load_broadcast(rtol, i, stop), symbol)
         lanes.store(out, i, stop, value.hi)
         if len(remainders):
             lanes.store(remainders, i, stop, value.lo)
@@ -70,4 +70,4 @@ def fill(
 
     Parameters off the public domain give NaN, unless they are `trusted`, as the shell's are.
     """
-    _hybrid_loop(len(out), *map(_as_array, operands), symbol, trusted, out, remainders)
+    _symbol_loop(len(out), *map(_as_array, operands), symbol, trusted, out, remainders)

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler import lanes
-from ..compiler.jit import read_only
 from ..compiler.lanes import select
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
+from ..compiler.values import Real
 from ..frontend import checks
-from ..frontend.broadcasting import broadcast_into, new_result
+from ..frontend.broadcasting import broadcast_loop, new_result
 from ..frontend.containers import Operand, elementwise
 from . import dispatch, domain
 from .scalar import EIGENVALUE, GRADIENT, TRANSVERSE
 
 
 @traced
-def longitudinal_eigenvalue(scalar: Any, transverse: Any, k_g_squared: Any, d: Any, mu: Any, lam: Any) -> Any:
+def longitudinal_eigenvalue(scalar: Real, transverse: Real, k_g_squared: Real, d: Real, mu: Real, lam: Real) -> Real:
     """For numbers, arrays or lanes. `transverse` is for mu = 1. In this order the least is lost to cancellation."""
     return mu * (3 * scalar + (d - 1) * (scalar - transverse)) - (lam - mu) * k_g_squared
 
@@ -36,10 +35,6 @@ def _longitudinal_loop(start: int, stop: int, operands: tuple[np.ndarray, ...], 
     return 0
 
 
-def _fill_longitudinal(*chunks: np.ndarray) -> None:
-    _longitudinal_loop(len(chunks[-1]), tuple(map(read_only, chunks[:-1])), chunks[-1])
-
-
 def _checked(
     k: ArrayLike, alpha: ArrayLike, delta: ArrayLike, d: ArrayLike, mu: ArrayLike, lam: ArrayLike, out: None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -51,7 +46,7 @@ def _checked(
     for symbol, values in (EIGENVALUE, scalar), (TRANSVERSE, transverse), (GRADIENT, gradient):
         dispatch.evaluate(k, alpha, delta, d, values, symbol=symbol)
     along, across = (values if values.shape == shape else np.empty(shape) for values in (scalar, transverse))
-    broadcast_into(_fill_longitudinal, [scalar, transverse, gradient, k, d, mu, lam], along)
+    broadcast_loop(_longitudinal_loop, [scalar, transverse, gradient, k, d, mu, lam], along)
     with np.errstate(all="ignore"):
         np.multiply(mu, transverse, out=across)
     return along[()], across[()]

@@ -20,13 +20,13 @@ from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
 from ..special.bessel import bessel_pair, recurred_pair
 from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, scaled, wide
-from ..special.drummond import checked_sum, resummed_tail
+from ..special.drummond import resummed_tail, sum_or_nan
 from ..special.elementary import log, power_of_two, split_exponent, times_power_of_two
 from ..special.gamma import gamma_product, product_and_ratio
 from ..special.series import MAX_ESTIMATED_ERROR, UNWEIGHTED, weighted_series
 from .domain import FULL_PRECISION, SHELL, in_domain, is_local
 
-EIGENVALUE, TRANSVERSE, GRADIENT = range(3)
+EIGENVALUE, TRANSVERSE, GRADIENT = range(3)  # compiled code names a symbol by one of these numbers
 SYMBOLS = {"eigenvalue": EIGENVALUE, "transverse": TRANSVERSE, "gradient": GRADIENT}
 SMOOTH_PART = math.inf  # the rtol that leaves the wave out of the asymptotic formula
 
@@ -41,11 +41,17 @@ def switch(d: Real) -> Real:
 
 
 @traced
-def exponents(alpha: Real, d: Real, symbol: int) -> tuple[Wide, Wide, Real]:
+def formula_dimension(d: Real, symbol: int) -> Real:
+    """The dimension whose formulas give the symbol in d dimensions."""
+    return select(symbol == EIGENVALUE, d, d + 2)
+
+
+@traced
+def formula_parameters(alpha: Real, d: Real, symbol: int) -> tuple[Wide, Wide, Real]:
     """c, and the s and the dimension that the symbol's asymptotic formula takes. All are exact."""
     c = select(alpha == SHELL, UNWEIGHTED, exact_sum(d * 0.5 + 1.0, alpha * -0.5))
     s = select(symbol == GRADIENT, c, exact_sum(d * 0.5, alpha * -0.5))
-    return c, s, select(symbol == EIGENVALUE, d, d + 2.0)
+    return c, s, formula_dimension(d, symbol)
 
 
 @traced
@@ -60,19 +66,19 @@ def _quarter_square(k: Real, delta: Real) -> Wide:
 
 
 @traced
-def _times_minus_square(ratio: Wide, k: Real) -> Wide:
+def _times_minus_square(factor: Wide, k: Real) -> Wide:
     tiny = k < 2.0**-400  # scaled up, so that the low part does not underflow
     enlarged = select(tiny, k * 2.0**200, k)
-    product = ratio * enlarged * enlarged  # in this order, since k² alone may overflow
+    product = factor * enlarged * enlarged  # in this order, since k² alone may overflow
     product = scaled(select(product.hi < math.inf, normalized(product), product.hi), select(tiny, 2.0**-400, 1.0))
     return Wide(0.0 - product.hi, -product.lo)
 
 
 @traced
-def _over_square(mantissa: Wide, exponent: Real, delta: Real) -> Wide:
-    """mantissa · 2^exponent / δ², whichever part of it is out of range."""
+def _over_square(mantissa: Wide, binary_exponent: Real, delta: Real) -> Wide:
+    """mantissa · 2^binary_exponent / δ², whichever part of it is out of range."""
     fraction, scale = split_exponent(delta)
-    quotient, shift = normalized(mantissa / exact_product(fraction, fraction)), exponent - 2.0 * scale
+    quotient, shift = normalized(mantissa / exact_product(fraction, fraction)), binary_exponent - 2.0 * scale
     return Wide(times_power_of_two(quotient.hi, shift), times_power_of_two(quotient.lo, shift))
 
 
@@ -84,52 +90,56 @@ def _log_two_over(k: Real, delta: Real) -> Wide:
 
 
 @traced
-def _wave_factors(x: Wide, s: Wide, d: Real, pair: tuple[Wide, Wide]) -> tuple[Wide, Wide, Wide, Wide, Wide]:
-    """a, b, z, and the factors of T(a, b) and T(a + 1, b) in the wave."""
+def _wave_factors(x: Wide, s: Wide, d: Real, bessels: tuple[Wide, Wide]) -> tuple[Wide, Wide, Wide, Wide, Wide]:
+    """a, b, z, and the factors of T(a, b) and T(a + 1, b) in the wave. `bessels` is (Λ_d, Λ_(d+2))."""
+    lower, upper = bessels
     a, z = normalized(d * 0.5 - s), scaled(x * x, 0.25)
-    return a, normalized(1.0 - s), z, pair[1] / (d * 0.5), -a * pair[0] / z
+    return a, normalized(1.0 - s), z, upper / (d * 0.5), -a * lower / z
 
 
 @traced
 def _wave_tolerance(rtol: Real, smooth_size: Real, first: Wide, second: Wide) -> Real:
-    """A wave that is small beside the smooth part needs few digits. 1e-4 keeps the two-step stop meaningful."""
+    """A wave that is small beside the smooth part needs few digits.
+
+    The tolerance stays below 1e-4, or two increments could be small by chance and stop a sum early.
+    """
     smallness = smooth_size / (abs(first.hi) + abs(second.hi) + 1e-300)
     return minimum(_term_tolerance(rtol) * maximum(smallness, 1.0), 1e-4)
 
 
 @traced
-def _sum_of_parts(ratio: Wide, exponent: Real, wave: Wide, c: Wide, d: Real) -> Wide:
-    """δ² λ / 2^exponent, given the gamma ratio as ratio · 2^exponent."""
-    return normalized(ratio + scaled(wave, power_of_two(-exponent))) * c * (2.0 * d)
+def _sum_of_parts(ratio: Wide, binary_exponent: Real, wave: Wide, c: Wide, d: Real) -> Wide:
+    """δ² λ / 2^binary_exponent, given the gamma ratio as ratio · 2^binary_exponent."""
+    return normalized(ratio + scaled(wave, power_of_two(-binary_exponent))) * c * (2.0 * d)
 
 
 @traced
-def _shell_value(x: Wide, pair: tuple[Wide, Wide], delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+def _shell_value(x: Wide, bessel: Wide, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
     # The Bessel function decays to 0, except in one dimension, where it has no limit.
-    bessel = select(rtol == SMOOTH_PART, 0.0, select(x.hi < math.inf, pair[0], select(d == 1.0, math.nan, 0.0)))
+    bessel = select(rtol == SMOOTH_PART, 0.0, select(x.hi < math.inf, bessel, select(d == 1.0, math.nan, 0.0)))
     return select(symbol == GRADIENT, bessel, _over_square(normalized(bessel - 1.0) * (2.0 * d), 0.0, delta))
 
 
 @inlined
 def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
     """The symbol from the switch on. Either all lanes are shells or none is."""
-    c, s, dimension = exponents(alpha, d, symbol)
+    c, s, dimension = formula_parameters(alpha, d, symbol)
     x = exact_product(k, delta)
-    pair = recurred_pair(select(x.hi < math.inf, x, _IDLE_X), dimension)
+    bessels = recurred_pair(select(x.hi < math.inf, x, _IDLE_X), dimension)
     if any_lane(alpha == SHELL):
-        result = _shell_value(x, pair, delta, dimension, rtol, symbol)
+        result = _shell_value(x, bessels[0], delta, dimension, rtol, symbol)
     else:
         rate, factor = gamma_product(s, _log_two_over(k, delta), dimension * 0.5)
-        product, ratio, exponent = product_and_ratio(s, rate, factor)
+        product, ratio, binary_exponent = product_and_ratio(s, rate, factor)
 
         has_wave = (x.hi <= _WAVE_END) & (rtol != SMOOTH_PART)
-        a, b, z, first, second = _wave_factors(select(has_wave, x, _IDLE_X), s, dimension, pair)
+        a, b, z, first, second = _wave_factors(select(has_wave, x, _IDLE_X), s, dimension, bessels)
         tolerance = _wave_tolerance(rtol, select(symbol == GRADIENT, 0.0, abs(ratio.hi)), first, second)
         first_sum = exact_sum(1.0, resummed_tail(a.hi, b.hi, z.hi, tolerance)[0])
         second_sum = exact_sum(1.0, resummed_tail(a.hi + 1.0, b.hi, z.hi, tolerance)[0])
         wave = select(has_wave, first * first_sum + second * second_sum, 0.0)
 
-        result = _over_square(_sum_of_parts(ratio, exponent, wave, c, dimension), exponent, delta)
+        result = _over_square(_sum_of_parts(ratio, binary_exponent, wave, c, dimension), binary_exponent, delta)
         result = select((k == math.inf) & (s.hi <= 0.0), -math.inf, result)  # the kernel's mass is infinite
         result = select(symbol == GRADIENT, normalized(s * wave + product), result)
     return result
@@ -137,27 +147,28 @@ def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, sy
 
 @traced
 def _regimes(k: Real, alpha: Real, delta: Real, d: Real, dimension: Real) -> tuple[Mask, Mask]:
-    """The lanes for the asymptotic formula, and those for the series. In the others the series' first term is all."""
+    """The lanes for the asymptotic formula, and those for the series. The remaining lanes are local, or NaN."""
     x, is_nonlocal = k * delta, ~is_local(alpha, delta, d)
     return is_nonlocal & (x >= switch(dimension)), is_nonlocal & (x < switch(dimension))
 
 
 @traced
-def _series_value(ratio: Wide, k: Real, local: Mask, symbol: int) -> Wide:
-    return select(symbol == GRADIENT, select(local | (k == k), ratio, math.nan), _times_minus_square(ratio, k))
+def _series_value(total: Wide, k: Real, symbol: int) -> Wide:
+    """The symbol from the series' sum. A NaN k takes no part in the sum, and is the only number unequal to itself."""
+    return select(symbol == GRADIENT, select(k == k, total, math.nan), _times_minus_square(total, k))
 
 
 @inlined
-def hybrid(wavenumber: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
-    """The symbol, for parameters that the caller has checked. The result's high part is its nearest double."""
-    k = abs(wavenumber)
-    c, _, dimension = exponents(alpha, d, symbol)
+def symbol_value(given_k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+    """The symbol by whichever formula suits x, for checked parameters. The result's high part is its nearest double."""
+    k = abs(given_k)
+    c, _, dimension = formula_parameters(alpha, d, symbol)
     far, near = _regimes(k, alpha, delta, d, dimension)
-    ratio = wide(1.0, 0.0)
+    total = wide(1.0, 0.0)
     if any_lane(near):
         z, p = select(near, _quarter_square(k, delta), 0.0), select(symbol == GRADIENT, 1.0, 2.0)
-        ratio = weighted_series(z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol))[0]
-    value = _series_value(ratio, k, is_local(alpha, delta, d), symbol)
+        total = weighted_series(z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol))[0]
+    value = _series_value(total, k, symbol)
     if any_lane(far):
         far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
         value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, rtol, symbol), value)
@@ -174,38 +185,41 @@ def nan_off_domain(k: Real, alpha: Real, delta: Real, d: Real) -> tuple[Real, Re
 def eigenvalue(k: float, alpha: float, delta: float, d: float, rtol: float) -> float:
     """One eigenvalue, and NaN for parameters off their domain."""
     safe = nan_off_domain(k, alpha, delta, d)
-    return hybrid(safe[0], safe[1], safe[2], safe[3], rtol, EIGENVALUE).hi
+    return symbol_value(safe[0], safe[1], safe[2], safe[3], rtol, EIGENVALUE).hi
 
 
 @subroutine
-def maclaurin(wavenumber: Real, exponent: Real, horizon: Real, dimension: Real) -> Real:
+def maclaurin(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Real) -> Real:
     """The eigenvalue by the series alone, and NaN where that has cancelled too much."""
-    k, alpha, delta, d = nan_off_domain(abs(wavenumber), exponent, horizon, dimension)
+    k, alpha, delta, d = nan_off_domain(abs(given_k), given_alpha, given_delta, given_d)
     z = select(is_local(alpha, delta, d), 0.0, _quarter_square(k, delta))
-    hopeful, c = z.hi < 1e6, exponents(alpha, d, EIGENVALUE)[0]
-    ratio, error = weighted_series(select(hopeful, z, 0.0), 2.0, d * 0.5 + 1.0, c, _term_tolerance(FULL_PRECISION))
-    return select(hopeful & (error <= MAX_ESTIMATED_ERROR * ratio.hi), _times_minus_square(ratio, k).hi, math.nan)
+    c = formula_parameters(alpha, d, EIGENVALUE)[0]
+    hopeful = z.hi < 1e6  # beyond, every digit cancels and the terms may overflow
+    total, error = weighted_series(select(hopeful, z, 0.0), 2.0, d * 0.5 + 1.0, c, _term_tolerance(FULL_PRECISION))
+    return select(hopeful & (error <= MAX_ESTIMATED_ERROR * total.hi), _times_minus_square(total, k).hi, math.nan)
 
 
 @inlined
 def _asymptotic_below_switch(k: Real, alpha: Real, delta: Real, d: Real) -> Real:
     """Here the wave is no longer small and cancels against f, so Drummond's sums need Wide numbers too."""
-    c, s, _ = exponents(alpha, d, EIGENVALUE)
+    c, s, _ = formula_parameters(alpha, d, EIGENVALUE)
     rate, factor = gamma_product(s, _log_two_over(k, delta), d * 0.5)
-    _, ratio, exponent = product_and_ratio(s, rate, factor)
+    _, ratio, binary_exponent = product_and_ratio(s, rate, factor)
     x = exact_product(k, delta)
     a, b, z, first, second = _wave_factors(x, s, d, bessel_pair(x, d))
-    first_part = first * checked_sum(a, b, z)
-    second_part = second * checked_sum(select(alpha == 0.0, 0.0, a + 1.0), b, z)  # at α = 0 its factor is 0
-    total = _sum_of_parts(ratio, exponent, first_part + second_part, c, d)
-    error = 8 * EPS * c.hi * d * (abs(first_part.hi) + abs(second_part.hi)) * power_of_two(-exponent)
-    return select(error <= MAX_ESTIMATED_ERROR * abs(rounded(total)), _over_square(total, exponent, delta).hi, math.nan)
+    first_part = first * sum_or_nan(a, b, z)
+    second_part = second * sum_or_nan(select(alpha == 0.0, 0.0, a + 1.0), b, z)  # at α = 0 its factor is 0
+    total = _sum_of_parts(ratio, binary_exponent, first_part + second_part, c, d)
+    error = 8 * EPS * c.hi * d * (abs(first_part.hi) + abs(second_part.hi)) * power_of_two(-binary_exponent)
+    return select(
+        error <= MAX_ESTIMATED_ERROR * abs(rounded(total)), _over_square(total, binary_exponent, delta).hi, math.nan
+    )
 
 
 @subroutine
-def asymptotic(wavenumber: Real, exponent: Real, horizon: Real, dimension: Real) -> Real:
+def asymptotic(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Real) -> Real:
     """The eigenvalue by the asymptotic formula alone, and NaN where that does not converge or cancels too much."""
-    k, alpha, delta, d = nan_off_domain(abs(wavenumber), exponent, horizon, dimension)
+    k, alpha, delta, d = nan_off_domain(abs(given_k), given_alpha, given_delta, given_d)
     far, near = _regimes(k, alpha, delta, d, d)
     positive = k * delta > 0.0
     value = _times_minus_square(wide(1.0, 0.0), k).hi  # the local limit

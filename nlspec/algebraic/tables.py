@@ -29,18 +29,20 @@ from . import general, scalar
 from .domain import FULL_PRECISION, SHELL
 from .scalar import GRADIENT
 
-FAR_START = 1000.0  # a look-up costs half a far value; a longer table would outgrow the processor's cache
+# The near table is twice as fast as the far one, but if it were longer it would not fit in the processor's cache.
+FAR_START = 1000.0
 FAR_END = 2.0**40  # the phase reduction would soon lose its range
+FIRST_BINADE = 9  # FAR_START lies between 2^9 and 2^10
 STEP_BITS = 6  # a binade has 2^6 points
-FIRST_BINADE = 9
 
 # The far table begins with constants. In each series, the first term left out is below 1e-18 of the result.
 SMOOTH_TERMS, WAVE_TERMS = 8, 4
 PHASE, DECAY, BINOMIAL = range(3)
 SINE_FACTOR = BINOMIAL + SMOOTH_TERMS
 COSINE_FACTOR = SINE_FACTOR + WAVE_TERMS
-FIRST_ROW = 20  # each row has the smooth part's high and low part, x times its derivative, and a gap
-FAR_ROWS = 32 << STEP_BITS
+# Rows of four follow: the smooth part's high and low part, x times its derivative, and an unused slot.
+FIRST_ROW = 20  # the 18 constants are padded to a multiple of four
+FAR_ROWS = 32 << STEP_BITS  # the 31 binades are rounded up to a power of two, so that a mask keeps any index inside
 
 # What the tuned loop needs: both tables, the near one's rows per unit, the x that each reaches, and whether it is g.
 Arguments = tuple[np.ndarray, np.ndarray, int, float, float, bool]
@@ -96,7 +98,7 @@ def _fill_taylor(
     slots: np.ndarray,
 ) -> None:
     """Taylor polynomials about the `centres`, from the function's values `high + low` there."""
-    c, _, dimension = scalar.exponents(alpha, d, symbol)
+    c, _, dimension = scalar.formula_parameters(alpha, d, symbol)
     count, is_shell = len(centres), alpha == SHELL
     for first in range(0, count, lanes.WIDTH):
         x, high_part, low_part = lanes.load_each((centres, high, low), first, count)
@@ -106,7 +108,8 @@ def _fill_taylor(
         state = _in_plain_doubles(_next_order(start, 0.0, wide_x, width, c, dimension, symbol))
         for power in range(piecewise.TERMS):
             piecewise.store_coefficient(slots, first, power, value)
-            value = wide(select(is_shell, state[3], state[0]), 0.0)
+            own, _, _, shell, _, _ = state
+            value = wide(select(is_shell, shell, own), 0.0)
             state = _next_order(state, power + 1.0, x, width, c.hi, dimension, symbol)
 
 
@@ -148,14 +151,15 @@ class Table:
 
     def __init__(self, symbol: int, alpha: float, d: float) -> None:
         self._symbol, self._alpha, self._d = symbol, float(alpha), float(d)
-        self._dimension = self._d + 2 * (symbol != scalar.EIGENVALUE)
+        self._dimension = scalar.formula_dimension(self._d, symbol)
         # At negative α the wave is strong. Narrower rows keep the change within one, and its rounding, as small.
         self._rows_per_unit = piecewise.ROWS_PER_UNIT * (2 if SHELL < alpha < 0 else 1)
-        self._near = piecewise.empty_table(FAR_START, self._rows_per_unit)
+        self._near = piecewise.empty_table(FAR_START * self._rows_per_unit)
         self._publish(0, _NO_FAR_TABLE, 0.0)
 
     def _publish(self, near_rows: int, far: np.ndarray, far_reach: float) -> Arguments:
         near_reach = min((near_rows - 1) / self._rows_per_unit, FAR_START)
+        self.is_empty = not near_rows
         self._built = near_rows, far, far_reach
         arguments = self._near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT
         self.arguments = arguments

@@ -137,8 +137,8 @@ def fill_apart(k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray |
     """`fill` where there is a table, the inputs are read-only, and they share no memory with `out`."""
     table = tables.table(symbol, alpha, d)
     arguments = table.arguments
-    if arguments[3] <= 0:  # a new table is built as far as a sample of the input reaches
-        sample = slice(None, None, -1 - len(k) // _SAMPLES)
+    if table.is_empty:  # it is built as far as a sample of the input reaches
+        sample = slice(None, None, -(1 + len(k) // _SAMPLES))  # from the end, where a sorted array is largest
         arguments = _covering(table, k[sample], _part(delta, sample))
     if not tuned_loop(len(k), k, out, delta, *arguments):
         return

@@ -43,8 +43,7 @@ def _take_locks() -> None:
 
 
 def _release_locks() -> None:
-    with vars(_forking).pop("locks", contextlib.nullcontext()):  # absent if Ctrl-C ended the wait
-        pass
+    vars(_forking).pop("locks", contextlib.ExitStack()).close()  # they are absent if Ctrl-C ended the wait
 
 
 def _renew_property_locks() -> None:

@@ -106,15 +106,14 @@ def subroutine(function: Callable[..., object]) -> Compiled:
 def inlined(function: Callable[..., object]) -> Compiled:
     """A helper whose source is pasted into its compiled callers, so that LLVM never optimises it alone.
 
-    It has no disk cache, so Python must call its `py_func`.
+    Only compiled code may call it.
     """
     helper = numba.njit(inline="always", **FLAGS)(function)
-    helper.py_func = function  # also when the compiler is disabled
     return helper if numba.config.DISABLE_JIT else _guarded(helper)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """A read-only view. Numba compiles anew for each writability, so inputs always pass as this."""
+    """A read-only view. Numba compiles anew for each writability, so arrays that may be the user's pass as this."""
     view = array.view()
     view.setflags(write=False)
     return view

@@ -13,7 +13,6 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
@@ -40,7 +39,7 @@ from .values import (
 # Adding this to a number below 2^51 rounds it to an integer, which then sits in the low bits.
 ROUNDER = 1.5 * 2.0**52
 
-Doubles: TypeAlias = np.ndarray | Buffer  # a contiguous float64 array, which a traced function sees as a Buffer
+Doubles: TypeAlias = Any  # a contiguous float64 array in `@njit` code, which a traced function sees as a Buffer
 
 _LANES = ir.VectorType(DOUBLE, WIDTH)
 
@@ -111,7 +110,7 @@ def every_lane(mask: Mask) -> Mask:
     return ~any_lane(~mask)
 
 
-def _reinterpreted(a: Any, element: ir.Type) -> Value:
+def _reinterpreted(a: Value, element: ir.Type) -> Value:
     return Value(a.builder, a.builder.bitcast(a.machine, ir.VectorType(element, WIDTH) if a.has_lanes else element))
 
 
@@ -132,17 +131,17 @@ def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
     return functools.reduce(lambda total, coefficient: fused(total, x, coefficient), reversed(coefficients))
 
 
-def _address(builder: ir.IRBuilder, array: Any, offset: ir.Value, count: int) -> ir.Value:
+def _address(builder: ir.IRBuilder, array: Buffer, offset: ir.Value, count: int) -> ir.Value:
     return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(DOUBLE, count).as_pointer())
 
 
-def entries(array: Any, start: int, count: int) -> tuple[Real, ...]:
+def entries(array: Buffer, start: int, count: int) -> tuple[Real, ...]:
     """array[start:start + count] as single numbers, for traced functions. Both bounds are constants."""
     builder = array.size.builder
     return tuple(Value(builder, builder.load(builder.gep(array.data, [INTEGER(start + n)]))) for n in range(count))
 
 
-def _transfer(array: Any, start: Any, stop: Any, whole: Callable[..., Any], partial: Callable[..., Any]) -> None:
+def _transfer(array: Buffer, start: Real, stop: Real, whole: Callable[..., Any], partial: Callable[..., Any]) -> None:
     """Emit `whole(address)`, or at the end of the range `partial(address, count)`."""
     builder = array.size.builder
     address, count = _address(builder, array, start.machine, WIDTH), stop - start
@@ -154,7 +153,7 @@ def _transfer(array: Any, start: Any, stop: Any, whole: Callable[..., Any], part
 
 
 @traced
-def load(array: Any, start: int, stop: int) -> Value:
+def load(array: Doubles, start: int, stop: int) -> Value:
     """The first WIDTH values of array[start:stop], padded with zeros."""
     builder = array.size.builder
     result, padded = cgutils.alloca_once(builder, _LANES), cgutils.alloca_once(builder, _LANES)
@@ -169,13 +168,13 @@ def load(array: Any, start: int, stop: int) -> Value:
 
 
 @traced
-def within(start: Any, stop: Any) -> Mask:
+def within(start: Real, stop: Real) -> Mask:
     """The lanes of a `load` that are not padding."""
     return Value(start.builder, ir.Constant(ir.VectorType(INTEGER, WIDTH), list(range(WIDTH)))) < stop - start
 
 
 @traced
-def load_broadcast(source: Any, start: int, stop: int) -> Value:
+def load_broadcast(source: Doubles | Real, start: int, stop: int) -> Value:
     """Like `load`, but a number, or an array of one, stands for itself at every place."""
     if isinstance(source, Value):
         return source
@@ -195,7 +194,7 @@ def load_each(sources: tuple[Doubles, ...], start: int, stop: int) -> tuple[Valu
 
 
 @traced
-def store(array: Any, start: int, stop: int, values: Real) -> None:
+def store(array: Doubles, start: int, stop: int, values: Real) -> None:
     """Write as many of the lanes as fit into array[start:stop]."""
     builder = array.size.builder
     machine = as_value(builder, values, _LANES).machine
@@ -206,7 +205,7 @@ def store(array: Any, start: int, stop: int, values: Real) -> None:
     _transfer(array, start, stop, lambda address: builder.store(machine, address, align=8), partial)
 
 
-def _each_lane(lanes: Any) -> list[ir.Value]:
+def _each_lane(lanes: Value) -> list[ir.Value]:
     """The lanes as scalars. Through memory that is one load each; extracting them takes far longer."""
     builder = lanes.builder
     buffer = cgutils.alloca_once_value(builder, lanes.machine)
@@ -229,7 +228,7 @@ def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> tuple[Value, ...
     for half in [0, 1], [2, 3]:
         pairs = [shuffled(builder, row, row, half) for row in rows]
         even, odd = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
-        for side in 0, 1:
+        for side in 0, 1:  # even lanes come from `even` and odd ones from `odd`; `side` picks within each pair
             order = [lane - lane % 2 + side + lane % 2 * WIDTH for lane in range(WIDTH)]
             columns.append(Value(builder, shuffled(builder, even, odd, order)))
     return tuple(columns)

@@ -16,6 +16,8 @@ from typing import Any, TypeVar
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, registry
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 from numba.extending import lower_builtin, lower_cast, make_attribute_wrapper, models, register_model
@@ -58,13 +60,13 @@ class _PairType(_TracedType):
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
+    def __init__(self, manager: DataModelManager, kind: _LanesType) -> None:
         super().__init__(manager, kind, ir.VectorType(manager[kind.element].get_value_type(), WIDTH))
 
 
 @register_model(_PairType)
 class _PairModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _PairType) -> None:
+    def __init__(self, manager: DataModelManager, kind: _PairType) -> None:
         super().__init__(manager, kind, [("hi", kind.part), ("lo", kind.part)])
 
 
@@ -72,7 +74,7 @@ make_attribute_wrapper(_PairType, "hi", "hi")
 make_attribute_wrapper(_PairType, "lo", "lo")
 
 
-def _unpack(context: Any, builder: ir.IRBuilder, kind: types.Type, machine: ir.Value) -> Any:
+def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, machine: ir.Value) -> Any:
     """What a traced function sees of an argument."""
 
     def members(*kinds: types.Type) -> list[Any]:
@@ -109,7 +111,7 @@ def _type_of(result: Any) -> types.Type:
     return types.boolean if isinstance(result, bool) else types.float64
 
 
-def _pack(context: Any, builder: ir.IRBuilder, kind: types.Type, result: Any) -> ir.Value:
+def _pack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, result: Any) -> ir.Value:
     """The machine value of a traced function's result."""
     if result is None:
         return context.get_dummy_value()
@@ -139,7 +141,7 @@ def _register(function: Callable[..., Any], accepts: Callable[..., bool], *patte
     def result_type(*kinds: types.Type) -> types.Type | None:
         return _result_type(function, tuple(map(types.unliteral, kinds))) if accepts(*kinds) else None
 
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: templates.Signature, args: Any) -> ir.Value:
         result = function(*(_unpack(context, builder, *arg) for arg in zip(signature.args, args, strict=True)))
         return _pack(context, builder, signature.return_type, result)
 
@@ -180,5 +182,7 @@ for _unary in operator.neg, operator.invert, abs:
 @lower_cast(types.Number, _LanesType)
 @lower_cast(types.Boolean, _LanesType)
 @lower_cast(_PairType, _PairType)
-def _widen(context: Any, builder: ir.IRBuilder, source: types.Type, target: types.Type, machine: ir.Value) -> ir.Value:
+def _widen(
+    context: BaseContext, builder: ir.IRBuilder, source: types.Type, target: types.Type, machine: ir.Value
+) -> ir.Value:
     return _pack(context, builder, target, _unpack(context, builder, source, machine))

@@ -53,5 +53,5 @@ class Ufunc(DUFunc):
 
 @typeof_impl.register(Ufunc)
 def _type_in_compiled_code(ufunc: Ufunc, context: object) -> Any:
-    """None leaves it to Numba."""
+    """Type the ufunc as its `compiled_form`. Given None, Numba types it as an ordinary ufunc."""
     return ufunc.compiled_form and registry.cpu_target.typing_context.resolve_value_type(ufunc.compiled_form)

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..compiler.jit import read_only
+from ..compiler.threads import Loop
+
 _CHUNK = 2**17  # enough to share among threads, and small enough to stay in the processor's cache
 
 
@@ -53,6 +56,11 @@ def broadcast_into(fill: Callable[..., object], operands: Sequence[np.ndarray], 
 
     in_chunks(fill_chunk, [array for array in arrays if array.size != 1], out, np.float64, _CHUNK)
     return out
+
+
+def broadcast_loop(body: Loop, operands: Sequence[np.ndarray], out: np.ndarray) -> None:
+    """`broadcast_into` for a compiled `body(start, stop, operand_chunks, out_chunk)`."""
+    broadcast_into(lambda *chunks: body(len(chunks[-1]), tuple(map(read_only, chunks[:-1])), chunks[-1]), operands, out)
 
 
 def _lines_up(operand: np.ndarray, out: np.ndarray) -> bool:

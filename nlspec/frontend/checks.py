@@ -3,21 +3,22 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
+    """The value as an error message shows it, however large it is."""
     if isinstance(value, np.ndarray) and value.ndim:
         return f"an array of {value.dtype} with shape {value.shape}"
     return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
 
 
-def _array(name: str, value: Any, kinds: str, allowed: str) -> np.ndarray:
+def _array(name: str, value: object, kinds: str, allowed: str) -> np.ndarray:
     try:
         array = np.asarray(value)
         if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
@@ -29,16 +30,16 @@ def _array(name: str, value: Any, kinds: str, allowed: str) -> np.ndarray:
     return array
 
 
-def real_array(name: str, value: Any) -> np.ndarray:
+def real_array(name: str, value: object) -> np.ndarray:
     """`value` as an array, in its own dtype where it has one."""
     return _array(name, value, "biuf", "real")
 
 
-def number_array(name: str, value: Any) -> np.ndarray:
+def number_array(name: str, value: object) -> np.ndarray:
     return _array(name, value, "biufc", "real or complex")
 
 
-def checked_array(name: str, value: Any, allowed: str, test: Callable[[np.ndarray], Any]) -> np.ndarray:
+def checked_array(name: str, value: object, allowed: str, test: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """`value` in float64, where every element passes `test`."""
     array = real_array(name, value).astype(np.float64, copy=False)
     passed = np.asarray(test(array))
@@ -49,7 +50,7 @@ def checked_array(name: str, value: Any, allowed: str, test: Callable[[np.ndarra
     return array
 
 
-def checked_number(name: str, value: Any, allowed: str, test: Callable[[float], bool]) -> float:
+def checked_number(name: str, value: object, allowed: str, test: Callable[[float], bool]) -> float:
     array = real_array(name, value)
     if array.ndim or np.ma.is_masked(value):
         raise TypeError(f"{name} must be a single number, got {shown(value)}")
@@ -58,21 +59,27 @@ def checked_number(name: str, value: Any, allowed: str, test: Callable[[float], 
     return float(array)
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     return checked_number(name, value, "finite", math.isfinite)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     return checked_number(name, value, "positive and finite", lambda x: 0 < x < math.inf)
 
 
-def whole(name: str, value: Any, low: int, high: int) -> int:
+def whole(name: str, value: object, low: int, high: int) -> int:
     return int(
         checked_number(name, value, f"an integer from {low} to {high}", lambda n: low <= n <= high and n % 1 == 0)
     )
 
 
-def one_of(name: str, value: Any, choices: Any) -> Any:
+def boolean(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {shown(value)}")
+    return bool(value)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {shown(value)}")
     return value
@@ -86,7 +93,7 @@ def common_shape(**arrays: np.ndarray) -> tuple[int, ...]:
         raise ValueError(f"the arguments must broadcast together, got the shapes {shapes}") from None
 
 
-def output(out: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> None:
+def output(out: object, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
     if not isinstance(out, np.ndarray) or out.dtype.type != np.dtype(dtype).type:
         raise TypeError(f"out must be a NumPy array of {np.dtype(dtype)}, got {shown(out)}")
     if out.shape != shape:

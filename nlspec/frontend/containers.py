@@ -105,6 +105,7 @@ def _with_dask(inner: Compute, args: Sequence[Operand], found: list[Operand], ou
 
     places = [place for place, arg in enumerate(args) if lazy[place] or np.ndim(arg)]
     arrays = [args[place] if lazy[place] else dask.from_array(np.asanyarray(args[place])) for place in places]
+    # This raises now if the shapes do not broadcast. A size that Dask does not know yet counts as 1.
     np.broadcast_shapes(*([1 if math.isnan(size) else size for size in array.shape] for array in arrays))
     scalars = [None if place in places else arg for place, arg in enumerate(args)]
 

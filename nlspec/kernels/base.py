@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ..compiler.jit import read_only
 from ..compiler.threads import Loop
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
-from ..frontend.containers import elementwise
+from ..frontend.containers import Operand, elementwise
 
 # The functions of |k| that a kernel defines. Each is the average, with the weight ρ(r) r^(d+1), of the same
 # function for the shell of radius r.
@@ -56,7 +56,7 @@ def scaled_density(constant: float, shape: np.ndarray, length: float, d: int) ->
 
 
 class Measure(ABC):
-    """A kernel in a given dimension, as something to integrate against. `measure` has the kinds, and the details."""
+    """A kernel in a given dimension, as something to integrate against. Its subclasses are in `measure.py`."""
 
     @abstractmethod
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +74,7 @@ class Measure(ABC):
 class Kernel(ABC):
     """A radial kernel ρ(r). It is immutable, hashable and picklable, and each call names the dimension."""
 
-    def eigenvalue(self, k: ArrayLike, d: int) -> Any:
+    def eigenvalue(self, k: ArrayLike, d: int) -> Operand:
         """The eigenvalue λ(k) = ∫ ρ(|s|) (cos(k·s) - 1) ds of nonlocal diffusion.
 
         Parameters
@@ -105,7 +105,7 @@ class Kernel(ABC):
         """
         return elementwise(self._eigenvalue, k, domain.checked_dimension(d))
 
-    def density(self, r: ArrayLike, d: int) -> Any:
+    def density(self, r: ArrayLike, d: int) -> Operand:
         """The kernel ρ(|r|) itself, with its constant.
 
         A normalised kernel has ∫ ρ(|s|) |s|² ds = 2d, so that its eigenvalue tends to -k² as k → 0.
@@ -174,15 +174,15 @@ class Kernel(ABC):
         """ρ as something to integrate against."""
 
     @abstractmethod
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        """What `evaluator` returns."""
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        """The Fill of a symbol, as the function `make_fill` describes it."""
 
     @abstractmethod
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
     def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
-        return broadcast_into(self._filler("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
+        return broadcast_into(self._make_fill("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: ArrayLike, d: int, out: None) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -207,10 +207,10 @@ def measure_of(kernel: Kernel, d: int) -> Measure:
     return checked_kernel(kernel)._measure(d)
 
 
-def evaluator(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+def make_fill(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:
     """How lattices and operators evaluate a kernel. As a function, it stays out of the kernels' public interface.
 
     Given `k_max`, every error is raised now, and the result serves |k| ≤ k_max. Given None, the result serves any k,
     and may raise when it is called.
     """
-    return checked_kernel(kernel)._filler(symbol, d, k_max)
+    return checked_kernel(kernel)._make_fill(symbol, d, k_max)

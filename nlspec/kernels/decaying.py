@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend import checks
-from .base import Fill, Kernel, Measure, Symbol, evaluator, measure_of, scaled_density, second_moment
+from .base import Fill, Kernel, Measure, Symbol, make_fill, measure_of, scaled_density, second_moment
 from .measure import Density
-from .power import Local, checked_alpha, is_local
-from .quadrature import Profile
+from .power import Local, checked_alpha, checked_is_local
+from .quadrature import QuadratureKernel
 from .smooth import SmoothTable
-from .tempered_symbols import tempered_filler
+from .tempered_symbols import tempered_fill
 
 _NEGLIGIBLE = 1e-17  # a share of the second moment that a horizon may cut off unnoticed
 _SERIES_END = 8.0  # of w = (kσ)²/2; from here on the Gaussian's transverse symbol has no cancellation
@@ -64,20 +64,20 @@ class Tempered(Kernel):
     def __post_init__(self) -> None:
         self._set(alpha=checked_alpha(self.alpha), scale=checks.positive("scale", self.scale))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        if is_local(self.alpha, self.scale, d):
-            return evaluator(Local(), symbol, d, k_max)
-        return tempered_filler(symbol, self.alpha, self.scale, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        if checked_is_local(self.alpha, self.scale, d):
+            return make_fill(Local(), symbol, d, k_max)
+        return tempered_fill(symbol, self.alpha, self.scale, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        if is_local(self.alpha, self.scale, d):
+        if checked_is_local(self.alpha, self.scale, d):
             return Local().density(r, d)
         t = np.minimum(r / self.scale, 1e4)  # exp(-t) is 0 by then, and the power must not make that inf · 0
         constant = _tempered_measure(self.alpha, self.scale, d).constant
         return scaled_density(constant, t**-self.alpha * np.exp(-t), self.scale, d)
 
     def _measure(self, d: int) -> Measure:
-        if is_local(self.alpha, self.scale, d):
+        if checked_is_local(self.alpha, self.scale, d):
             return measure_of(Local(), d)
         return _tempered_measure(self.alpha, self.scale, d)
 
@@ -92,7 +92,7 @@ class _Truncatable(Kernel):
     delta: float
 
     @abstractmethod
-    def _shape(self, r: np.ndarray) -> np.ndarray:
+    def _profile(self, r: np.ndarray) -> np.ndarray:
         """ρ up to its constant."""
 
     @abstractmethod
@@ -100,31 +100,31 @@ class _Truncatable(Kernel):
         """(a, x) such that the share of the second moment beyond the horizon is Γ(a, x)/Γ(a)."""
 
     @abstractmethod
-    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        """The evaluator on all of space."""
+    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        """The Fill on all of space."""
 
     @abstractmethod
     def _whole_measure(self, d: int) -> Density:
-        """The measure on all of space, whose shape is `_shape`."""
+        """The measure on all of space, whose shape is `_profile`."""
 
-    def _truncated(self, d: int) -> Profile | None:
+    def _truncated(self, d: int) -> QuadratureKernel | None:
         """None if what lies beyond the horizon is below rounding."""
         if self.delta < math.inf:
             from scipy.special import gammaincc
 
             if gammaincc(*self._gamma_arguments(d)) > _NEGLIGIBLE:
-                return Profile(self._shape, self.delta, key=self)
+                return QuadratureKernel(self._profile, self.delta, key=self)
         return None
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         profile = self._truncated(d)
-        return profile.filler(symbol, d, k_max) if profile else self._whole_filler(symbol, d, k_max)
+        return profile.make_fill(symbol, d, k_max) if profile else self._whole_fill(symbol, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if profile := self._truncated(d):
             return profile.density(r, d)
         whole = self._whole_measure(d)
-        return np.where(r <= self.delta, scaled_density(whole.constant, self._shape(r), whole.unit, d), 0.0)
+        return np.where(r <= self.delta, scaled_density(whole.constant, self._profile(r), whole.unit, d), 0.0)
 
     def _measure(self, d: int) -> Measure:
         profile = self._truncated(d)
@@ -193,21 +193,21 @@ class Gaussian(_Truncatable):
     def __post_init__(self) -> None:
         self._set(sigma=checks.positive("sigma", self.sigma), delta=_checked_horizon(self.delta))
 
-    def _shape(self, r: np.ndarray) -> np.ndarray:
+    def _profile(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-np.square(r / self.sigma) / 2)
 
     def _gamma_arguments(self, d: int) -> tuple[float, float]:
         widths = self.delta / self.sigma
         return d / 2 + 1, widths * widths / 2
 
-    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol == "gradient":  # a table would lose the relative accuracy of its tail
             return functools.partial(_fill_gaussian_gradient, self.sigma)
-        return _gaussian_table(d if symbol == "transverse" else None).filler(self.sigma, k_max)
+        return _gaussian_table(d if symbol == "transverse" else None).make_fill(self.sigma, k_max)
 
     def _whole_measure(self, d: int) -> Density:
         constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
-        return Density(d, self._shape, constant, self.sigma, end, (d + 2, d), known_mass=2 / self.sigma / self.sigma)
+        return Density(d, self._profile, constant, self.sigma, end, (d + 2, d), known_mass=2 / self.sigma / self.sigma)
 
 
 @dataclass(frozen=True)
@@ -241,14 +241,14 @@ class Exponential(_Truncatable):
     def __post_init__(self) -> None:
         self._set(scale=checks.positive("scale", self.scale), delta=_checked_horizon(self.delta))
 
-    def _shape(self, r: np.ndarray) -> np.ndarray:
+    def _profile(self, r: np.ndarray) -> np.ndarray:
         return np.exp(-r / self.scale)
 
     def _gamma_arguments(self, d: int) -> tuple[float, float]:
         return d + 2, self.delta / self.scale
 
-    def _whole_filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return tempered_filler(symbol, 0.0, self.scale, d, k_max)
+    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return tempered_fill(symbol, 0.0, self.scale, d, k_max)
 
     def _whole_measure(self, d: int) -> Density:
         return _tempered_measure(0.0, self.scale, d)

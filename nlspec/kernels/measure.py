@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .base import Kernel, Measure, measure_of, second_moment, sphere_area
-from .panels import Panels, integral_from_origin
+from .origin import integral_from_origin
+from .panels import Panels
 
-_SHORTEST = 1e-250  # a horizon whose innermost panels would underflow; only normalised kernels allow one
+_SHORTEST = 1e-250  # a shorter horizon counts as the local limit, because its innermost panels would underflow
 
 
 def radial_rule(kernel: Kernel, d: int, edges: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -61,14 +62,15 @@ class PointMass(Measure):
 
 @dataclass(frozen=True)
 class Density(Measure):
-    """ρ(r) r^(d+1) dr = constant · shape(r) t^(p-1) dt, with t = r/unit, for r ≤ horizon.
+    """ρ(r) r^(d+1) dr = constant · profile(r) t^(p-1) dt, with t = r/unit, for r ≤ horizon.
 
     `unit` is a length of the kernel's own, which keeps the powers in range. `powers` is (p, p - 2), for the second
-    moment and the mass; each is rounded on its own, since either may be tiny. `known_mass` is a closed form, if any.
+    moment and the mass; both are given, because subtracting 2 here would lose the digits of a tiny one.
+    `known_mass` is a closed form, if any.
     """
 
     d: int
-    shape: Callable[[np.ndarray], np.ndarray]
+    profile: Callable[[np.ndarray], np.ndarray]
     constant: float
     unit: float
     horizon: float
@@ -80,31 +82,31 @@ class Density(Measure):
         if self.horizon < _SHORTEST:
             return PointMass(self.d, 0.0).rule(edges)
         end, power = min(float(edges[-1]), self.horizon), self.powers[0]
-        nodes, weights = Panels(self.shape, end, power, self.breakpoints).rule_between(edges)
+        nodes, weights = Panels(self.profile, end, power, self.breakpoints).rule_between(edges)
         return nodes * end, weights * (self.constant * np.float64(end / self.unit) ** power)
 
     def mass(self) -> float:
         if self.known_mass is not None:
             return self.known_mass
-        return self._as_mass(integral_from_origin(self.shape, self.horizon, self._mass_power, self.breakpoints))
+        return self._as_mass(integral_from_origin(self.profile, self.horizon, self._mass_power, self.breakpoints))
 
     def mass_beyond(self, radius: float) -> float:
         if radius >= self.horizon:
             return 0.0
-        return self._as_mass(Panels(self.shape, self.horizon, self._mass_power, self.breakpoints, radius).moment)
+        return self._as_mass(Panels(self.profile, self.horizon, self._mass_power, self.breakpoints, radius).moment)
 
     @property
     def _mass_power(self) -> float:
         return self.powers[1]
 
     def _as_mass(self, integral: float) -> float:
-        """The mass for a given ∫ shape(r) u^(p-3) du, with u = r/horizon."""
+        """The mass for a given ∫ profile(r) u^(p-3) du, with u = r/horizon."""
         scale = self.constant * sphere_area(self.d) * np.float64(self.horizon / self.unit) ** self._mass_power
         return scale * integral / self.unit / self.unit
 
 
 class PowerLaw(Density):
-    """A density whose shape is 1. Its masses have closed forms, so its horizon may be infinite."""
+    """A density whose profile is 1. Its masses have closed forms, so its horizon may be infinite."""
 
     def mass(self) -> float:
         return self._as_mass(1 / self._mass_power) if self._mass_power > 0 else math.inf

@@ -12,8 +12,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..special.compensated import EPS
-
 _NODES = 24
 _SMOOTH_DEGREE = 18  # Gauss's rule is exact to degree 47, which leaves 29 for the oscillation
 _PANEL_PHASE = 16.0  # the radians of a wave that a polynomial of degree 29 follows to rounding
@@ -24,12 +22,10 @@ _HALVINGS = 48, 128  # from δ to the core; the second is tried if the profile s
 _TOLERANCE = 2e-16
 _NOISE = 1e-14  # the most that rounding leaves in a panel's last coefficients
 _NARROWEST = 2.0**-36  # relative to r; a kink or a square root is resolved by then, and a jump is not
+_AGREEMENT = 5e-14  # between the integrals on two sets of panels, relative to that of the absolute value
+_CORE_PROBE = 8  # halvings into the core, where the profile is sampled to see whether it still varies
 _MOST_PANELS = 8192
 _PROBES = 4.0 ** np.arange(8)  # the kδ at which an error must be negligible
-
-_DEPTHS = 48, 128, 256, 512, 640  # halvings of δ, below which `integral_from_origin` tries a power law in turn
-_SLOPE_SPAN = 16  # halvings over which that law's exponent is measured
-_TAIL_TOLERANCE = 2e-14
 
 
 @functools.cache
@@ -78,6 +74,7 @@ class Panels:
     def rule(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes t and weights for ∫ w(t) f(x t) dt, where x ≤ reach and f oscillates like the cosine."""
         width = self._high - self._low
+        # The last factor keeps rounding from splitting a panel that just fits.
         pieces = np.ceil(width / self._delta * (reach / _PANEL_PHASE) * (1 - 1e-9)).astype(int)
         edges = [np.linspace(low, high, n + 1) for low, high, n in zip(self._low, self._high, pieces, strict=True)]
         return self._checked_rule(np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges]))
@@ -86,12 +83,12 @@ class Panels:
         """Increasing nodes t and weights for ∫ w(t) f(t) dt, where f is smooth between the radii `cuts`."""
         edges = np.union1d(np.append(self._low, self._delta), cuts[(cuts > self._low.min()) & (cuts < self._delta)])
         nodes, weights = self._checked_rule(edges[:-1], edges[1:])
-        return np.roll(nodes, 1), np.roll(weights, 1)
+        return np.roll(nodes, 1), np.roll(weights, 1)  # the core's node came last, but is the smallest
 
     def _checked_rule(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gauss's rule on these panels, and last a node for the core."""
         nodes, weights = self._gauss(low, high)
-        if abs(weights.sum() + self._core - self.moment) > 5e-14 * self.absolute_moment:
+        if abs(weights.sum() + self._core - self.moment) > _AGREEMENT * self.absolute_moment:
             raise ValueError(
                 "profile gave a different integral on finer panels: it has a very narrow feature "
                 "(put breakpoints on both sides of it), or it changed after its first use"
@@ -147,12 +144,12 @@ class Panels:
             self._core_end = 2.0**-halvings
             edges = self._first_edges(self._delta * self._core_end)
             nodes, weights = self._gauss(edges[:-1], edges[1:])
-            outer, inner = self._values(edges[0] * np.array([1, 2.0**-8]))
+            outer, inner = self._values(edges[0] * np.array([1, 2.0**-_CORE_PROBE]))
             size = self._core_end**self._power / self._power
             self._core = outer * size
             if abs(inner - outer) * size <= self._allowance(np.zeros(1), nodes[:, 0], weights.sum(axis=1))[0]:
                 return edges
-        growth = math.log2(abs(inner / outer)) / 8 if inner and outer else 0.0
+        growth = math.log2(abs(inner / outer)) / _CORE_PROBE if inner and outer else 0.0
         if growth >= self._power - 1e-9:
             raise ValueError(
                 f"profile is not integrable: it grows like r^-{growth:.6g} at r = 0, "
@@ -201,51 +198,3 @@ class Panels:
                 np.append(old[~rough], new)
                 for old, new in zip((low, high, mass, error), (*halves, *self._errors(*halves)), strict=True)
             )
-
-
-def _power_law_integral(near: float, far: float, t: float, power: float) -> float:
-    """∫ f(u) u^(power - 1) du from 0 to t, for the power law f with f(t) = near and f(2^_SLOPE_SPAN t) = far."""
-    if near == 0:
-        return 0.0
-    if not 0 < far / near < math.inf:
-        return math.nan
-    # Whole powers of two are taken out first, so that an exponent near 0 keeps its relative accuracy.
-    doublings = round(math.log2(far / near))
-    exponent = ((power * _SLOPE_SPAN + doublings) + math.log2(math.ldexp(far / near, -doublings))) / _SLOPE_SPAN
-    if exponent <= (4 * EPS * (1 + abs(power)) if far != near else 0):
-        return math.copysign(math.inf, near)
-    half = np.float64(t) ** (power / 2)  # the whole power could overflow where the product does not
-    return near * half * half / exponent
-
-
-def integral_from_origin(
-    profile: Callable[[np.ndarray], np.ndarray], delta: float, power: float, breakpoints: Sequence[float]
-) -> float:
-    """∫ profile(δ t) t^(power - 1) dt over 0 < t ≤ 1, for any power; ±inf if it diverges at 0.
-
-    A mass may converge far more slowly than a second moment, so the profile is continued to the origin as a power
-    law, from a depth at which two measurements of that law agree.
-    """
-    verdict = math.nan
-    for depth in _DEPTHS:
-        t = 2.0**-depth
-        near, middle, far = profile(delta * t * 2.0 ** (_SLOPE_SPAN * np.arange(3)))
-        if not np.isfinite([near, middle, far]).all():
-            break
-        tail = _power_law_integral(near, middle, t, power)
-        if math.isinf(tail):
-            verdict = tail  # unless the profile levels off further in
-            continue
-        if near == 0 and math.isinf(verdict) and depth > _DEPTHS[1]:  # the profile has only underflowed
-            break
-        verdict = math.nan
-        check = _power_law_integral(near, near * (far / middle), t, power) if near else 0.0
-        panels = Panels(profile, delta, power, breakpoints, delta * t)
-        if abs(tail - check) <= _TAIL_TOLERANCE * (panels.absolute_moment + abs(tail)):
-            return panels.moment + tail
-    if math.isnan(verdict):
-        raise ValueError(
-            "profile must follow a power of r near r = 0 for its mass to be found, or have no mass there; "
-            "this one's integral converges or diverges too slowly to tell"
-        )
-    return verdict

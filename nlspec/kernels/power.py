@@ -12,10 +12,10 @@ from ..frontend import checks
 from .base import CompiledFill, Fill, Kernel, Measure, Symbol, scaled_density, second_moment
 from .fractional_symbol import fractional_loop
 from .measure import Density, PointMass, PowerLaw
-from .quadrature import Profile
+from .quadrature import QuadratureKernel
 
 
-def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
+def _algebraic_fill(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
     code = SYMBOLS[symbol]
     if k_max is not None and (arguments := tuned.loop_arguments(code, alpha, delta, d, k_max)):
         return CompiledFill(tuned.tuned_loop, arguments)
@@ -25,10 +25,10 @@ def _algebraic_filler(symbol: Symbol, alpha: float, delta: float, d: int, k_max:
 def checked_alpha(alpha: object) -> float:
     """An exponent that some dimension allows."""
     allowed = f"from {MIN_ALPHA} to d + 2"
-    return checks.checked_number("alpha", alpha, allowed, lambda alpha: MIN_ALPHA <= alpha <= MAX_DIMENSION + 2)
+    return checks.checked_number("alpha", alpha, allowed, lambda alpha: domain.is_exponent(alpha, MAX_DIMENSION))
 
 
-def is_local(alpha: float, length: float, d: int) -> bool:
+def checked_is_local(alpha: float, length: float, d: int) -> bool:
     """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
     domain.checked_parameters(alpha, length, d)
     return domain.is_local(alpha, length, d)
@@ -52,8 +52,8 @@ class Local(Kernel):
     [0.0, -1.0, -9.0]
     """
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return _algebraic_filler(symbol, 0.0, 0.0, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return _algebraic_fill(symbol, 0.0, 0.0, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == 0, np.inf, 0.0)
@@ -91,21 +91,21 @@ class Algebraic(Kernel):
     def __post_init__(self) -> None:
         self._set(
             alpha=checked_alpha(self.alpha),
-            delta=checks.checked_number("delta", self.delta, "finite and at least 0", lambda x: 0 <= x < math.inf),
+            delta=checks.checked_number("delta", self.delta, "finite and at least 0", domain.is_horizon),
         )
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         domain.checked_parameters(self.alpha, self.delta, d)
-        return _algebraic_filler(symbol, self.alpha, self.delta, d, k_max)
+        return _algebraic_fill(symbol, self.alpha, self.delta, d, k_max)
 
     def _measure(self, d: int) -> Measure:
-        if is_local(self.alpha, self.delta, d):
+        if checked_is_local(self.alpha, self.delta, d):
             return Local()._measure(d)
         constant = second_moment(d) * (d + 2 - self.alpha)
         return PowerLaw(d, np.ones_like, constant, self.delta, self.delta, (d + 2 - self.alpha, d - self.alpha))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        if is_local(self.alpha, self.delta, d):
+        if checked_is_local(self.alpha, self.delta, d):
             return Local()._density(r, d)
         return _normalised_density(r, self.delta, d, (d + 2 - self.alpha) * (r / self.delta) ** -self.alpha)
 
@@ -138,8 +138,8 @@ class Shell(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=checks.positive("delta", self.delta))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return _algebraic_filler(symbol, SHELL, self.delta, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return _algebraic_fill(symbol, SHELL, self.delta, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == self.delta, np.inf, 0.0)
@@ -174,23 +174,23 @@ class Logarithmic(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=checks.positive("delta", self.delta))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol == "transverse":
-            return Profile(self._shape, self.delta, key=self).filler(symbol, d, k_max)
+            return QuadratureKernel(self._profile, self.delta, key=self).make_fill(symbol, d, k_max)
         # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
-        return _algebraic_filler(symbol, 2.0, self.delta, d + 2, k_max)
+        return _algebraic_fill(symbol, 2.0, self.delta, d + 2, k_max)
 
-    def _shape(self, r: np.ndarray) -> np.ndarray:
+    def _profile(self, r: np.ndarray) -> np.ndarray:
         # Near the horizon, the rounding of r/δ would be a large part of its logarithm.
         return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return _normalised_density(r, self.delta, d, (d + 2) ** 2 * self._shape(r))
+        return _normalised_density(r, self.delta, d, (d + 2) ** 2 * self._profile(r))
 
     def _measure(self, d: int) -> Measure:
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
         return Density(
-            d, self._shape, second_moment(d) * (d + 2) ** 2, self.delta, self.delta, (d + 2, d), known_mass=mass
+            d, self._profile, second_moment(d) * (d + 2) ** 2, self.delta, self.delta, (d + 2, d), known_mass=mass
         )
 
 
@@ -222,7 +222,7 @@ class Fractional(Kernel):
     def __post_init__(self) -> None:
         self._set(s=checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         if symbol != "eigenvalue":
             raise ValueError(
                 f"kernel must have a finite second moment, got {self}; "

@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev
 
 from ..algebraic import tuned
 from ..algebraic.domain import SHELL
+from ..algebraic.scalar import SYMBOLS, formula_dimension
 from ..compiler import lanes
 from ..compiler.threads import loop
 from ..special import piecewise
@@ -29,22 +30,24 @@ DELTA_RANGE = 1e-100, 1e100
 _BLOCK = 32
 _BLOCK_ROWS = _BLOCK * piecewise.ROWS_PER_UNIT
 _SAMPLES = 48
-_STEEP = 8  # interpolation errs relative to a block's largest value, so one that varies more is sampled in full
+# Interpolation errs relative to a block's largest value. So if its samples differ by more than this factor, every
+# node of the table gets a quadrature of its own.
+_STEEP = 8
 _LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
 
 
 @dataclass(frozen=True)
-class Profile:
-    """ρ(r) = function(r) r^-singularity on [0, δ]. Profiles with equal keys share their tables."""
+class QuadratureKernel:
+    """ρ(r) = profile(r) r^-singularity on [0, δ]. Those with equal keys share their tables."""
 
-    function: Callable[[np.ndarray], np.ndarray] = field(compare=False)
+    profile: Callable[[np.ndarray], np.ndarray] = field(compare=False)
     delta: float
     singularity: float = 0.0
     breakpoints: tuple[float, ...] = ()
     normalize: bool = True
     key: Hashable = field(kw_only=True)
 
-    def filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         table = _table(self, symbol, d)
         if k_max is None:
             return table.cover_and_fill
@@ -55,34 +58,32 @@ class Profile:
         moment = _panels(self, d).moment
         powers = d + 2 - self.singularity, d - self.singularity
         constant = second_moment(d) / moment if self.normalize else np.float64(self.delta) ** powers[0]
-        return Density(d, self.function, constant, self.delta, self.delta, powers, self.breakpoints)
+        return Density(d, self.profile, constant, self.delta, self.delta, powers, self.breakpoints)
 
     def density(self, r: np.ndarray, d: int) -> np.ndarray:
         moment, values, inside = _panels(self, d).moment, np.zeros_like(r), r <= self.delta
         r = r[inside]
         if self.normalize:
-            shape = self.function(r) * (r / self.delta) ** -self.singularity
+            shape = self.profile(r) * (r / self.delta) ** -self.singularity
             values[inside] = scaled_density(second_moment(d) / moment, shape, self.delta, d)
         else:
-            values[inside] = self.function(r) * r**-self.singularity
+            values[inside] = self.profile(r) * r**-self.singularity
         return values
 
 
 @functools.lru_cache(maxsize=32)
-def _panels(profile: Profile, d: int) -> Panels:
-    if not profile.singularity < d + 2:
-        raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {profile.singularity}")
-    if not DELTA_RANGE[0] <= profile.delta <= DELTA_RANGE[1]:
-        raise ValueError(
-            f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {profile.delta}"
-        )
-    panels = Panels(profile.function, profile.delta, d + 2 - profile.singularity, profile.breakpoints)
+def _panels(kernel: QuadratureKernel, d: int) -> Panels:
+    if not kernel.singularity < d + 2:
+        raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {kernel.singularity}")
+    if not DELTA_RANGE[0] <= kernel.delta <= DELTA_RANGE[1]:
+        raise ValueError(f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {kernel.delta}")
+    panels = Panels(kernel.profile, kernel.delta, d + 2 - kernel.singularity, kernel.breakpoints)
     if not 1e-280 < panels.absolute_moment < 1e280:
         raise ValueError(
             f"profile must have a nonzero second moment of ordinary size, got {panels.moment:.3g}; "
             "rescale it, or put breakpoints on both sides of a very narrow feature"
         )
-    if profile.normalize and panels.moment < _LEAST_MOMENT * panels.absolute_moment:
+    if kernel.normalize and panels.moment < _LEAST_MOMENT * panels.absolute_moment:
         raise ValueError(
             f"profile must have a clearly positive second moment to be normalised, got {panels.moment:.3g} "
             f"against {panels.absolute_moment:.3g} for its absolute value; pass normalize=False"
@@ -120,23 +121,27 @@ def _table_loop(
 class _Table:
     """A table of g, or of an eigenvalue over -k². Threads that race to build a block write the same numbers."""
 
-    def __init__(self, profile: Profile, symbol: Symbol, d: int) -> None:
-        self._delta, self._is_gradient = profile.delta, symbol == "gradient"
-        self._shell_dimension = d if symbol == "eigenvalue" else d + 2
-        panels = _panels(profile, d)
+    def __init__(self, kernel: QuadratureKernel, symbol: Symbol, d: int) -> None:
+        self._delta, self._is_gradient = kernel.delta, symbol == "gradient"
+        self._shell_dimension = formula_dimension(d, SYMBOLS[symbol])
+        panels = _panels(kernel, d)
         self._rule = functools.cache(panels.rule)
-        if profile.normalize:
+        if kernel.normalize:
             self._scale = 1 / panels.moment
         else:
             with np.errstate(all="ignore"):
-                self._scale = np.float64(profile.delta) ** (d + 2 - profile.singularity) / second_moment(d)
+                self._scale = np.float64(kernel.delta) ** (d + 2 - kernel.singularity) / second_moment(d)
             if not 1e-290 < self._scale * panels.absolute_moment < 1e290:
-                raise ValueError(f"the second moment is out of range for delta = {profile.delta}; pass normalize=True")
-        self._rows = piecewise.empty_table(REACH)
+                raise ValueError(f"the second moment is out of range for delta = {kernel.delta}; pass normalize=True")
+        self._rows = piecewise.empty_table(REACH * piecewise.ROWS_PER_UNIT)
         self._built: set[int] = set()
         self.fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
 
     def _average(self, x: np.ndarray, reach: float) -> np.ndarray:
+        """The table's function at each x, from the eigenvalue S of the shell of radius x at the wavenumber t.
+
+        Over the rule's nodes t and weights w, λ/(-k²) = -Σ w S/t², and g = Σ w (1 + x² S/(2d)).
+        """
         nodes, weights = self._rule(reach)
         d, shell = self._shell_dimension, np.empty(len(nodes))
         weights = weights * self._scale if self._is_gradient else weights * -self._scale / np.square(nodes)
@@ -176,4 +181,4 @@ class _Table:
         self.fill(k, out)
 
 
-_table = functools.lru_cache(maxsize=32)(_Table)  # at most 3 MB each, and its quadrature rules
+_table = functools.lru_cache(maxsize=32)(_Table)  # each takes up to 4 MiB, and its quadrature rules

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..compiler import pickling
 from ..frontend import checks
 from .base import Fill, Kernel, Measure, Symbol
-from .quadrature import Profile
+from .quadrature import QuadratureKernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ class Radial(Kernel):
     def __post_init__(self) -> None:
         if not callable(self.profile):
             raise TypeError(f"profile must be a function of r, got {checks.shown(self.profile)}")
-        if not isinstance(self.normalize, bool | np.bool_):
-            raise TypeError(f"normalize must be True or False, got {checks.shown(self.normalize)}")
+        checks.boolean("normalize", self.normalize)
         delta = checks.positive("delta", self.delta)
         allowed = f"from 0 to delta = {delta}"
         points = checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
@@ -79,6 +78,7 @@ class Radial(Kernel):
         return hash(self._settings())
 
     def __eq__(self, other: object) -> bool:
+        """Equal settings, and either one profile object or one kernel that was copied or unpickled."""
         if not isinstance(other, Radial):
             return NotImplemented
         same_profile = self.profile is other.profile or self._identity == other._identity
@@ -111,14 +111,14 @@ class Radial(Kernel):
                 f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}"
             ) from error
 
-    def _as_profile(self) -> Profile:
-        return Profile(self._sample, *self._settings(), key=self._identity)
+    def _by_quadrature(self) -> QuadratureKernel:
+        return QuadratureKernel(self._sample, *self._settings(), key=self._identity)
 
-    def _filler(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return self._as_profile().filler(symbol, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return self._by_quadrature().make_fill(symbol, d, k_max)
 
     def _measure(self, d: int) -> Measure:
-        return self._as_profile().measure(d)
+        return self._by_quadrature().measure(d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return self._as_profile().density(r, d)
+        return self._by_quadrature().density(r, d)

@@ -18,6 +18,7 @@ from ..compiler.lanes import from_bits, fused, to_bits
 from ..compiler.threads import loop
 from ..compiler.values import WIDTH
 from ..special import piecewise
+from ..special.compensated import rounded
 from .base import CompiledFill, Fill
 
 # formula(k, scale) gives the eigenvalues for a contiguous 1-D array of positive k, inf included.
@@ -42,12 +43,12 @@ def _smooth_loop(
     for i in range(start, stop, WIDTH):
         k = abs(lanes.load(wavenumbers, i, stop))
         bits = to_bits(fused(k, scale, _OFFSET))
-        centre = from_bits(bits & _ROW_MASK | _HALF_ROW)
-        rows_per_x = from_bits(2 * _ONE_BITS - (bits & _EXPONENT_MASK)) * _ROWS_PER_DOUBLING
-        t = fused(k, scale, _OFFSET - centre) * rows_per_x
-        offsets = (((bits - _OFFSET_BITS) >> _ROW_SHIFT) * piecewise.SLOTS) & (rows.size - 1)
-        c0, c1, c2, constant = lanes.look_up_cubics(rows, offsets, t * t * t)
-        lanes.store(out, i, stop, fused(-k, k * (constant + lanes.polynomial((c0, c1, c2), t)), 0.0))
+        centre = from_bits(bits & _ROW_MASK | _HALF_ROW)  # of the row: its leading bits, and then a 1
+        # This is 2^-e, where e is the binary exponent of x + 1/4.
+        inverse_power = from_bits(2 * _ONE_BITS - (bits & _EXPONENT_MASK))
+        t = fused(k, scale, _OFFSET - centre) * (inverse_power * _ROWS_PER_DOUBLING)
+        ratio = rounded(piecewise.evaluate_row(rows, (bits - _OFFSET_BITS) >> _ROW_SHIFT, t))
+        lanes.store(out, i, stop, fused(-k, k * ratio, 0.0))
     return 0
 
 
@@ -76,11 +77,11 @@ class SmoothTable:
 
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
-        self._rows = piecewise.empty_table(_DOUBLINGS - 1, _ROWS_PER_DOUBLING)
+        self._rows = piecewise.empty_table(_DOUBLINGS * _ROWS_PER_DOUBLING - 1)
         self._doublings = 0
 
-    def filler(self, scale: float, k_max: float | None) -> Fill:
-        """The evaluator for one scale, as `base.evaluator` describes it."""
+    def make_fill(self, scale: float, k_max: float | None) -> Fill:
+        """The Fill for one scale, as `base.make_fill` describes it."""
         if k_max is None or not k_max * scale < _END:
             return functools.partial(self._fill, scale)
         self._cover(k_max * scale)

@@ -37,13 +37,14 @@ _TOLERANCE = 1e-19
 
 
 @subroutine
-def _series(a: Wide, b: Wide, c: float, d: float, w: Wide) -> Wide:
-    """Σ (a)_n (b)_n w^n/((c)_n (d)_n), for 0 ≤ w ≤ 1/2. For our parameters, negligible terms never regrow."""
+def _series(top1: Wide, top2: Wide, bottom1: float, bottom2: float, w: Wide) -> Wide:
+    """Σ (top1)_n (top2)_n w^n/((bottom1)_n (bottom2)_n) for 0 ≤ w ≤ 1/2. Here negligible terms never grow again."""
     total = term = wide(1.0, 0.0)
     n, active = 0.0, True
     while any_lane(active):
+        ratio = normalized(top1 + n) * normalized(top2 + n) / ((bottom1 + n) * (bottom2 + n))
         # A finished lane adds zeros, so that its sum does not depend on its neighbours.
-        term = select(active, term * (w * (normalized(a + n) * normalized(b + n) / ((c + n) * (d + n)))), 0.0)
+        term = select(active, term * (w * ratio), 0.0)
         total = total + term
         active = abs(term.hi) > _TOLERANCE * abs(rounded(total))
         n += 1.0
@@ -77,7 +78,7 @@ def _power_and_slope(s: Wide, log_v: Wide) -> tuple[Wide, Wide]:
 def _eigenvalue_loop(
     start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float, lift: float
 ) -> int:
-    """λ for the exponent alpha + lift in d + lift dimensions, at k > 0."""
+    """λ for the exponent alpha + lift in d + lift dimensions, at k > 0. `lift` is 2 for the transverse one, else 0."""
     q, next_q, lifted_alpha = exact_sum(d, -alpha), exact_sum(d + 1, -alpha), exact_sum(alpha, lift)
     d, log_scale = d + lift, log(wide(scale, 0.0), 0.0)
     leading = lifted_alpha * normalized(lifted_alpha - 1.0) / (d * (d / 2 + 1))
@@ -121,8 +122,8 @@ def _table(alpha: float, d: int, lift: int) -> SmoothTable:
     return SmoothTable(formula)
 
 
-def tempered_filler(symbol: Symbol, alpha: float, scale: float, d: int, k_max: float | None) -> Fill:
-    """The evaluator of a symbol, for alpha < d + 2."""
+def tempered_fill(symbol: Symbol, alpha: float, scale: float, d: int, k_max: float | None) -> Fill:
+    """The Fill of a symbol, for alpha < d + 2."""
     if symbol == "gradient":
         return CompiledFill(_gradient_loop, (scale, alpha, float(d)))
-    return _table(alpha, d, 2 if symbol == "transverse" else 0).filler(scale, k_max)
+    return _table(alpha, d, 2 if symbol == "transverse" else 0).make_fill(scale, k_max)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
-from ..kernels.base import Kernel, evaluator
+from ..kernels.base import Kernel, make_fill
 from .grid import ignoring_float_errors
 
 Index: TypeAlias = ArrayLike | slice
@@ -78,7 +78,7 @@ class Diagonal:
     __iter__ = None  # iteration would never end
 
     def __post_init__(self) -> None:
-        evaluator(self.kernel, "eigenvalue", 1, None)
+        make_fill(self.kernel, "eigenvalue", 1, None)
         basis = self.basis.lower() if isinstance(self.basis, str) else self.basis
         object.__setattr__(self, "basis", checks.one_of("basis", basis, _MODES))
         object.__setattr__(self, "length", checks.positive("length", self.length))

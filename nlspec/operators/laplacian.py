@@ -56,11 +56,13 @@ class Laplacian(Multiplier):
         *,
         boundary: Boundary = "periodic",
     ) -> None:
-        if not isinstance(kernel, GridSymbol):
+        if isinstance(kernel, GridSymbol):  # arithmetic passes its finished result, which brings its own grid
+            symbol = kernel
+        else:
             grid = Grid.checked(shape, lengths, boundary)
             eigenvalues = grid.symbol(kernel)
-            kernel = GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, repr(kernel))
-        super().__init__(kernel, shape)
+            symbol = GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, repr(kernel))
+        super().__init__(symbol, shape)
 
     def _polynomial_type(self, other: object) -> type[Multiplier]:
         return Multiplier if isinstance(other, Multiplier) and not isinstance(other, Laplacian) else Laplacian

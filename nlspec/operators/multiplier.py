@@ -12,7 +12,7 @@ from ..compiler.jit import read_only
 from ..frontend import checks
 from .grid import Boundary, Grid, OnGrid, Shape, as_complex, as_field, ignoring_float_errors, layout_of
 from .sampling import from_wavevector_function, mapped
-from .singular import checked_project, require_solvable
+from .singular import require_solvable
 from .symbol import GridSymbol, combined, constant, power
 from .transform import Transform, scale
 
@@ -155,7 +155,7 @@ class Multiplier(OnGrid):
         >>> np.allclose(A.solve(7 + np.cos(2 * x), project=True), np.cos(2 * x) / 4)
         True
         """
-        source, project, symbol = self._field("f", f), checked_project(project), self._symbol
+        source, project, symbol = self._field("f", f), checks.boolean("project", project), self._symbol
         transform, layout = Transform(self._grid, source), layout_of(source)
         coefficients = transform.forward(source)
         if not project:

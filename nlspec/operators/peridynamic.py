@@ -20,7 +20,7 @@ from ..compiler.threads import loop
 from ..frontend import checks
 from ..kernels.base import Kernel
 from .grid import Grid, OnGrid, Shape, as_field, ignoring_float_errors
-from .singular import checked_project, eigenvalue_scale, require_solvable, zero_to_rounding
+from .singular import eigenvalue_scale, require_solvable, zero_to_rounding
 from .transform import PASS_GRAIN, Transform
 from .vector import derivative_wavenumbers, on_real_and_imaginary_parts
 
@@ -267,7 +267,7 @@ class Peridynamic(OnGrid):
         True
         """
         source = self._field("f", f)
-        if not checked_project(project):
+        if not checks.boolean("project", project):
             constant_mode = np.ones((1,) * len(self.shape), bool)
             require_solvable(self._grid, source, self._grid.mean(source), constant_mode, component_axes=1)
         return self._apply(self._compliance, source)

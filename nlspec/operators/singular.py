@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..frontend import checks
 from ..kernels.base import Kernel
 from ..special.compensated import EPS
 from .grid import Grid, layout_of
@@ -28,8 +27,8 @@ def zero_to_rounding(values: np.ndarray, rounding_scale: np.ndarray) -> np.ndarr
 def eigenvalue_scale(kernel: Kernel, grid: Grid, eigenvalues: np.ndarray) -> np.ndarray:
     """The rounding scale of a kernel's eigenvalues, in the half or the folded layout.
 
-    It is their own size, except in one dimension, where λ can vanish at k ≠ 0. There λ at a second wavenumber
-    stands in. Their ratio is no simple fraction, so that the two do not vanish together.
+    It is their own size, except in one dimension, where λ can vanish at k ≠ 0. There the size of λ(0.618 k)
+    counts too. That factor is far from any simple fraction, so the two do not vanish together.
     """
     if len(grid.shape) > 1:
         return eigenvalues
@@ -40,12 +39,6 @@ def first_mode(where: np.ndarray, mode_numbers: Sequence[np.ndarray]) -> tuple[i
     """The mode numbers at the first true entry, for an error message."""
     index = np.unravel_index(where.argmax(), where.shape)
     return tuple(int(m.flat[i]) for m, i in zip(mode_numbers, index, strict=True))
-
-
-def checked_project(project: object) -> bool:
-    if not isinstance(project, bool | np.bool_):
-        raise TypeError(f"project must be True or False, got {checks.shown(project)}")
-    return bool(project)
 
 
 def require_solvable(

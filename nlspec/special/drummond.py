@@ -19,11 +19,12 @@ from .series import MAX_ESTIMATED_ERROR
 
 # This is a few milliseconds of work, within which a = b = 1 converges down to z = 0.03.
 MAX_STEPS = 40_000
-# Convergence is only root-exponential, so what follows the stop can add up to hundreds of increments.
+# Convergence is slow: the increments left out can sum to hundreds of times the last one. So this is far below eps.
 _PUBLIC_TOLERANCE = 1e-4 * EPS
 
 _Sum = tuple[Number, Number, Real]  # a partial sum less its first term 1, the next term, and the largest term so far
 _Recurrence = tuple[Number, Number, Number, Number]  # the last two ratios, then the last two increments, newest first
+_INCREMENT = 2  # the place of the newest increment
 
 
 @traced
@@ -67,7 +68,8 @@ def _alternating_from(a: Number, b: Number) -> Real:
 
 @traced
 def _is_small(increment: Number, size: Real, k: float, tolerance: Real) -> Mask:
-    # Late increments vary slowly, and could pass for converged while they merely cross zero.
+    # Late increments vary slowly, and could pass for converged while they merely cross zero. So the test grows
+    # stricter from about the hundredth step on.
     return magnitude(increment) * (1.0 + 1e-4 * k * k) <= tolerance * size
 
 
@@ -84,10 +86,11 @@ def resummed_tail(a: Number, b: Number, z: Number, tolerance: Real) -> tuple[Num
     state = _first_step(shifted_a, shifted_b, z, term)
     active, was_small, k = magnitude(term) != 0.0, False, 1.0
     while k < MAX_STEPS and any_lane(active):
-        tail = select(active, tail + state[2], tail)
+        increment = state[_INCREMENT]
+        tail = select(active, tail + increment, tail)
         size = magnitude(tail + 1.0)
         largest = maximum(size, largest)
-        small = _is_small(state[2], size, k, tolerance)
+        small = _is_small(increment, size, k, tolerance)
         active, was_small = active & ~(small & was_small) & (size < math.inf), small
         state = _next_step(state, shifted_a, shifted_b, z, k)
         k += 1.0
@@ -108,7 +111,7 @@ def _has_sum(a: Wide, b: Wide, z: Wide) -> tuple[Mask, Mask]:
 
 
 @subroutine
-def checked_sum(a: Wide, b: Wide, z: Wide) -> Number:
+def sum_or_nan(a: Wide, b: Wide, z: Wide) -> Number:
     """T, rounded to a plain number. It is NaN where it does not exist, does not converge or cancels too much."""
     exists, polynomial = _has_sum(a, b, z)
     summed = exists & (magnitude(z.hi) <= 1e100)  # beyond, the second term is below 1e-91 and T is 1
@@ -122,7 +125,7 @@ def checked_sum(a: Wide, b: Wide, z: Wide) -> Number:
 
 @compiled
 def drummond(a: Number, b: Number, z: Number) -> Number:
-    return checked_sum(wide(a, 0.0), wide(b, 0.0), wide(z, 0.0))
+    return sum_or_nan(wide(a, 0.0), wide(b, 0.0), wide(z, 0.0))
 
 
 @subroutine
@@ -131,7 +134,8 @@ def _approximants(a: Number, b: Number, z: Number, start: int, out: np.ndarray) 
     direct = _begin_sum(a, b, z)
     for n in range(1, start + 1):
         direct = _add_term(direct, a, b, z, float(n))
-    total, term = direct[0] + 1.0, direct[1]
+    tail, term, _ = direct
+    total = tail + 1.0
     out[0] = rounded(total)
     if magnitude(term) == 0:
         return 0
@@ -140,7 +144,7 @@ def _approximants(a: Number, b: Number, z: Number, start: int, out: np.ndarray) 
     for k in range(1, len(out)):
         if magnitude(a + k) == 0 or magnitude(b + k) == 0:
             return k
-        total = total + state[2]
+        total = total + state[_INCREMENT]
         out[k] = rounded(total)
         state = _next_step(state, a, b, z, float(k))
     return len(out)
@@ -160,4 +164,4 @@ def fill_approximants(a: np.ndarray, b: np.ndarray, z: np.ndarray, start: int, o
             if not magnitude(plain[k] - out[i, k]) * EPS <= MAX_ESTIMATED_ERROR * magnitude(out[i, k]):
                 out[i, k] = math.nan
         if end < len(plain):
-            out[i, end:] = checked_sum(*parameters)
+            out[i, end:] = sum_or_nan(*parameters)

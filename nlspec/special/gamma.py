@@ -17,7 +17,8 @@ from .compensated import Wide, normalized, rounded, scaled, wide
 from .elementary import exp_parts, log, log1p_over, power_of_two, times_power_of_two
 
 _LANCZOS = np.array([LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q]).T[::-1].copy()  # the highest power first
-_POLE_MARGIN = 2.0**-60
+_P_HIGH, _P_LOW, _Q = range(3)  # its columns
+_POLE_MARGIN = 2.0**-60  # a z - x below this share of z counts as being at the pole of Γ
 
 _Polynomials = tuple[Wide, Wide, Wide, Wide]  # Lanczos's P and Q at z, and their divided differences over [z, end]
 
@@ -51,17 +52,17 @@ def log_gamma_slope(start: Wide, change: Wide) -> Wide:
     """(log Γ(start + change) - log Γ(start)) / change, for positive start and start + change."""
     z, end, step = _upwards(start, change)
     zero = wide(0.0, 0.0)
-    state = wide(_LANCZOS[0, 0], _LANCZOS[0, 1]), wide(_LANCZOS[0, 2], 0.0), zero, zero
+    state = wide(_LANCZOS[0, _P_HIGH], _LANCZOS[0, _P_LOW]), wide(_LANCZOS[0, _Q], 0.0), zero, zero
     for n in range(1, len(_LANCZOS)):
-        state = _horner_step(state, z, end, wide(_LANCZOS[n, 0], _LANCZOS[n, 1]), _LANCZOS[n, 2])
+        state = _horner_step(state, z, end, wide(_LANCZOS[n, _P_HIGH], _LANCZOS[n, _P_LOW]), _LANCZOS[n, _Q])
     return _lanczos_slope(state, z, end, step)
 
 
 @traced
 def _shifts_past_poles(x: Wide, z: Real) -> tuple[Wide, Real, Wide, Wide]:
-    """z - x, the steps n that take it past the poles of Γ, and 1 and n - x, both of the type of x.
+    """z - x; the number n of unit steps that take it up to about 1, or 0 if it is positive already; 1; and n - x.
 
-    At and below 0, Γ(z - x) has no logarithm, so it is recurred up to about Γ(1).
+    The steps are needed because Γ(z - x) has no logarithm at and below 0. The 1 has lanes if x does.
     """
     gap = normalized(z - x)
     shifts = select(gap.hi > _POLE_MARGIN * z, 0.0, ceiling(0.5 - gap.hi))
@@ -90,10 +91,10 @@ def product_and_ratio(x: Wide, rate: Wide, factor: Wide) -> tuple[Real, Wide, Re
     """From the result of `gamma_product`: the product itself, and (m, n) with f = m 2^n and n ≥ 0."""
     power, exponent, expm1_ratio = exp_parts(x * rate)
     power = power * factor
-    kept = select((exponent > 0.0) & (factor.hi != 0.0), exponent, 0.0)
-    ratio = normalized(scaled(power, power_of_two(minimum(exponent, 0.0))) - power_of_two(-kept)) / x
+    ratio_exponent = select((exponent > 0.0) & (factor.hi != 0.0), exponent, 0.0)
+    ratio = normalized(scaled(power, power_of_two(minimum(exponent, 0.0))) - power_of_two(-ratio_exponent)) / x
     near_one = (exponent == 0.0) & (factor.hi == 1.0) & (factor.lo == 0.0)  # subtracting 1 would cancel
-    return times_power_of_two(rounded(power), exponent), select(near_one, rate * expm1_ratio, ratio), kept
+    return times_power_of_two(rounded(power), exponent), select(near_one, rate * expm1_ratio, ratio), ratio_exponent
 
 
 @subroutine

@@ -19,7 +19,7 @@ from ..compiler import lanes
 from ..compiler.jit import compiled, inlined
 from ..compiler.lanes import ROUNDER, Doubles, fused, look_up_cubics, polynomial, to_bits
 from ..compiler.tracing import traced
-from ..compiler.values import WIDTH, Real
+from ..compiler.values import WIDTH, Real, Value
 from .compensated import Wide, normalized, wide
 
 ROWS_PER_UNIT = 2
@@ -27,7 +27,7 @@ TERMS = 12
 SLOTS = 16
 
 # Chebyshev's points in t, rounded so that the x of every node is exactly a double.
-NODES = np.round(-np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) * 2**19) / 2**20
+NODES = np.round(-0.5 * np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) * 2**20) / 2**20
 NODE_OFFSETS = NODES / ROWS_PER_UNIT  # in x, from the centre of a row
 
 _HIGH_SLOT = 3
@@ -51,7 +51,8 @@ def _interpolation() -> np.ndarray:
 @inlined
 def store_coefficient(slots: np.ndarray, first: int, power: int, coefficient: Wide) -> None:
     """Write one coefficient of the rows from `first` on. `slots` is a table, transposed."""
-    count, slot, parts = slots.shape[1], power + power // 3, normalized(coefficient)
+    count, parts = slots.shape[1], normalized(coefficient)
+    slot = power + power // 3  # every fourth slot is skipped
     if power == 0:
         lanes.store(slots, first, count, parts.lo)
         slot = _HIGH_SLOT
@@ -79,23 +80,29 @@ def fit_rows(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
     return slots.T
 
 
-def empty_table(end: float, rows_per_unit: int = ROWS_PER_UNIT) -> np.ndarray:
-    """Room for x ≤ end, in a power of two of rows so that masking keeps any index inside. Rows fill cache lines."""
-    size = SLOTS << int(end * rows_per_unit).bit_length()
+def empty_table(last_row: float) -> np.ndarray:
+    """Room up to `last_row`, in a power of two of rows so that masking keeps any index inside."""
+    size = SLOTS << int(last_row).bit_length()
     memory = np.zeros(size + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(-1, SLOTS)
+    aligned = -memory.ctypes.data % 64 // 8  # the first entry on a boundary of 64 bytes
+    return memory[aligned : aligned + size].reshape(-1, SLOTS)
+
+
+@traced
+def evaluate_row(table: Doubles, row: Value, t: Real) -> Wide:
+    """Each lane's row at its t. Only the low bits of `row` count, so lanes past the table's end give junk.
+
+    The result's low part is the whole change within the row, so it need not be small.
+    """
+    *quadratic, constant = look_up_cubics(table, (row * SLOTS) & (table.size - 1), t * t * t)
+    return Wide(constant, polynomial(quadratic, t))
 
 
 @traced
 def evaluate(table: Doubles, k: Real, rows_per_k: Real) -> Wide:
-    """The table at row k · rows_per_k, a product that is never rounded. Lanes past the table's end give junk.
-
-    The result's low part is the whole change within the row, so it need not be small.
-    """
+    """`evaluate_row` at the place k · rows_per_k, a product that is never rounded."""
     shifted = fused(k, rows_per_k, ROUNDER)
-    t = fused(k, rows_per_k, ROUNDER - shifted)
-    *quadratic, constant = look_up_cubics(table, (to_bits(shifted) * SLOTS) & (table.size - 1), t * t * t)
-    return Wide(constant, polynomial(quadratic, t))
+    return evaluate_row(table, to_bits(shifted), fused(k, rows_per_k, ROUNDER - shifted))
 
 
 @traced

@@ -56,10 +56,12 @@ def weighted_series(z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> tupl
         head = select(active, _add_wide_term(series, head, step), head)
         active = active & _next_is_large(series, head)
         step += 1.0
-    total, n, error = select(active, math.nan, head[0]), head[2], head[3] * head[2] * EPS**2
+    head_sum, last_term, n, largest = head
+    total = select(active, math.nan, head_sum)
+    error = n * largest * EPS**2  # each of the n additions errs by eps² of the largest term
 
     # From here on the terms decrease, so this loop ends.
-    term, tail, negligible = rounded(head[1]), 0.0, tolerance * abs(rounded(total))
+    term, tail, negligible = rounded(last_term), 0.0, tolerance * abs(rounded(total))
     while any_lane(abs(term) > negligible):
         term = select(abs(term) > negligible, term * _ratio(z.hi, p, q, c.hi, n), 0.0)
         tail, n = tail + term, n + 1.0

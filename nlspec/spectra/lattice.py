@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..frontend import checks, memory
-from ..kernels.base import Fill, Kernel, Symbol, evaluator
+from ..kernels.base import Fill, Kernel, Symbol, make_fill
 from .mirror import fill_box
 
 __all__ = ["spectrum"]
@@ -21,6 +21,7 @@ _MAX_SIZE = 2**52  # indices are exact in doubles
 _LENGTH_RANGE = 1e-100, 1e100  # k² neither overflows nor underflows
 _ALWAYS_FITS = 2**26  # bytes; for less, asking the system would take a noticeable share of the time
 _BLOCK = 2**22  # values
+_COPIED_BLOCK = 2**18  # values that are built at once for an `out` that takes them by copying
 
 # A block of a lattice: the indices that it takes along each axis.
 Box: TypeAlias = tuple[range, ...]
@@ -51,9 +52,8 @@ class Lattice:
             raise ValueError(
                 f"lengths must be one number or {sizes.size}, one for each axis, got {checks.shown(lengths)}"
             )
-        if not isinstance(real, bool | np.bool_):
-            raise TypeError(f"real must be True or False, got {checks.shown(real)}")
-        return cls(tuple(map(int, sizes.flat)), tuple(np.broadcast_to(sides, sizes.size).tolist()), bool(real))
+        real = checks.boolean("real", real)
+        return cls(tuple(map(int, sizes.flat)), tuple(np.broadcast_to(sides, sizes.size).tolist()), real)
 
     @property
     def stored_shape(self) -> tuple[int, ...]:
@@ -83,15 +83,16 @@ class Lattice:
             modes = np.where(2 * modes < size, modes, modes - size)
         return modes * self.units[axis]
 
-    def filler(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
-        """The kernel's evaluator for this box. Any error is raised now, before something is written."""
+    def make_fill(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
+        """The kernel's Fill for this box. Any error is raised now, before something is written."""
 
         def top_wavenumber(size: int, indices: range, unit: float) -> float:
+            """The largest wavenumber in the range, where the index i has the mode number min(i, size - i)."""
             low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
             return min(high, size // 2, size - low) * unit
 
         k_max = math.hypot(*map(top_wavenumber, self.shape, box, self.units))
-        return evaluator(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))  # the loops may round |k| upwards
+        return make_fill(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))  # the loops may round |k| upwards
 
     def build(
         self, kernel: Kernel, symbol: Symbol, box: Box, dtype: DTypeLike = np.float64, out: np.ndarray | None = None
@@ -102,11 +103,11 @@ class Lattice:
             out = _allocate(shape, dtype)
         else:
             checks.output(out, shape, dtype)
-        fill = self.filler(kernel, symbol, box)
+        fill = self.make_fill(kernel, symbol, box)
         if out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative and not hasattr(out, "mask"):
             fill_box(fill, self.shape, self.units, box, np.asarray(out))
         else:  # the compiled loops cannot write to it, so it is filled from small blocks
-            for window in blocks(shape, _BLOCK // 16):
+            for window in blocks(shape, _COPIED_BLOCK):
                 part = tuple(indices[cut] for indices, cut in zip(box, window, strict=True))
                 out[window] = self.build(kernel, symbol, part, dtype)
         return out

@@ -138,6 +138,7 @@ def fill_box(fill: Fill, shape: Sequence[int], units: Sequence[float], box: Sequ
     axes, kept_units, flat = np.array(rows, np.int64), np.array([units[axis] for axis in kept]), out.reshape(-1)
     total = math.prod(row[_COUNT] for row in rows)
     if isinstance(fill, CompiledFill):
+        # A read-only array is laid out as any other, so the loop that was compiled for a read-only k serves here.
         steps = (
             _wavenumber_loop.address(0, 0, 0, axes, kept_units, _ANY_BATCH),
             fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args),

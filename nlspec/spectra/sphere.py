@@ -21,7 +21,7 @@ from ..compiler.jit import compiled, inlined
 from ..frontend import checks
 from ..kernels.base import Kernel, checked_kernel, second_moment
 from ..kernels.measure import radial_rule
-from ..kernels.power import Algebraic, Local, Shell, is_local
+from ..kernels.power import Algebraic, Local, Shell, checked_is_local
 from ..special.compensated import Wide, exact_product, exact_sum, normalized, rounded, wide
 
 _DIAMETER = 2.0
@@ -85,7 +85,7 @@ def _by_recurrence(kernel: Algebraic | Shell | Local, lmax: int) -> np.ndarray:
     if isinstance(kernel, Shell):
         if kernel.delta <= _DIAMETER:
             _shell_spectrum(kernel.delta, out)
-    elif isinstance(kernel, Local) or is_local(kernel.alpha, kernel.delta, 2):
+    elif isinstance(kernel, Local) or checked_is_local(kernel.alpha, kernel.delta, 2):
         _shell_spectrum(0.0, out)
     elif kernel.delta <= _DIAMETER:
         _algebraic_spectrum(kernel.alpha, kernel.delta, 1.0, 0.0, out)

@@ -15,12 +15,8 @@ import numpy as np
 
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
-from .phi import weight_loop
+from .phi import FIRST, HALF, LAST, MIDDLE, STAGE, WHOLE, weight_loop
 from .stepper import Stepper
-
-# The rows of the weights. Those from _STAGE on multiply N.
-_WHOLE, _HALF, _STAGE, _FIRST, _MIDDLE, _LAST = range(6)
-
 
 # Each loop runs over the modes of arrays shaped (batch, modes). Unsigned indices let it vectorise.
 
@@ -30,7 +26,7 @@ def _midpoint_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n:
     """The argument of N2 or N3, from the one before."""
     for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            stage[b, m] = weights[_HALF, m] * u[b, m] + weights[_STAGE, m] * n[b, m]
+            stage[b, m] = weights[HALF, m] * u[b, m] + weights[STAGE, m] * n[b, m]
     return 0
 
 
@@ -48,9 +44,9 @@ def _endpoint_loop(
     """The argument of N4. All of the step but the term in N4 goes into u now, so that N1 to N3 can be freed."""
     for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            linear, first, third = weights[_WHOLE, m] * u[b, m], n1[b, m], n3[b, m]
-            u[b, m] = linear + (weights[_FIRST, m] * first + 2 * weights[_MIDDLE, m] * (n2[b, m] + third))
-            stage[b, m] = linear + weights[_STAGE, m] * ((weights[_HALF, m] - 1) * first + (third + third))
+            linear, first, third = weights[WHOLE, m] * u[b, m], n1[b, m], n3[b, m]
+            u[b, m] = linear + (weights[FIRST, m] * first + 2 * weights[MIDDLE, m] * (n2[b, m] + third))
+            stage[b, m] = linear + weights[STAGE, m] * ((weights[HALF, m] - 1) * first + (third + third))
     return 0
 
 
@@ -60,7 +56,7 @@ def _finish_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n4: 
     broken = 0
     for b in range(len(u)):
         for m in range(np.uint64(start), np.uint64(stop)):
-            u[b, m] = stage[b, m] = value = u[b, m] + weights[_LAST, m] * n4[b, m]
+            u[b, m] = stage[b, m] = value = u[b, m] + weights[LAST, m] * n4[b, m]
             broken += not np.isfinite(value)
     return broken
 
@@ -72,8 +68,8 @@ class ETDRK4(Stepper):
         z = (h * self._problem.linear).reshape(-1)
         weights = np.empty((6, len(z)), z.dtype)
         weight_loop(len(z), z, weights)
-        weights[_STAGE:] *= h
-        return self._with_outer(weights, _STAGE)
+        weights[STAGE:] *= h
+        return self._with_outer(weights, STAGE)
 
     def _advance(self, start: float, middle: float, end: float) -> bool:
         modes, weights, u = self._modes, self._weights, self._state[0]

@@ -116,11 +116,11 @@ def march_and_stack(stepper: Stepper, times: list[float], dt: float, progress: b
     """The results at all times: of the shape (times, ...) for u alone, and (2, times, ...) for u and v."""
     total, initial = total_steps(times, dt), stepper.initial_fields
     states, reached = np.empty((len(initial), len(times), *initial.shape[1:]), initial.dtype), 0
-    fields = 0 if len(initial) == 1 else slice(None)
+    returned = 0 if len(initial) == 1 else slice(None)  # u alone loses its first axis
     try:
         for _, latest in march(stepper, times, dt, total, progress):
             states[:, reached] = latest
             reached += 1
     except BlowUpError as error:
-        raise BlowUpError(error.time, np.array(times[:reached]), states[fields, :reached]) from None
-    return states[fields]
+        raise BlowUpError(error.time, np.array(times[:reached]), states[returned, :reached]) from None
+    return states[returned]

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import inlined
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
+from .phi import power_series
 from .stepper import Stepper
 
 # The rows of the weights, named target_source. Those from _MIDDLE_N1 on multiply N. V_V equals U_U.
@@ -30,14 +30,6 @@ _TERMS = 14  # 9^14 / 30! = 9e-20
 _SERIES = np.array([[1 / math.factorial(2 * n + j) for j in range(5)] for n in range(_TERMS)])
 
 
-@inlined
-def _series(j: int, z: complex) -> complex:
-    total = 0 * z
-    for n in range(_TERMS - 1, -1, -1):
-        total = total * z + _SERIES[n, j]
-    return total
-
-
 @loop(grain=2**14)
 def stumpff_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -> int:
     """Rows 2 to 4 of `out` become c2, c3 and c4 of real or complex arguments, given c0 and c1 in rows 0 and 1."""
@@ -45,7 +37,7 @@ def stumpff_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) 
         z = arguments[i]
         for j in range(2, len(out)):
             # c_j = (c_(j-2) - 1/(j - 2)!)/z
-            out[j, i] = _series(j, z) if abs(z) < _SERIES_END else (out[j - 2, i] - _SERIES[0, j - 2]) / z
+            out[j, i] = power_series(_SERIES, j, z) if abs(z) < _SERIES_END else (out[j - 2, i] - _SERIES[0, j - 2]) / z
     return 0
 
 

@@ -14,21 +14,25 @@ import numpy as np
 from ..compiler.jit import inlined
 from ..compiler.threads import loop
 
+# The rows of the weights. Those from STAGE on multiply N.
+WHOLE, HALF, STAGE, FIRST, MIDDLE, LAST = range(6)
+
 _SERIES_END = 3.0
 _TERMS = 28  # 3^28 / 29! = 3e-18
 
 # The columns hold the Maclaurin coefficients of these functions.
-_PHI1, _FIRST, _MIDDLE, _LAST = range(4)
+_PHI1_TERMS, _FIRST_TERMS, _MIDDLE_TERMS, _LAST_TERMS = range(4)
 _SERIES = np.array(
     [[top / math.factorial(n + 3) for top in ((n + 2) * (n + 3), (n + 1) ** 2, n + 1, 1 - n)] for n in range(_TERMS)]
 )
 
 
 @inlined
-def _series(column: int, z: complex) -> complex:
+def power_series(coefficients: np.ndarray, column: int, z: complex) -> complex:
+    """Σ coefficients[n, column] zⁿ."""
     total = 0 * z
-    for n in range(_TERMS - 1, -1, -1):
-        total = total * z + _SERIES[n, column]
+    for n in range(len(coefficients) - 1, -1, -1):
+        total = total * z + coefficients[n, column]
     return total
 
 
@@ -45,11 +49,16 @@ def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -
             middle = w * w * (1 + 2 * w + whole * (1 - 2 * w))
             last = -w * (1 + w * (3 + 4 * w) + whole * w * (1 - 4 * w))
         elif z.real < 0:
-            stage = half * _series(_PHI1, -z / 2) / 2
-            first, last = whole * _series(_LAST, -z), whole * _series(_FIRST, -z)
-            middle = whole * _series(_MIDDLE, -z)
+            stage = half * power_series(_SERIES, _PHI1_TERMS, -z / 2) / 2
+            first, last = (
+                whole * power_series(_SERIES, _LAST_TERMS, -z),
+                whole * power_series(_SERIES, _FIRST_TERMS, -z),
+            )
+            middle = whole * power_series(_SERIES, _MIDDLE_TERMS, -z)
         else:
-            stage = _series(_PHI1, z / 2) / 2
-            first, middle, last = _series(_FIRST, z), _series(_MIDDLE, z), _series(_LAST, z)
-        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = whole, half, stage, first, middle, last
+            stage = power_series(_SERIES, _PHI1_TERMS, z / 2) / 2
+            first, last = power_series(_SERIES, _FIRST_TERMS, z), power_series(_SERIES, _LAST_TERMS, z)
+            middle = power_series(_SERIES, _MIDDLE_TERMS, z)
+        out[WHOLE, i], out[HALF, i], out[STAGE, i] = whole, half, stage
+        out[FIRST, i], out[MIDDLE, i], out[LAST, i] = first, middle, last
     return 0

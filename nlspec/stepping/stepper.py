@@ -46,7 +46,8 @@ class Stepper(ABC):
         # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
         pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else np.empty((0, 2), np.int64)
         modes_of_one_field = np.prod(coefficients.shape[-len(problem.grid.shape) :])
-        self._pairs, self._fields = pairs, coefficients.reshape(-1, modes_of_one_field)
+        self._pairs = pairs
+        self._state_by_field = coefficients.reshape(-1, modes_of_one_field)  # a view of `_state`
         self.initial_fields, self.step_size = problem.initial, 0.0
 
     def set_step_size(self, h: float) -> None:
@@ -55,7 +56,7 @@ class Stepper(ABC):
     def step(self, t: float, end: float) -> bool:
         """Advance from the time t to `end`, one step later. False if the state is no longer finite."""
         if len(self._pairs):
-            _symmetry_loop(len(self._pairs), self._pairs, self._fields)
+            _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
         return self._advance(t, t + (end - t) / 2, end)
 
     def fields(self) -> np.ndarray:

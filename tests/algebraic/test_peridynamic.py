@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nlspec
 from nlspec import Algebraic, peridynamic_eigenvalues
-from nlspec.kernels.base import evaluator
+from nlspec.kernels.base import make_fill
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 10, 40])
@@ -15,7 +15,7 @@ def test_gradient_factor_against_mpmath(d, rng):
     for alpha in -10, -2.5, 0, 1e-9, 1, d, d + 1.3, d + 2 - 1e-9:
         k = np.concatenate([[0, 1e-9], rng.uniform(0, 60, 12), 10 ** rng.uniform(2, 12, 4)])
         values = np.empty_like(k)
-        evaluator(Algebraic(alpha, 0.7), "gradient", d, None)(k, values)
+        make_fill(Algebraic(alpha, 0.7), "gradient", d, None)(k, values)
         with mpmath.workdps(60):
             c = (d + 2 - mpmath.mpf(alpha)) / 2
             for one, value in zip(k, values, strict=True):

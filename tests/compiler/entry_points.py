@@ -12,7 +12,7 @@ from numba.core import event
 
 import nlspec
 from nlspec.compiler.cache import DiskCache
-from nlspec.kernels.base import evaluator
+from nlspec.kernels.base import make_fill
 
 KERNEL = nlspec.Algebraic(1.3, 0.2)
 OTHER_KERNELS = [
@@ -73,7 +73,7 @@ def use_folder_for_lattice_code(folder):
     They are the code that large and small calls reach in different ways. The rest stays in the suite's cache,
     because it would take a minute to compile for each order.
     """
-    kernel_loop = evaluator(KERNEL, "eigenvalue", 3, 1.0).loop.serial.py_func
+    kernel_loop = make_fill(KERNEL, "eigenvalue", 3, 1.0).loop.serial.py_func
     for cache in (item for item in gc.get_objects() if type(item) is DiskCache):
         if cache.function is kernel_loop or cache.function.__module__.endswith((".mirror", ".threads")):
             cache.cache_path = folder

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, Tempered
-from nlspec.kernels.base import evaluator
+from nlspec.kernels.base import make_fill
 
 TOLERANCE = 1e-13
 X = np.array([1e-150, 1e-7, 0.3, 2, 6.3, 17, 31.75, 33, 64, 100.1, 777, 2047.9, 3000.3, 1e4])
@@ -31,7 +31,7 @@ KERNELS = [
 
 def symbol_values(kernel, symbol, k, d):
     out = np.empty(len(k))
-    evaluator(kernel, symbol, d, None)(np.array(k, float), out)
+    make_fill(kernel, symbol, d, None)(np.array(k, float), out)
     return out
 
 

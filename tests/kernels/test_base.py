@@ -9,7 +9,7 @@ from scipy import integrate
 
 import nlspec
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Radial, Shell, Tempered
-from nlspec.kernels.base import evaluator
+from nlspec.kernels.base import make_fill
 
 from ..conftest import wavevectors
 from .common import KERNELS
@@ -74,7 +74,7 @@ def test_numpys_error_state_changes_nothing(kernel, d):
         k = np.array([0, 5e-324, 1e-200, 1, 50, np.nan])
         values = np.empty((3, len(k)))
         for symbol, row in zip(["eigenvalue", "gradient", "transverse"], values, strict=True):
-            evaluator(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
+            make_fill(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
         return np.concatenate([*values, kernel.density(k, d), [kernel.mass(d)]])
 
     with np.errstate(all="raise"):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import nlspec
 from nlspec import Exponential, Gaussian, Logarithmic, Radial
-from nlspec.kernels.base import evaluator
+from nlspec.kernels.base import make_fill
 
 from .common import TOLERANCE, X
 
@@ -59,7 +59,7 @@ def test_radial_against_closed_forms(kernel, profile, d):
     for symbol, floor in ("transverse", 0), ("gradient", 1e-14):
         values = np.empty((2, 11))
         for one, row in zip((radial, kernel), values, strict=True):
-            evaluator(one, symbol, d, None)(X[:11], row)
+            make_fill(one, symbol, d, None)(X[:11], row)
         assert_allclose(*values, rtol=TOLERANCE, atol=floor)
 
 

@@ -33,9 +33,9 @@ def test_bits_do_not_depend_on_earlier_calls_or_on_neighbours():
 
     k = np.sort(np.append(X, np.nan))[::-1].copy()
     together, apart, table = np.empty_like(k), np.empty_like(k), SmoothTable(formula)
-    SmoothTable(formula).filler(0.3, None)(-k, together)
+    SmoothTable(formula).make_fill(0.3, None)(-k, together)
     for i in reversed(range(len(k))):
-        table.filler(0.3, k[i] if i % 2 else None)(k[i : i + 1], apart[i : i + 1])
+        table.make_fill(0.3, k[i] if i % 2 else None)(k[i : i + 1], apart[i : i + 1])
     assert_array_equal(together, apart)
 
 
