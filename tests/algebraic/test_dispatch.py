@@ -55,6 +55,11 @@ def test_sweeps(function, general_values):
     assert not general_values
 
 
+def test_a_sweep_builds_no_tables_that_it_can_neither_keep_nor_repay(general_values):
+    nlspec.eigenvalue(K, np.linspace(0, 3, 70)[:, None], 0.7, 3)
+    assert sum(general_values) == 70 * len(K)
+
+
 @FUNCTIONS
 def test_a_horizon_for_each_value(function, general_values, rng):
     k, delta = 10 ** rng.uniform(-2, 5, 200), np.append(0, 10 ** rng.uniform(-3, 3, 199))
