@@ -115,6 +115,12 @@ class TestDrummond:
         else:
             np.testing.assert_allclose(values, expected, rtol=2 * EPS)
 
+    def test_approximants_in_several_calls_and_under_masks(self):
+        z = np.ma.array([8, 9, 10], mask=[0, 1, 0])
+        values = nlspec.drummond_approximants(1, 1, z, 100_000)
+        assert values.mask.mean(axis=1).tolist() == [0, 1, 0]
+        np.testing.assert_allclose(values[::2, -1].data, [float(true_sum(1, 1, one)) for one in (8, 10)], 2 * EPS)
+
     def test_approximants_broadcast_and_check(self):
         values = nlspec.drummond_approximants([[1], [2]], 1, [0, 8j, 9], 0, start=1)
         np.testing.assert_allclose(values[..., 0], [[np.nan, 1 + 1j / 8, 8 / 9], [np.nan, 1 + 1j / 4, 7 / 9]])

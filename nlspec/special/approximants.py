@@ -9,6 +9,7 @@ from ..frontend import checks
 from .drummond import fill_approximants
 
 _MAX_INDEX = 10**7
+_STEPS_AT_ONCE = 2**18
 
 
 def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, *, start: int = 0) -> np.ndarray:
@@ -20,7 +21,7 @@ def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, 
     Parameters
     ----------
     a, b, z : array_like
-        Real or complex. They broadcast together.
+        Real or complex. They broadcast together, and their masks carry over.
     order : int
         The last k, from 0 to 10^7.
     start : int, optional
@@ -50,6 +51,11 @@ def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, 
     order, start = checks.whole("order", order, 0, _MAX_INDEX), checks.whole("start", start, 0, _MAX_INDEX)
     dtype = np.complex128 if any(map(np.iscomplexobj, arrays.values())) else np.float64
     out = np.empty((*shape, order + 1), dtype)
-    flat = (np.broadcast_to(array, shape).astype(dtype, order="C").reshape(-1) for array in arrays.values())
-    fill_approximants(*flat, start, out.reshape(-1, order + 1))
+    flat = [np.broadcast_to(array, shape).astype(dtype, order="C").reshape(-1) for array in arrays.values()]
+    rows, count = out.reshape(-1, order + 1), max(1, _STEPS_AT_ONCE // (start + order + 1))
+    for first in range(0, len(rows), count):  # Ctrl-C is seen between two calls
+        fill_approximants(*(array[first : first + count] for array in flat), start, rows[first : first + count])
+    if any(isinstance(value, np.ma.MaskedArray) for value in (a, b, z)):
+        mask = np.ma.getmaskarray(a) | np.ma.getmaskarray(b) | np.ma.getmaskarray(z)
+        return np.ma.array(out, mask=np.repeat(mask[..., None], order + 1, axis=-1))
     return out
