@@ -97,6 +97,12 @@ def _on_blocks(inner: Compute, args: list[Operand], places: list[int], outputs: 
 
 def _with_dask(inner: Compute, args: Sequence[Operand], found: list[Operand], outputs: int) -> Operand:
     dask = sys.modules["dask.array"]
+    for arg in args:
+        if _is_instance(arg, "pandas", _PANDAS_CLASSES):
+            raise TypeError(
+                f"an argument beside a Dask array must not be a pandas object, whose labels cannot stay lazy, got a "
+                f"{type(arg).__name__}; pass its to_numpy(), or use xarray"
+            )
     lazy = [isinstance(arg, dask.Array) for arg in args]
     ndim = max(np.ndim(arg) for arg in args)
     # A run on no elements raises now the errors in the arguments that are not lazy.

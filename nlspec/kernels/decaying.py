@@ -173,7 +173,8 @@ class Gaussian(_Truncatable):
     sigma : float
         The width, positive and finite.
     delta : float, optional
-        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature.
+        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature,
+        and must then be from 1e-100 to 1e100.
 
     Raises
     ------
@@ -221,7 +222,8 @@ class Exponential(_Truncatable):
     scale : float
         The decay length, positive and finite.
     delta : float, optional
-        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature.
+        The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature,
+        and must then be from 1e-100 to 1e100.
 
     Raises
     ------

@@ -26,7 +26,7 @@ class Radial(Kernel):
         A function of one float or of an array. It must be smooth between the breakpoints, and always give the same
         values.
     delta : float
-        The horizon, positive and finite.
+        The horizon, from 1e-100 to 1e100.
     singularity : float, optional
         The power of 1/r taken out of the profile, below d + 2.
     breakpoints : sequence of float, optional

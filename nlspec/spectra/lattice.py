@@ -166,7 +166,7 @@ def spectrum(
     shape : int or sequence of int
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
-        The box's side, or one for each axis. The default is 2π.
+        The box's side, or one for each axis, from 1e-100 to 1e100. The default is 2π.
     real : bool, optional
         Use the layout of `numpy.fft.rfftn`, whose last axis has n // 2 + 1 entries.
     window : tuple of slice, optional

@@ -145,3 +145,9 @@ def test_several_outputs(wrap):
     for result, step in zip(pair, (2, -2), strict=True):
         assert type(result) is type(elementwise(subtract, wrap(K), 2))
         assert plain(result) == plain(wrap(K) + step)
+
+
+def test_pandas_beside_dask_is_refused():
+    for k, alpha in (pd.Series([1.0, 2]), da.ones(2)), (da.ones(2), pd.Series([1.0, 2])):
+        with pytest.raises(TypeError, match=r"got a Series; pass its to_numpy\(\)"):
+            nlspec.eigenvalue(k, alpha, 1, 3)
