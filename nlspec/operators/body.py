@@ -11,23 +11,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, checked_kernel
 from ..special.compensated import EPS
-from .grid import Grid, as_field, ignoring_float_errors
+from .fields import as_field, on_real_and_imaginary_parts
+from .geometry import InBox
+from .grid import Grid
 from .images import DEPTH
 from .interior import Interior
 from .padded import PaddedBox
 from .pieces import LoosePieces
+from .singular import allowed_residue
 from .stencil import Stencil, build_stencil
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_ROUNDING = 128  # in eps of a source's largest value: what its mean may be by accident
+# A weight is spread over at most 8 mirror images, so half of 1/8 parts a point in reach from the FFT's rounding.
+_IN_REACH = 1 / 16
 
 
-class Body:
+class Body(InBox):
     """L u(x) = ∫ ρ(|y - x|) (u(y) - u(x)) dy for x in a body, where y runs over the body and its collar.
 
     The points are the cell centres of a box that does not wrap, and each is inside, held or void. The integral is a
@@ -74,7 +79,7 @@ class Body:
     ) -> None:
         self._kernel = checked_kernel(kernel)
         self._inside, self._held = inside, held = _checked_masks(inside, collar)
-        self._grid = Grid.checked(inside.shape, lengths, "even")
+        self._grid = Grid.checked(inside.shape, lengths, "even")  # only for its cell centres; nothing is reflected
         stencil = build_stencil(kernel, self.shape, self.lengths)
         self._box = box = PaddedBox(inside, inside | held, stencil.reach)
         near = stencil.cropped(box.reach)
@@ -88,10 +93,9 @@ class Body:
         support = near.weights != 0
         self._read, anchored = inside.copy(), np.zeros_like(self._mask)
         if held.any():
-            # An offset's mirror images share its weight, so one point in reach counts for 1/8 or more.
             counting = box.symbol(support.astype(float))
-            self._read |= held & (box.multiply(inside, counting, tuple(map(slice, inside.shape))) > 1 / 16)
-            anchored = box.multiply(held, counting, box.core) > 1 / 16
+            self._read |= held & (box.multiply(inside, counting, tuple(map(slice, inside.shape))) > _IN_REACH)
+            anchored = box.multiply(held, counting, box.core) > _IN_REACH
 
         self._exposed = np.zeros(self.shape, bool)
         self._diagonal = diagonal = loose = None
@@ -120,21 +124,6 @@ class Body:
     def __repr__(self) -> str:
         counts = f"{self._interior.size} points inside and {np.count_nonzero(self._held)} held"
         return f"<Body of {self._kernel!r} with {counts}, shape={self.shape}, lengths={self.lengths}>"
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of points along each axis of the box."""
-        return self._grid.shape
-
-    @property
-    def lengths(self) -> tuple[float, ...]:
-        """The sides of the box."""
-        return self._grid.lengths
-
-    @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """The cell centres (j + ½)·length/n: one read-only array of the box's shape for each axis."""
-        return self._grid.points()
 
     @ignoring_float_errors
     def integrate(self, u: ArrayLike) -> np.ndarray:
@@ -199,7 +188,8 @@ class Body:
             np.copyto(core[rows], block, where=self._mask[rows])
 
         box.pipe(window.shape, load, self._symbol, box.core, store)
-        if not math.isfinite(core[:1][self._mask[:1]][0]):  # one such input spoils every output
+        # The FFT spreads a NaN or an inf to every point, so it is enough to test the first one inside.
+        if not math.isfinite(core[:1][self._mask[:1]][0]):
             self._require_finite(name, u, self._read)
         return result
 
@@ -214,8 +204,8 @@ class Body:
             Any real number that is no eigenvalue. At 0, f must have zero mean on each piece of the body that nothing
             holds, and so does u.
         rtol : float
-            The residual's 2-norm over that of f less the held values' part of L u. Where the rounding of u alone
-            leaves more, as on a fine grid, it bounds the relative error of u instead.
+            The solve stops at ‖(L - shift) u - f‖ ≤ rtol ‖f - L g‖, with g set to 0 inside. Where the rounding of u
+            alone leaves more, as on a fine grid, it bounds the relative error of u instead.
 
         Returns
         -------
@@ -244,13 +234,13 @@ class Body:
         # A plain number, such as the default g, does not decide the precision.
         dtype = np.result_type(*(x if x.ndim else x.item() for x in (f, g)))
         shape = np.broadcast_shapes(checks.common_shape(f=f, g=g), self.shape)
-        rounding = max(rtol, _ROUNDING * float(np.finfo(f.dtype).eps))
+        rounding = max(rtol, allowed_residue(f.dtype))
         with progress_bar(None, " steps") as advance:
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
                 self._require_finite("f", f, self._inside[self._box.window])
                 self._require_room(g)
-                u, source = np.where(self._held, g, 0.0), f[self._inside].astype(float)
+                u, source = np.where(self._held, g, 0).astype(float), f[self._inside].astype(float)
                 constants = self._constants(source, shift, rounding)
                 if u.any():
                     source -= self._apply("g", u)[self._inside]
@@ -346,7 +336,7 @@ class Body:
         @ignoring_float_errors
         def product(x: np.ndarray) -> np.ndarray:
             x = as_field("x", np.ravel(x), (size,))
-            return product(x.real) + 1j * product(x.imag) if np.iscomplexobj(x) else self._interior.apply(x)
+            return on_real_and_imaginary_parts(self._interior.apply, x)
 
         return LinearOperator((size, size), product, product, dtype=np.float64)
 
@@ -354,7 +344,7 @@ class Body:
     def _each(
         self, names: str, function: Callable[..., np.ndarray], *fields: np.ndarray, dtype: np.dtype | None = None
     ) -> np.ndarray:
-        """A linear function of real fields, computed in doubles, on each member of a batch and each complex part."""
+        """A linear function of one real field, on each member of a batch and each complex part, cast to `dtype`."""
         shape, dtype = fields[0].shape, dtype or fields[0].dtype
         if shape == self.shape and dtype.kind == "f":
             result = function(*fields).astype(dtype, copy=False)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, checked_kernel
-from .grid import Boundary, Grid, Shape, ignoring_float_errors
+from .grid import Boundary, Grid, Shape
 from .multiplier import Multiplier
 from .symbol import checked_symbol
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, make_fill
-from .grid import ignoring_float_errors
 
 Index: TypeAlias = ArrayLike | slice
 

@@ -1,4 +1,4 @@
-"""A uniform grid: its points, its modes, and the fields on it.
+"""A uniform grid: its points and its modes.
 
 Values that belong to modes are stored in one of three layouts. They differ only along periodic axes:
 
@@ -10,9 +10,9 @@ Values that belong to modes are stored in one of three layouts. They differ only
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, ParamSpec, TypeAlias, TypeVar
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,45 +26,6 @@ Shape: TypeAlias = int | Sequence[int]
 Boundary: TypeAlias = str | Sequence[str]
 
 _BOUNDARIES = "periodic", "even", "odd"
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-
-def ignoring_float_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Shield a function from the caller's `np.errstate`: the tails of ordinary fields and spectra underflow.
-
-    `np.errstate` is a decorator too, but before NumPy 2 that form is neither re-entrant nor thread-safe.
-    """
-
-    @functools.wraps(function)
-    def shielded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with np.errstate(all="ignore"):
-            return function(*args, **kwargs)
-
-    return shielded
-
-
-def as_field(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """A real or complex array in single or double precision whose last axes are `shape`. It may be the user's."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} must have no masked values, got {np.ma.count_masked(value)}; fill them first")
-    array = checks.number_array(name, value)
-    if array.shape[max(array.ndim - len(shape), 0) :] != shape:
-        raise ValueError(f"{name} must have a shape that ends in {shape}, got {array.shape}")
-    single = array.dtype.type in (np.float32, np.complex64)
-    return array.astype(
-        np.result_type(np.float32 if single else np.float64, 1j if array.dtype.kind == "c" else 1), copy=False
-    )
-
-
-def as_complex(field: np.ndarray) -> np.ndarray:
-    """The field as a complex one of the same precision."""
-    return field.astype(np.result_type(field, np.complex64), copy=False)
-
-
-def layout_of(field: np.ndarray) -> Layout:
-    """The layout of the field's transform."""
-    return "full" if field.dtype.kind == "c" else "half"
 
 
 @dataclass(frozen=True)
@@ -188,67 +149,3 @@ def at_opposite_modes(values: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     for axis in axes:
         values = values.take(-np.arange(values.shape[axis]), axis)
     return values
-
-
-class OnGrid:
-    """The geometry that every operator on a grid offers."""
-
-    _grid: Grid
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of points along each axis."""
-        return self._grid.shape
-
-    @property
-    def lengths(self) -> tuple[float, ...]:
-        """The box's side along each axis."""
-        return self._grid.lengths
-
-    @property
-    def boundary(self) -> tuple[str, ...]:
-        """The boundary of each axis: "periodic", "even" or "odd"."""
-        return self._grid.boundary
-
-    @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """The points' coordinates: one read-only array of the grid's shape for each axis."""
-        return self._grid.points()
-
-    @property
-    def wavenumbers(self) -> tuple[np.ndarray, ...]:
-        """The modes' wavevectors: one read-only array of the grid's shape for each axis.
-
-        A periodic axis has k = 2πm/length in the order of `numpy.fft.fftfreq`. A reflected one has k = πm/length,
-        from m = 0 if it is even and from m = 1 if it is odd.
-        """
-        return tuple(np.broadcast_to(k, self.shape) for k in self._grid.wavenumbers("full"))
-
-    @ignoring_float_errors
-    def integrate(self, u: ArrayLike) -> np.ndarray:
-        """The integral of u over the box: the sum of its values times the volume of a cell.
-
-        Parameters
-        ----------
-        u : array_like, shape (..., *shape)
-            A real or complex field, or a batch of them.
-
-        Returns
-        -------
-        scalar or ndarray, shape (...)
-            One integral for each field or component, in the precision of u.
-
-        Raises
-        ------
-        ValueError
-            If the last axes of u are not the grid's.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), (16, 8), lengths=(2 * np.pi, 3))
-        >>> x, y = L.grid
-        >>> print(round(L.integrate(np.sin(x) ** 2) / np.pi, 12))
-        3.0
-        """
-        return self._grid.integral(as_field("u", u, self.shape))

@@ -10,7 +10,7 @@ import numpy as np
 from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
 from .images import Images, images_help
-from .krylov import System, conjugate_gradients, length, minimal_residuals
+from .krylov import System, conjugate_gradients, minimal_residuals, two_norm
 from .padded import MaskedStencil
 from .pieces import LoosePieces, label_pieces
 from .stencil import Stencil
@@ -27,6 +27,14 @@ _STEP_GROWTH, _MOST_STEPS = 2.0, 10**4
 _SINGLE_CONDITION = 1e5
 # A weight this far below the largest may join two parts of a body too weakly for a residual to notice.
 _WEAK = 1e-4
+# What rounding alone leaves: in a symbol relative to its largest value, and in a residual relative to x.
+_SYMBOL_ROUNDING, _RESIDUAL_ROUNDING = 64 * EPS, 16 * EPS
+# An iteration is given up after this many steps without progress, and one more for each cell along the body's sides.
+_PATIENCE = 200
+# An iteration aims a little below the rtol, so that one pass is enough. An estimate of the error needs three digits.
+_GOAL_MARGIN, _ESTIMATE_GOAL = 0.8, 1e-3
+# In the series of solves, the least term and the error of each. They leave a hundredfold margin below 1e-10.
+_LEAST_TERM, _TERM_ERROR = 2e-13, 2e-14
 
 Advance = Callable[[int], object]
 
@@ -56,7 +64,7 @@ class Interior:
         extra = np.zeros(1) if diagonal is None else diagonal
         self._bottom = min(float(symbol.min() + min(extra.min(), 0)), 0.0)
         top = float(symbol.max() + extra.max())
-        self._top = 0.0 if positive or top < -64 * EPS * self._bottom else top
+        self._top = 0.0 if positive or top < -_SYMBOL_ROUNDING * self._bottom else top
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """A times the vector."""
@@ -68,7 +76,7 @@ class Interior:
 
     @functools.cached_property
     def _slowest_rate(self) -> float:
-        """A rough size for A's least nonzero eigenvalue, below which the periodic inverse would overshoot."""
+        """A rough size for A's least nonzero eigenvalue. The preconditioner divides by no less than this."""
         symbol, norm = np.abs(self._stencil.symbol), self._top - self._bottom
         first_modes = [symbol[tuple(unit)] for unit in np.eye(symbol.ndim, dtype=int) if (unit < symbol.shape).all()]
         # A body of thickness ℓ loses a constant at the mean rate ‖A‖ δ/ℓ, and its slowest mode decays at ‖A‖ δ²/ℓ².
@@ -84,12 +92,14 @@ class Interior:
         periodic = functools.partial(stencil.multiply, symbol=inverse)
         return functools.partial(self._images.around, periodic) if self._images else periodic
 
-    def solve(self, source: np.ndarray, shift: float, rtol: float, advance: Advance, settled: float = 0) -> np.ndarray:
-        """The x with (shift - A) x = source, apart from their means on loose pieces: x has none.
+    def solve(
+        self, source: np.ndarray, shift: float, rtol: float, advance: Advance, change_tolerance: float = 0
+    ) -> np.ndarray:
+        """The x with (shift - A) x = source. Their means on loose pieces are removed from both.
 
         The true residual must fall to `rtol` of the source. On a fine grid even the rounding of x leaves more than
-        that, and then x is accepted once solving for its error changes it by less than `rtol`, or `settled` if that is
-        greater.
+        that, and then x is accepted once solving for its error changes it by less than `rtol`, or
+        `change_tolerance` if that is greater.
         """
         source = self._centred(source)
         scale, norm = np.abs(source).max(), self._top - self._bottom + abs(shift)
@@ -111,22 +121,22 @@ class Interior:
         definite = self._top == 0 and shift >= 0
         method = conjugate_gradients if definite else minimal_residuals
         system = System(
-            shifted, self._preconditioner(shift, norm, definite), self._centred, 200 + sum(self._mask.shape)
+            shifted, self._preconditioner(shift, norm, definite), self._centred, _PATIENCE + sum(self._mask.shape)
         )
         x, residual = np.zeros(self.size), source
-        initial = size = length(source)
+        initial = size = two_norm(source)
         while size > rtol * initial:
-            at_rounding = size <= 16 * EPS * length(x)
-            goal = 1e-3 if at_rounding else min(max(0.8 * rtol * initial / size, 4 * EPS), 0.1)
+            at_rounding = size <= _RESIDUAL_ROUNDING * two_norm(x)
+            goal = _ESTIMATE_GOAL if at_rounding else min(max(_GOAL_MARGIN * rtol * initial / size, 4 * EPS), 0.1)
             change, finished = method(system, residual / size, goal)
             change = self._centred(change) * size
             x += change
-            if at_rounding and finished and length(change) <= max(rtol, settled) * length(x):
+            if at_rounding and finished and two_norm(change) <= max(rtol, change_tolerance) * two_norm(x):
                 break
             residual = self._centred(source - shifted(x))
-            size, previous = length(residual), size
+            size, previous = two_norm(residual), size
             if not (size < previous / 2 or size <= rtol * initial):
-                reached = length(change) / length(x) if at_rounding and finished else size / initial
+                reached = two_norm(change) / two_norm(x) if at_rounding and finished else size / initial
                 raise RuntimeError(
                     f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
                     "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
@@ -145,7 +155,7 @@ class Interior:
         levels = self._centred(rng.uniform(1, 2, parts.max() + 1)[parts])
         if parts.any() and np.abs(levels).max() > allowed:
             known = self._centred(levels + rng.uniform(-0.1, 0.1, self.size))
-            found = self.solve(shift * known - self.apply(known), shift, rtol, advance, settled=allowed)
+            found = self.solve(shift * known - self.apply(known), shift, rtol, advance, change_tolerance=allowed)
             if np.abs(found - known).max() > allowed:
                 return False
         self._last_trial = shift, rtol, allowed
@@ -178,15 +188,16 @@ class Interior:
 
         middle, half = (self._top + self._bottom) / 2, (self._top - self._bottom) / 2
         z = t / steps * half
+        # The terms fall like exp(-n²/2z), so those from n = 9 √z on are below rounding.
         coefficients = 2 * ive(np.arange(30 + int(9 * math.sqrt(abs(z)))), z)
         coefficients = coefficients[np.abs(coefficients) > EPS / 16]
         coefficients *= math.exp(t / steps * (self._top if t > 0 else self._bottom))
         coefficients[0] /= 2
         with progress_bar(steps * len(coefficients), " terms") as advance:
 
-            def mapped(vector: np.ndarray, held: float) -> np.ndarray:
+            def mapped(vector: np.ndarray, weight: float) -> np.ndarray:
                 advance(1)
-                return (self.apply(vector) + held * source - middle * vector) / half
+                return (self.apply(vector) + weight * source - middle * vector) / half
 
             for _ in range(steps):
                 x = self._centred(_chebyshev_sum(coefficients, mapped, -middle / half, x))
@@ -198,14 +209,16 @@ class Interior:
         """Expand exp(t A) in Chebyshev polynomials of y = shift/(shift - A), which is in (0, 1] however stiff A is."""
         shift = _POLE / t
         series = np.polynomial.Chebyshev.interpolate(lambda c: np.exp(_POLE * (c - 1) / (c + 1)), 64)  # c = 2y - 1
-        coefficients = np.asarray(series.trim(2e-13).coef, float)
+        coefficients = np.asarray(series.trim(_LEAST_TERM).coef, float)
         # Clenshaw's sum starts from the least terms, which need the least accuracy.
-        tolerances = iter(np.minimum(2e-14 / np.maximum.accumulate(np.abs(coefficients[::-1])), 1e-2))
+        tolerances = iter(np.minimum(_TERM_ERROR / np.maximum.accumulate(np.abs(coefficients[::-1])), 1e-2))
         with progress_bar(len(coefficients) - 1, " solves") as advance:
 
-            def mapped(vector: np.ndarray, held: float) -> np.ndarray:
+            def mapped(vector: np.ndarray, weight: float) -> np.ndarray:
                 rtol = next(tolerances)
-                y = self.solve(shift * vector + held * source, shift, rtol, lambda _: None, settled=100 * rtol)
+                y = self.solve(
+                    shift * vector + weight * source, shift, rtol, lambda _: None, change_tolerance=100 * rtol
+                )
                 advance(1)
                 return 2 * y - vector
 
@@ -223,13 +236,13 @@ def _chebyshev_sum(
 ) -> np.ndarray:
     """Σ c_k T_k(X) x by Clenshaw's recurrence, where X is a function of A with values in [-1, 1].
 
-    The held values ride along as one more unknown: a multiple of them, which starts at 1. They do not change with
-    time, so X scales it by `at_zero`, its value at A = 0. `mapped(vector, held)` gives the rest of X's product.
+    x' = A x + source becomes homogeneous with one more unknown, the source's weight, which is 1 at all times. X scales
+    that weight by `at_zero`, its value at A = 0. `mapped(vector, weight)` gives the rest of X's product.
     """
-    vector, held = coefficients[-1] * x, coefficients[-1]
-    earlier, earlier_held = np.zeros_like(x), 0.0
+    vector, weight = coefficients[-1] * x, coefficients[-1]
+    earlier, earlier_weight = np.zeros_like(x), 0.0
     for k in range(len(coefficients) - 2, -1, -1):
         factor = 2 if k else 1
-        vector, earlier = coefficients[k] * x + factor * mapped(vector, held) - earlier, vector
-        held, earlier_held = coefficients[k] + factor * at_zero * held - earlier_held, held
+        vector, earlier = coefficients[k] * x + factor * mapped(vector, weight) - earlier, vector
+        weight, earlier_weight = coefficients[k] + factor * at_zero * weight - earlier_weight, weight
     return vector

@@ -1,6 +1,6 @@
 """Preconditioned iterations for a symmetric system.
 
-Each takes a source of length 1, and returns its x and whether it thinks that it converged.
+Each takes a source of norm 1, and returns its x and whether it thinks that it converged.
 """
 
 import math
@@ -27,8 +27,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return np.einsum("i,i", a, b)
 
 
-def length(vector: np.ndarray) -> float:
-    """The 2-norm."""
+def two_norm(vector: np.ndarray) -> float:
     return math.sqrt(_dot(vector, vector))
 
 
@@ -40,18 +39,18 @@ def conjugate_gradients(system: System, source: np.ndarray, goal: float) -> tupl
     x, direction, residual = np.zeros_like(source), np.zeros_like(source), source.copy()
     previous, best, steps, deadline = math.inf, math.inf, 0, system.patience
     while steps < deadline:
-        size, guess = length(residual), system.precondition(residual)
-        # Held values make a source large beside the wall, so a small residual alone may hide a smooth error.
-        if size <= goal and length(guess) <= goal * length(x):
+        size, preconditioned = two_norm(residual), system.precondition(residual)
+        # Held values make a source large near the boundary, so a small residual alone may hide a smooth error.
+        if size <= goal and two_norm(preconditioned) <= goal * two_norm(x):
             return x, True
         if size < best / 2:
             best, deadline = size, 2 * steps + system.patience
-        energy = _dot(residual, guess)
+        energy = _dot(residual, preconditioned)
         direction *= energy / previous
-        direction += guess
+        direction += preconditioned
         image = system.product(direction)
         step = energy / _dot(direction, image)
-        x += np.multiply(direction, step, out=guess)
+        x += np.multiply(direction, step, out=preconditioned)
         residual -= np.multiply(image, step, out=image)
         residual, previous, steps = system.project(residual), energy, steps + 1
     return x, False

@@ -4,8 +4,9 @@ import math
 
 from numpy.typing import ArrayLike
 
+from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
-from .grid import Boundary, Grid, Shape, ignoring_float_errors
+from .grid import Boundary, Grid, Shape
 from .multiplier import Multiplier
 from .singular import eigenvalue_scale
 from .symbol import GridSymbol

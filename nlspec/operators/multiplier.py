@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..compiler.jit import read_only
 from ..frontend import checks
-from .grid import Boundary, Grid, OnGrid, Shape, as_complex, as_field, ignoring_float_errors, layout_of
+from ..frontend.float_errors import ignoring_float_errors
+from .fields import as_complex, as_field, layout_of
+from .geometry import OnGrid
+from .grid import Boundary, Grid, Shape
 from .sampling import from_wavevector_function, mapped
 from .singular import require_solvable
 from .symbol import GridSymbol, combined, constant, power

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..compiler.threads import pool
-from .grid import ignoring_float_errors
+from ..frontend.float_errors import ignoring_float_errors
 from .stencil import Stencil
 
 _BLOCK_BYTES = 2**21

@@ -18,11 +18,14 @@ from numpy.typing import ArrayLike
 from ..algebraic.peridynamic import longitudinal_eigenvalue
 from ..compiler.threads import loop
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
-from .grid import Grid, OnGrid, Shape, as_field, ignoring_float_errors
+from .fields import as_field, on_real_and_imaginary_parts
+from .geometry import OnGrid
+from .grid import Grid, Shape
 from .singular import eigenvalue_scale, require_solvable, zero_to_rounding
 from .transform import PASS_GRAIN, Transform
-from .vector import derivative_wavenumbers, on_real_and_imaginary_parts
+from .vector import derivative_wavenumbers
 
 
 class _Directions(NamedTuple):

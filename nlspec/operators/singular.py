@@ -10,13 +10,19 @@ import numpy as np
 
 from ..kernels.base import Kernel
 from ..special.compensated import EPS
-from .grid import Grid, layout_of
+from .fields import layout_of
+from .grid import Grid
 
 _ZERO = 16 * EPS
 
 # How much of a source may lie in a singular mode, relative to its largest value. Subtracting a mean leaves a
 # rounding error of the size of that mean, which may have been far larger than what remains.
 _DOUBLE_RESIDUE, _SINGLE_RESIDUE = 1e-10, 2e-4
+
+
+def allowed_residue(dtype: np.dtype) -> float:
+    """How much of a source of this dtype may lie where nothing can balance it, relative to its largest value."""
+    return _SINGLE_RESIDUE if np.finfo(dtype).dtype == np.float32 else _DOUBLE_RESIDUE
 
 
 def zero_to_rounding(values: np.ndarray, rounding_scale: np.ndarray) -> np.ndarray:
@@ -51,7 +57,7 @@ def require_solvable(
     if not singular.any():
         return
     largest = np.abs(source).max(axis=tuple(range(-len(grid.shape) - component_axes, 0)))
-    residue = _SINGLE_RESIDUE if largest.dtype == np.float32 else _DOUBLE_RESIDUE
+    residue = allowed_residue(source.dtype)
     parts = coefficients[..., singular]
     excess = np.argwhere(np.abs(parts) > residue * largest.reshape(largest.shape + (1,) * (component_axes + 1)))
     if not len(excess):

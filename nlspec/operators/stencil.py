@@ -28,7 +28,12 @@ _LEAST_CELLS = 32
 # A share this far below the largest is dropped. That ends an infinite tail, and keeps a horizon that is a whole
 # number of cells from reaching one more by rounding.
 _NEGLIGIBLE = 1e-12
-_MOST_TILTS = 60  # one is the rule; cells a million times longer than wide take a few dozen
+# One correction of the moments is usually enough. Cells a million times longer than wide take a few dozen.
+_MOST_TILTS = 60
+_TILT_MARGIN = 1.1  # a correction takes at most 1/1.1 of a share away, so the share keeps its sign
+_BAND_RATIO = 1.2  # of the largest to the smallest sphere that share one set of directions
+_LEAST_PANELS = 16  # of directions, along each side of a face of the cube
+_GROWTH_CELLS = 8  # the step between spheres is at most their radius over this, and is chosen anew as often
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ def build_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, 
     d, spacing = len(shape), np.divide(lengths, shape)
     sides = np.maximum(shape, _LEAST_CELLS) * spacing
     radii, masses = _spheres(kernel, spacing, sides)
-    # No cubic can be seen whole by a sphere larger than the box, so the moments of those are left as they fall.
+    # A sphere wider than the box leaves it, so it cannot be exact on cubics, and its moments are not corrected.
     # Shares that are only a few of the longest cells from the origin always need correcting, though.
     near = radii <= max(sides.min(), 8 * spacing.max())
     shares, moments, beyond = _share(radii[near], masses[near], spacing, sides)
@@ -97,12 +102,12 @@ def _with_moments(shares: np.ndarray, moments: np.ndarray, spacing: np.ndarray) 
         response = np.array([[(movable * a * b).sum() for a in cosines] for b in cosines])
         sizes = np.where(response.diagonal() > 0, np.sqrt(response.diagonal()), 1)
         tilts = np.linalg.lstsq(response / np.outer(sizes, sizes), errors / sizes, rcond=None)[0] / sizes
-        shares = shares + movable * sum(map(np.multiply, tilts / max(1, 1.1 * np.abs(tilts).max()), cosines))
+        shares = shares + movable * sum(map(np.multiply, tilts / max(1, _TILT_MARGIN * np.abs(tilts).max()), cosines))
 
     weights = shares / squares
     for axis, neighbour in enumerate(map(tuple, np.eye(len(spacing), dtype=int))):
         shortfall = moments[axis] - (shares * cosines[axis]).sum()
-        # A film may keep an excess across its thickness, where a negative weight would do more harm.
+        # An axis with too much moment, as a very thin one may have, keeps it: removing it takes a negative weight.
         if (abs(shortfall) if shares.min() < 0 else shortfall) > tolerance[axis]:
             weights[neighbour] += shortfall / spacing[axis] ** 2
     return weights
@@ -115,8 +120,8 @@ def _spheres(kernel: Kernel, spacing: np.ndarray, sides: np.ndarray) -> tuple[np
     while start < end:
         # A fine axis stops mattering once the spheres are so large that they cross the box nearly along it.
         step = spacing[sides * math.sqrt(d) >= min(start, sides.max())].min()
-        step = min(step, max(start / 8, spacing.min())) / _SAMPLES[d]
-        count = _SAMPLES[d] * max(8, math.ceil(start / step / 8))
+        step = min(step, max(start / _GROWTH_CELLS, spacing.min())) / _SAMPLES[d]
+        count = _SAMPLES[d] * max(_GROWTH_CELLS, math.ceil(start / step / _GROWTH_CELLS))
         edges.append(start + step * np.arange(count))
         start += step * count
     cuts = np.concatenate(edges)
@@ -144,7 +149,7 @@ def _share(
         while start < len(radii):
             # Spheres of about one size use the same directions. Either all of them fit within the sides, or none.
             whole = radii[start] <= sides.min()
-            largest = min(max(1.2 * radii[start], spacing.min()), sides.min() if whole else np.inf)
+            largest = min(max(_BAND_RATIO * radii[start], spacing.min()), sides.min() if whole else np.inf)
             band = slice(start, int(np.searchsorted(radii, largest, side="right")))
             directions, areas = _directions(radii[start], largest, spacing, sides)
             if whole:
@@ -177,7 +182,7 @@ def _directions(
     d = len(spacing)
     gauss = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
     slopes = math.sqrt(d) * sides / np.maximum(smallest, math.sqrt(d) * sides)
-    panels = np.maximum(np.ceil(slopes * largest / spacing * _SAMPLES[d] / 2), 16).astype(int)
+    panels = np.maximum(np.ceil(slopes * largest / spacing * _SAMPLES[d] / 2), _LEAST_PANELS).astype(int)
     rules = [((np.arange(n)[:, None] + gauss) * slope / n).ravel() for n, slope in zip(panels, slopes, strict=True)]
     directions, areas = [], []
     for face in np.flatnonzero(slopes == 1):

@@ -3,14 +3,16 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
-from .grid import Grid, Layout, OnGrid, Shape, as_field, ignoring_float_errors
+from .fields import as_field, on_real_and_imaginary_parts
+from .geometry import OnGrid
+from .grid import Grid, Layout, Shape
 from .multiplier import Multiplier
 from .symbol import checked_symbol
 from .transform import Transform, scale
@@ -20,13 +22,6 @@ def derivative_wavenumbers(grid: Grid, layout: Layout) -> list[np.ndarray]:
     """Each axis's k, but 0 at the Nyquist mode: that is a cosine, whose derivative vanishes at every grid point."""
     pairs = zip(grid.wavenumbers(layout), grid.nyquist_fractions(layout), strict=True)
     return [np.where(fraction < 1, k, 0.0) for k, fraction in pairs]
-
-
-def on_real_and_imaginary_parts(function: Callable[..., np.ndarray], *fields: np.ndarray) -> np.ndarray:
-    """Apply a linear function that takes only real fields to fields that may be complex."""
-    if not any(map(np.iscomplexobj, fields)):
-        return function(*fields)
-    return function(*(field.real for field in fields)) + 1j * function(*(field.imag for field in fields))
 
 
 class _Derivative(OnGrid, ABC):

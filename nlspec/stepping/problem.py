@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
-from ..operators.grid import Grid, Layout, as_complex, as_field, ignoring_float_errors, layout_of
+from ..frontend.float_errors import ignoring_float_errors
+from ..operators.fields import as_complex, as_field, layout_of
+from ..operators.grid import Grid, Layout
 from ..operators.multiplier import Multiplier, symbol_of
 from ..operators.symbol import GridSymbol
 

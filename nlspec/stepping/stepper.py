@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..compiler.threads import loop
-from ..operators.grid import ignoring_float_errors, layout_of
+from ..frontend.float_errors import ignoring_float_errors
+from ..operators.fields import layout_of
 from ..operators.transform import PASS_GRAIN, Transform, scale
 from .problem import Problem
 

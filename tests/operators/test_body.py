@@ -341,3 +341,16 @@ def test_the_notch_example(example):
     # and the notch's own width adds a little more.
     slit = 1 / (2 - 4 / np.pi * np.log(np.sin(0.15 * np.pi)))
     assert 0.85 * slit < local < slit < wide < 0.5
+
+
+def test_single_precision_held_values_do_not_round_the_solution():
+    B = Body(nlspec.Algebraic(1, 0.2), np.abs(np.arange(40) - 20) < 10, 1)
+    f, g = np.cos(B.grid[0]), np.float32(B.grid[0])
+    np.testing.assert_array_equal(B.solve(f, g), B.solve(f, g.astype(float)), strict=True)
+
+
+def test_what_subtracting_a_large_mean_leaves_is_accepted_at_any_rtol():
+    B = Body(nlspec.Algebraic(1, 0.2), np.ones(40, bool), 1, collar=False)
+    small = np.exp(np.cos(7 * B.grid[0]))
+    f = 1e4 + small
+    np.testing.assert_allclose(B(B.solve(f - f.mean(), rtol=1e-13)), small - small.mean(), rtol=0, atol=1e-10)
