@@ -15,6 +15,9 @@ from .grid import Grid, Layout
 from .singular import first_mode, zero_to_rounding
 
 _LONGEST_NAME = 240  # an operator that is built in a loop would otherwise double its name at every turn
+# Rounding scales add up as if every error were the worst, so in a loop they would outgrow any value, and every mode
+# would count as singular. They are therefore kept within this factor of the values.
+_MOST_CANCELLATION = 2.0**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,10 @@ def checked_symbol(
         name = f"{name[: _LONGEST_NAME // 2]} ... {name[-_LONGEST_NAME // 2 :]}"
     if keeps_real and np.iscomplexobj(values) and not values.imag.any():  # such as the square of i k
         values = values.real
+    sizes, singular = np.abs(values), zero_to_rounding(values, rounding_scale)
+    if not singular.all():  # a singular mode has no size of its own, so the largest stands in
+        limit = _MOST_CANCELLATION * np.where(singular, sizes.max(), sizes)
+        rounding_scale = np.minimum(np.abs(rounding_scale), limit)
     symbol = GridSymbol(grid, np.ascontiguousarray(values), rounding_scale, keeps_real, name)
     require_finite(values, grid.mode_numbers(symbol.layout), name)
     return symbol

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
+import nlspec
 from nlspec import (
     Gradient,
     Laplacian,
@@ -47,3 +48,22 @@ def test_pickles(rng):
         copy = pickle.loads(pickle.dumps(A))
         assert type(copy) is type(A) and repr(copy) == repr(A)
         assert_array_equal(copy(u), A(u))
+
+
+def test_long_arithmetic_makes_no_mode_singular():
+    L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), 16)
+    u, same, resonant, Y = np.cos(L.grid[0]) + 1, 1 - L, L - L.eigenvalues[3], 1 + L / 64
+    older, chebyshev = Y**0, Y
+    for _ in range(80):
+        same, resonant, (older, chebyshev) = (
+            2 * same - same,
+            2 * resonant - resonant,
+            (chebyshev, 2 * Y @ chebyshev - older),
+        )
+    assert_close(same.solve(u), (1 - L).solve(u), 1e-15)
+    assert_close((1 / (2 + chebyshev)).eigenvalues, 1 / (2 + np.cos(81 * np.arccos(Y.eigenvalues))), 1e-12)
+    assert_close((resonant + 1)((resonant + 1).solve(np.cos(3 * L.grid[0]))), np.cos(3 * L.grid[0]), 1e-14)
+    with pytest.raises(ValueError, match=r"no part in mode \(3,\)"):
+        resonant.solve(np.cos(3 * L.grid[0]))
+    with pytest.raises(ValueError, match="no part in mode"):
+        (2 * (0.1 * L + 0.2 * L - 0.3 * L)).solve(np.cos(3 * L.grid[0]))
