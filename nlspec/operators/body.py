@@ -293,7 +293,8 @@ class Body(InBox):
         ValueError
             If a value that is read is not finite, or if modes could grow too much in the time t.
         RuntimeError
-            If the accuracy cannot be reached.
+            If the accuracy cannot be reached: at a very long time, on a body whose parts are joined only by the
+            kernel's far tail. A horizon that cuts the tail off cures it.
 
         Examples
         --------

@@ -141,6 +141,12 @@ class Interior:
                     f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
                     "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
                 )
+        # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
+        if not definite and EPS * abs(shift) / norm * two_norm(x) > max(rtol, 4 * EPS) * initial:
+            raise RuntimeError(
+                f"the solve did not converge: L - shift is too near to singular at shift = {shift} for an rtol of "
+                f"{rtol:.1e}; change shift, or pass a larger rtol"
+            )
         return x * (scale / norm)
 
     def is_firm(self, shift: float, rtol: float, allowed: float, advance: Advance) -> bool:

@@ -354,3 +354,9 @@ def test_what_subtracting_a_large_mean_leaves_is_accepted_at_any_rtol():
     small = np.exp(np.cos(7 * B.grid[0]))
     f = 1e4 + small
     np.testing.assert_allclose(B(B.solve(f - f.mean(), rtol=1e-13)), small - small.mean(), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("distance", [0, 1e-14, 1e-12, 1e-10, 1e-8])
+def test_a_resonant_shift_is_refused(distance):
+    with pytest.raises(RuntimeError, match="change shift"):
+        Body(Local(), np.ones(20, bool), 20).solve(1, shift=-4 * np.sin(3 * np.pi / 42) ** 2 * (1 + distance))
