@@ -98,6 +98,11 @@ def _checked_nonlinear(
         if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
             return value  # on a small grid, the checks below would cost as much as a transform
         if component_axis is not None and isinstance(value, list | tuple):
+            if len(value) != shape[component_axis]:
+                raise ValueError(
+                    f"nonlinear(t, u) must return {shape[component_axis]} components, got {len(value)}; "
+                    f"they lie along axis {len(shape) + component_axis} of u"
+                )
             parts = np.broadcast_arrays(*value, np.moveaxis(u, component_axis, 0)[0])[:-1]
             value = np.stack(parts, component_axis)
         array = checks.number_array("nonlinear(t, u)", value)

@@ -29,7 +29,8 @@ class Stepper(ABC):
 
     Attributes
     ----------
-    _state : the coefficients of u, and for a second-order equation those of v, along a first axis.
+    _state : the coefficients of u, and for a second-order equation those of v, along a first axis. They are
+        always in double precision, since in single precision the change in a short step would be rounded away.
     _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
         a copy of those of u.
     """
@@ -39,9 +40,10 @@ class Stepper(ABC):
         self._problem, self._modes = problem, problem.linear.size
         self._transform = Transform(problem.grid, problem.initial[0])
         coefficients = self._transform.forward(problem.initial)
-        self._state_shape = coefficients.shape
+        self._state_shape, self._stage_dtype = coefficients.shape, coefficients.dtype
+        coefficients = coefficients.astype(np.result_type(coefficients, np.float64), copy=False)
         self._state = coefficients.reshape(len(coefficients), -1, self._modes)
-        self._stage, self._stage_shape = self._state[0].copy(), coefficients.shape[1:]
+        self._stage, self._stage_shape = self._state[0].astype(self._stage_dtype), coefficients.shape[1:]
 
         # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
         # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
@@ -62,7 +64,7 @@ class Stepper(ABC):
 
     def fields(self) -> np.ndarray:
         """The state on the grid, in a new array of the shape of `Problem.initial`."""
-        return self._transform.inverse(self._state.reshape(self._state_shape).copy())
+        return self._transform.inverse(self._state.reshape(self._state_shape).astype(self._stage_dtype))
 
     def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
         """The weights, with the factor in front of N multiplied into those from `first_row` on."""

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import ive
 
+import nlspec
 from nlspec import Gradient, Laplacian, Local, evolve
 
 from ..conftest import assert_close
@@ -61,3 +62,18 @@ def test_burgers_against_cole_hopf():
         -(n * terms * np.sin(n * (x - 1.5))).sum(axis=0),
     )
     assert_close(u, -0.2 * slope / phi, 1e-9)
+
+
+def test_short_steps_add_up_in_single_precision():
+    L = 0.01 * nlspec.Laplacian(nlspec.Local(), 16)
+    u0 = np.cos(L.grid[0]).astype(np.float32)
+    diffused = nlspec.evolve(L, None, u0, [0, 0.004], 2e-6)[-1]
+    swung = nlspec.evolve_wave(L, None, u0, 0, [0, 0.2], 1e-4)[0][-1]
+    assert diffused.dtype == swung.dtype == np.float32
+    assert_close([diffused, swung], [np.exp(-4e-5) * u0, np.cos(0.02) * u0], 3e-7)
+
+
+def test_components_taken_from_a_batch_axis_are_noticed():
+    L = nlspec.Laplacian(nlspec.Local(), 4)
+    with pytest.raises(ValueError, match=r"2 components.* along axis 1 of u"):
+        nlspec.evolve([L, L], lambda t, w: list(w), np.ones((3, 2, 4)), [0, 1], 1)
