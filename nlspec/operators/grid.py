@@ -12,7 +12,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +44,11 @@ class Grid:
         if len(kinds) != d:
             raise ValueError(f"boundary must be one name or {d}, one for each axis, got {checks.shown(boundary)}")
         return cls(lattice.shape, lattice.lengths, tuple(str(checks.one_of("boundary", b, _BOUNDARIES)) for b in kinds))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state["boundary"], str):  # format 1 had one boundary for all axes
+            state["boundary"] = (state["boundary"],) * len(state["shape"])
+        vars(self).update(state)
 
     def __str__(self) -> str:
         """The arguments that give this grid."""

@@ -7,10 +7,12 @@ The exception is a Nyquist mode. It is a cosine, and the sine that it would be c
 So the component along a Nyquist axis has an eigenvalue of its own, and the other components see only the rest of k.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +79,10 @@ def _matrix_loop(
     return 0
 
 
+def _squared_norm(components: list[np.ndarray]) -> np.ndarray:
+    return np.asarray(sum(part * part for part in components))
+
+
 def _directions(grid: Grid, norm_squared: np.ndarray) -> _Directions:
     *leading, last = derivative_wavenumbers(grid, "half")
     row_k = np.stack(np.broadcast_arrays(*leading, 0.0), axis=-1).reshape(-1, len(grid.shape))
@@ -139,7 +145,7 @@ class Peridynamic(OnGrid):
         self._name = f"Peridynamic({kernel}, {grid.shape}, {grid.lengths}, mu={mu}, lam={lam})"
 
         k = grid.wavenumbers("folded")
-        k_squared = np.asarray(sum(part * part for part in k))
+        k_squared = _squared_norm(k)
         transverse, scalar = grid.symbol(kernel, "transverse", "folded"), grid.symbol(kernel, "eigenvalue", "folded")
         k_g_squared = k_squared * grid.symbol(kernel, "gradient", "folded") ** 2
         longitudinal = longitudinal_eigenvalue(scalar, transverse, k_g_squared, len(grid.shape), mu, lam)
@@ -156,7 +162,7 @@ class Peridynamic(OnGrid):
 
         # The matrix is transverse · I + coupling · k kᵀ. The rest of k is k without its Nyquist components.
         coupling = (longitudinal - transverse) / np.where(k_squared > 0, k_squared, 1.0)
-        rest_squared = np.asarray(sum(part * part for part in derivative_wavenumbers(grid, "folded")))
+        rest_squared = _squared_norm(derivative_wavenumbers(grid, "folded"))
         self._directions = _directions(grid, rest_squared)
         self._across = transverse
         self._along = np.where(rest_squared == k_squared, longitudinal, transverse + coupling * rest_squared)
@@ -167,6 +173,15 @@ class Peridynamic(OnGrid):
             if size % 2 == 0
         }
         self._force = self._matrix(lambda eigenvalues: eigenvalues)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._directions, np.ndarray):  # format 1 kept everything in the half layout
+            folded = tuple(slice(size // 2 + 1) for size in self.shape)
+            self._across, self._along = self._across[folded].copy(), self._along[folded].copy()
+            self._directions = _directions(self._grid, _squared_norm(derivative_wavenumbers(self._grid, "folded")))
+            self._force = self._matrix(lambda eigenvalues: eigenvalues)
+            vars(self).pop("_compliance", None)
 
     def __repr__(self) -> str:
         return self._name
