@@ -1,5 +1,7 @@
 """Spectra as lazy Dask arrays."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -31,7 +33,7 @@ def spectrum(
     real: bool = False,
     dtype: DTypeLike = np.float64,
     chunks: int | str | tuple | dict = "auto",
-) -> "dask.array.Array":
+) -> dask.array.Array:
     """`nlspec.spectrum` as a Dask array, with the same bits.
 
     Each chunk is built from its own position alone, with no communication and no array of wavenumbers.

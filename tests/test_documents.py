@@ -82,7 +82,7 @@ def test_docstrings_teach_and_their_examples_run():
         takes_arguments = inspect.isfunction(thing) and set(inspect.signature(thing).parameters) - {"self"}
         needed = ["Examples\n---", ">>> "] + ["Parameters\n---"] * bool(takes_arguments)
         lacking += [(name, section) for section in needed if section not in text]
-        if inspect.isfunction(thing):
-            assert len(str(inspect.signature(thing))) < 400, name
+        if inspect.isfunction(thing) or inspect.isclass(thing):
+            assert len(signature := str(inspect.signature(thing))) < 400 and "numpy._typing" not in signature, name
         runner.run(doctest.DocTestParser().get_doctest(text, {}, name, None, None))
     assert lacking == [] and runner.failures == 0 and runner.tries > 100

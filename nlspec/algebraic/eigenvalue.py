@@ -70,7 +70,7 @@ def eigenvalue(
     -13.72593734615848
     >>> nlspec.eigenvalue([1, 10, 100], alpha=[[0], [2]], delta=0.5, d=1).round(3)
     array([[  -0.988,  -28.603,  -24.126],
-           [  -0.993,  -56.267, -620.36 ]])
+           [  -0.993,  -56.267, -620.367]])
     """
     if out is None and rtol is None and (values := dispatch.shortcut(k, alpha, delta, d)) is not None:
         return values

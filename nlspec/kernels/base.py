@@ -1,5 +1,7 @@
 """What every kernel offers to users, and the protocol that lattices and operators rely on."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """A kernel from the user's own profile."""
 
+from __future__ import annotations
+
 import pickle
 import uuid
 from collections.abc import Callable, Sequence

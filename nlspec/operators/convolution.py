@@ -1,5 +1,7 @@
 """Convolution with a kernel of finite mass."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The paper's infinite diagonal operator in one dimension."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Operators that multiply each mode of a field by a number."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Callable
@@ -87,6 +89,12 @@ class Multiplier(OnGrid):
         """The eigenvalue of each mode in `wavenumbers`, read-only and in the grid's shape.
 
         Each axis is laid out as by `fft` (periodic), or by the type-2 `dct` (even) or `dst` (odd).
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Laplacian(nlspec.Local(), 4).eigenvalues
+        array([ 0., -1., -4., -1.])
         """
         return read_only(self._symbol.laid_out("full"))
 
@@ -233,7 +241,7 @@ class Multiplier(OnGrid):
             constant_part = np.abs(mean) ** 2 * self._symbol.values.flat[0].real
         return self._grid.integral(-((field.conj() * self(field)).real + constant_part.astype(field.real.dtype)) / 2)
 
-    def aslinearoperator(self) -> "LinearOperator":
+    def aslinearoperator(self) -> LinearOperator:
         """The operator for SciPy's iterative solvers.
 
         Returns
@@ -261,7 +269,7 @@ class Multiplier(OnGrid):
         return LinearOperator((size, size), multiply, lambda u: multiply(u, adjoint=True), dtype=dtype)
 
     @ignoring_float_errors
-    def map(self, f: Callable[[np.ndarray], ArrayLike]) -> "Multiplier":
+    def map(self, f: Callable[[np.ndarray], ArrayLike]) -> Multiplier:
         """f(A): the operator with the same modes, and f of each eigenvalue.
 
         Parameters
@@ -288,12 +296,12 @@ class Multiplier(OnGrid):
         """
         return Multiplier(mapped(self._symbol, f), self.shape)
 
-    def _polynomial_type(self, other: object) -> "type[Multiplier]":
+    def _polynomial_type(self, other: object) -> type[Multiplier]:
         """The class of a sum or product of this operator and `other`."""
         return Multiplier
 
     @ignoring_float_errors
-    def _combine(self, sign: str, other: object, reflected: bool = False) -> "Multiplier":
+    def _combine(self, sign: str, other: object, reflected: bool = False) -> Multiplier:
         """`self sign other`, or `other sign self` if reflected."""
         if isinstance(other, np.ndarray) and not other.ndim:
             other = other.item()
@@ -308,42 +316,42 @@ class Multiplier(OnGrid):
         result_type = Multiplier if divides_by_operator else self._polynomial_type(other)
         return result_type(combined(left, sign, right), self.shape)
 
-    def __add__(self, other: "Multiplier | complex") -> "Multiplier":
+    def __add__(self, other: Multiplier | complex) -> Multiplier:
         """The sum. A number stands for that multiple of the identity."""
         return self._combine("+", other)
 
-    def __sub__(self, other: "Multiplier | complex") -> "Multiplier":
+    def __sub__(self, other: Multiplier | complex) -> Multiplier:
         """The difference. A number stands for that multiple of the identity."""
         return self._combine("-", other)
 
-    def __rsub__(self, other: complex) -> "Multiplier":
+    def __rsub__(self, other: complex) -> Multiplier:
         """A multiple of the identity minus the operator."""
         return self._combine("-", other, reflected=True)
 
-    def __mul__(self, other: complex) -> "Multiplier":
+    def __mul__(self, other: complex) -> Multiplier:
         """The operator times a number. Two operators are composed with `@`."""
         return self._combine("*", other, reflected=True)
 
-    def __matmul__(self, other: "Multiplier") -> "Multiplier":
+    def __matmul__(self, other: Multiplier) -> Multiplier:
         """The composition: (A @ B)(u) is A(B(u))."""
         if isinstance(other, np.ndarray):
             raise TypeError("@ composes two operators; apply one to a field with L(u)")
         return self._combine("@", other)
 
-    def __truediv__(self, other: "Multiplier | complex") -> "Multiplier":
+    def __truediv__(self, other: Multiplier | complex) -> Multiplier:
         """The quotient by a number, or by an operator that has no singular mode."""
         return self._combine("/", other)
 
-    def __rtruediv__(self, other: complex) -> "Multiplier":
+    def __rtruediv__(self, other: complex) -> Multiplier:
         """A multiple of the inverse. For an operator with singular modes, see `solve` and `map`."""
         return self._combine("/", other, reflected=True)
 
-    def __neg__(self) -> "Multiplier":
+    def __neg__(self) -> Multiplier:
         """The operator times -1."""
         return self * -1
 
     @ignoring_float_errors
-    def __pow__(self, exponent: float) -> "Multiplier":
+    def __pow__(self, exponent: float) -> Multiplier:
         """The principal power. If real fields stay real, a fractional one needs that no eigenvalue is negative."""
         exponent = checks.finite("exponent", exponent)
         result_type = self._polynomial_type(self) if exponent >= 0 and exponent % 1 == 0 else Multiplier

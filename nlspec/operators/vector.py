@@ -1,5 +1,7 @@
 """The nonlocal gradient, divergence and curl: the local ones, with each mode scaled by g = -λ'(k)/(2k)."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from abc import ABC, abstractmethod

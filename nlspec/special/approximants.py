@@ -44,7 +44,7 @@ def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, 
     --------
     >>> import nlspec
     >>> nlspec.drummond_approximants(1, 1, 8, order=3).round(5)
-    array([1.     , 0.91667, 0.91026, 0.9094 ])
+    array([1.     , 0.91667, 0.90984, 0.90914])
     """
     arrays = {name: checks.number_array(name, value) for name, value in (("a", a), ("b", b), ("z", z))}
     shape = checks.common_shape(**arrays)

@@ -1,5 +1,7 @@
 """Spectra on the wavenumber lattices of periodic boxes."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import math
@@ -36,7 +38,7 @@ class Lattice:
     real: bool
 
     @classmethod
-    def checked(cls, shape: ArrayLike, lengths: ArrayLike, real: bool = False) -> "Lattice":
+    def checked(cls, shape: ArrayLike, lengths: ArrayLike, real: bool = False) -> Lattice:
         """The lattice that a user's arguments describe, or an error that names the bad one."""
         allowed = "made of integers from 1 to 2**52"
         sizes = checks.checked_array(

@@ -1,5 +1,7 @@
 """The public solvers for u_t = A u + N(t, u) and u_tt = A u + N(t, u)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 
 import numpy as np
