@@ -49,7 +49,7 @@ Arguments = tuple[np.ndarray, np.ndarray, int, float, float, bool]
 
 KEPT = 64  # the most recently used tables
 
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 32
 _NO_FAR_TABLE = np.empty(0)
 
 # Taylor coefficients of one order: of the table's function F, of Λ_d and Λ_(d+2), and of the shell's F.
@@ -106,7 +106,8 @@ def _fill_taylor(
         x, high_part, low_part = lanes.load_each((centres, high, low), first, count)
         value, wide_x = wide(high_part, low_part), wide(x, 0.0)
         # The slope is a difference of two close numbers, so it takes Wide arithmetic. Later terms weigh less.
-        start = _order_zero(x, value, recurred_pair(wide_x, dimension), dimension, symbol)
+        bessels = recurred_pair(wide_x, x * 0.0 + dimension)  # with d in lanes, this is compiled already
+        start = _order_zero(x, value, bessels, dimension, symbol)
         state = _in_plain_doubles(_next_order(start, 0.0, wide_x, width, c, dimension, symbol))
         for power in range(piecewise.TERMS):
             piecewise.store_coefficient(slots, first, power, value)
@@ -190,14 +191,17 @@ class Table:
         return parts if self._symbol == GRADIENT else np.negative(parts, out=parts)
 
     def _extend_near(self, start: int, stop: int) -> int:
-        if not start:
-            start = math.ceil(scalar.switch(self._dimension) * self._rows_per_unit)
-            high, low = self._near_values(_series_nodes(start, self._rows_per_unit)).reshape(2, -1, start)
-            self._near[:start] = piecewise.fit_rows(high.T, low.T)
+        """Build the rows from `start` to `stop`, and at first all those below the switch. Return the rows built."""
+        series_rows = 0 if start else math.ceil(scalar.switch(self._dimension) * self._rows_per_unit)
+        start, width = start or series_rows, 1 / self._rows_per_unit
+        nodes, centres = _series_nodes(series_rows, self._rows_per_unit), np.arange(start, stop) * width
+        high, low = self._near_values(np.concatenate([nodes, centres]))
+        if series_rows:
+            by_row = (part[: len(nodes)].reshape(-1, series_rows).T for part in (high, low))
+            self._near[:series_rows] = piecewise.fit_rows(*by_row)
         if start < stop:
-            width = 1 / self._rows_per_unit
-            centres, slots = np.arange(start, stop) * width, np.zeros((piecewise.SLOTS, stop - start))
-            _fill_taylor(centres, *self._near_values(centres), width, self._alpha, self._d, self._symbol, slots)
+            slots, at_centres = np.zeros((piecewise.SLOTS, stop - start)), (high[len(nodes) :], low[len(nodes) :])
+            _fill_taylor(centres, *at_centres, width, self._alpha, self._d, self._symbol, slots)
             self._near[start:stop] = slots.T
         return max(start, stop)
 

@@ -61,11 +61,11 @@ def store_coefficient(slots: np.ndarray, first: int, power: int, coefficient: Wi
 
 @compiled
 def _fit(matrix: np.ndarray, high: np.ndarray, low: np.ndarray, slots: np.ndarray) -> None:
-    count = slots.shape[1]
+    count, terms = slots.shape[1], matrix.shape[1]  # LLVM would spend long unrolling loops up to the constant TERMS
     for first in range(0, count, WIDTH):
-        for power in range(TERMS):
+        for power in range(terms):
             total = wide(0.0, 0.0)
-            for node in range(TERMS):
+            for node in range(terms):
                 start, stop = node * count + first, (node + 1) * count
                 value = wide(lanes.load(high, start, stop), lanes.load(low, start, stop))
                 total = total + value * wide(matrix[0, power, node], matrix[1, power, node])
@@ -83,7 +83,7 @@ def fit_rows(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
 def empty_table(last_row: float) -> np.ndarray:
     """Room up to `last_row`, in a power of two of rows so that masking keeps any index inside."""
     size = SLOTS << int(last_row).bit_length()
-    memory = np.zeros(size + 8)
+    memory = np.empty(size + 8)
     aligned = -memory.ctypes.data % 64 // 8  # the first entry on a boundary of 64 bytes
     return memory[aligned : aligned + size].reshape(-1, SLOTS)
 
