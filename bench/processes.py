@@ -10,7 +10,13 @@ import time
 from pathlib import Path
 
 FIRST_CALL = "import numpy as np, nlspec; nlspec.eigenvalue(np.linspace(0, 200, {count}), 1.3, 1.0, 3)"
-FIRST_COMMAND = "from nlspec.cli import main; main('spectrum 256 256 256 --alpha 1.3 --delta 0.2'.split())"
+FIRST_COMMAND = """
+import sys
+from nlspec.cli import main
+
+sys.argv[1:] = "spectrum 256 256 256 --alpha 1.3 --delta 0.2".split()
+sys.exit(main())
+"""
 FIRST_RELEASE = "95e38de"
 TRIVIAL = """
 import numba, numpy as np

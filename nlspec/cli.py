@@ -1,9 +1,11 @@
 """The command line: `nlspec eval` and `nlspec spectrum`."""
 
 import argparse
+import atexit
 import contextlib
 import dataclasses
 import errno
+import gc
 import math
 import os
 import re
@@ -185,6 +187,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> status = main(["eval", "3", "-d", "2", "--kernel", "local"])
     -9.0
     """
+    if argv is None:  # the process is ours, and after a compile its last search for garbage would take a second
+        atexit.register(gc.freeze)
     args = _parser().parse_args(argv)
     try:
         with _terminating_as_interrupt():

@@ -94,7 +94,7 @@ def tuned_loop(
         if not lanes.every_lane(is_near):
             if any_lane(is_far):
                 wave, u = _oscillation(far, k, delta)
-                decay = int(far[tables.DECAY])  # the wave is multiplied by u^(decay/2), by repeated squaring
+                decay = np.int64(far[tables.DECAY])  # the wave is multiplied by u^(decay/2), by repeated squaring
                 if decay & 1:
                     wave = wave * lanes.square_root(u)
                 while decay > 1:

@@ -1,6 +1,7 @@
 """`@njit` with the flags, the guards and the disk cache that the whole package uses."""
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeAlias
 
@@ -61,6 +62,18 @@ def _own_helpers() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A compile makes millions of objects that it still needs. Searching them for garbage takes an eighth of it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The setting in which all of nlspec's code is compiled or loaded. It may be nested.
 
@@ -72,7 +85,7 @@ def compiling() -> Iterator[None]:
         if _is_compiling:
             yield
             return
-        with interrupts_between_passes(), _notice.timing(), _own_helpers():
+        with interrupts_between_passes(), _notice.timing(), _own_helpers(), _collector_paused():
             _is_compiling = True
             try:
                 yield

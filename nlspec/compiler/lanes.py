@@ -88,7 +88,7 @@ def select(mask: Mask, chosen: Any, otherwise: Any) -> Any:
 
 @traced
 def maximum(a: Real, b: Real) -> Real:
-    """The greater of the two, or `b` if either is NaN."""
+    """The greater of the two, or `b` if either is NaN. For integers too it compiles sooner than `max`."""
     return select(a > b, a, b)
 
 

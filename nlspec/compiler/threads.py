@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 
 from .addresses import MachineCode, bind, call_at, call_bound
 from .jit import compiled, compiling
+from .lanes import minimum
 
 
 def _threads_started() -> bool:
@@ -107,7 +108,7 @@ def _share_out(threads: int, counters: np.ndarray, chunk: int, stop: int, bound_
     for _ in numba.prange(threads):
         start = _fetch_and_add(counters, _NEXT, chunk)
         while start < stop:
-            result, failed = call_bound(bound_body, start, min(start + chunk, stop))
+            result, failed = call_bound(bound_body, start, minimum(start + chunk, stop))
             _fetch_and_add(counters, _TOTAL, result)
             _fetch_and_add(counters, _FAILURES, failed)
             start = _fetch_and_add(counters, _NEXT, chunk)

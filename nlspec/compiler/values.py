@@ -140,7 +140,11 @@ def as_value(builder: ir.IRBuilder, number: Real, machine_type: ir.Type) -> Valu
     elif number.element != element:
         number = Value(builder, builder.sitofp(number.machine, machine_type if number.has_lanes else element))
     if isinstance(machine_type, ir.VectorType) and not number.has_lanes:
-        return Value(builder, repeated(builder, number.machine, WIDTH))
+        # Repeating each number once in a block of instructions, not at every use, shortens the compile.
+        known, key = vars(builder.block).setdefault("repeated_numbers", {}), (element, number.machine.get_reference())
+        if key not in known:
+            known[key] = repeated(builder, number.machine, WIDTH)
+        return Value(builder, known[key])
     return number
 
 

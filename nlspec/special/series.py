@@ -2,7 +2,7 @@
 
 import math
 
-from ..compiler.jit import inlined
+from ..compiler.jit import subroutine
 from ..compiler.lanes import any_lane, maximum, select
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
@@ -44,7 +44,7 @@ def _add_wide_term(series: _Series, head: _Head, n: float) -> _Head:
     return total + term, term, n + 1.0, maximum(abs(term.hi), largest)
 
 
-@inlined
+@subroutine
 def weighted_series(z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> tuple[Wide, Real]:
     """Σ (-z)^n / ((p)_n (q)_n) · c/(c + n) to the relative `tolerance`, and an estimate of its rounding error.
 
@@ -58,7 +58,7 @@ def weighted_series(z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> tupl
         step += 1.0
     head_sum, last_term, n, largest = head
     total = select(active, math.nan, head_sum)
-    error = n * largest * EPS**2  # each of the n additions errs by eps² of the largest term
+    error = n * largest * (EPS * EPS)  # each of the n additions errs by eps² of the largest term
 
     # From here on the terms decrease, so this loop ends.
     term, tail, negligible = rounded(last_term), 0.0, tolerance * abs(rounded(total))

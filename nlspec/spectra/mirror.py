@@ -13,6 +13,7 @@ import numpy as np
 from ..compiler import lanes
 from ..compiler.addresses import call_at
 from ..compiler.jit import read_only
+from ..compiler.lanes import maximum, minimum
 from ..compiler.threads import loop
 from ..kernels.base import CompiledFill, Fill
 
@@ -55,9 +56,9 @@ def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, units:
             row, number = divmod(row, axes[axis, _COUNT])
             position = number + axes[axis, _GAP_SIZE] * (number >= axes[axis, _GAP])
             index = axes[axis, _START] + axes[axis, _STEP] * position
-            component = min(index, axes[axis, _SIZE] - index) * units[axis]
+            component = minimum(index, axes[axis, _SIZE] - index) * units[axis]
             square += component * component
-        end = min(stop, start + columns - column)
+        end = minimum(stop, start + columns - column)
         for i in range(start, end, lanes.WIDTH):
             numbers = ramp + (column + i - start)
             indices = lanes.select(numbers >= gap, numbers + gap_size, numbers) * step + origin
@@ -86,19 +87,22 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
                 jumps[mirrored_axes] = (image - position) * axes[axis, _STRIDE]
                 mirrored_axes += 1
 
-        end = min(columns, column + stop - start)
+        end = minimum(columns, column + stop - start)
         source = start - column  # where the row's column 0 would be in `values`
-        image_start, image_end = max(gap, pivot - min(end, gap) + 1), min(gap + gap_size, pivot - column + 1)
+        image_start, image_end = (
+            maximum(gap, pivot - minimum(end, gap) + 1),
+            minimum(gap + gap_size, pivot - column + 1),
+        )
         for choice in range(1 << mirrored_axes):  # its bits say along which axes the row is mirrored
             offset = target
             for bit in range(mirrored_axes):
                 offset += jumps[bit] * (choice >> bit & 1)
             # Unsigned indices need no check for wrap-around, which lets the copies vectorise.
-            for n in range(column, min(end, gap)):
+            for n in range(column, minimum(end, gap)):
                 out[np.uint64(offset + n)] = values[np.uint64(source + n)]
             for n in range(image_start, image_end):
                 out[np.uint64(offset + n)] = values[np.uint64(source + pivot - n)]
-            for n in range(max(column, gap), end):
+            for n in range(maximum(column, gap), end):
                 out[np.uint64(offset + gap_size + n)] = values[np.uint64(source + n)]
         start = source + end
     return 0
@@ -121,7 +125,7 @@ def _box_loop(
     wavenumbers, evaluate, scatter = steps
     batch = np.empty(_COMPILED_BATCH)
     while start < stop:
-        count = min(_COMPILED_BATCH, stop - start)
+        count = minimum(_COMPILED_BATCH, stop - start)
         call_at(wavenumbers, (0, count, start, axes, units, batch))
         call_at(evaluate, (0, count, batch, batch, *args))
         call_at(scatter, (0, count, start, axes, batch, out))

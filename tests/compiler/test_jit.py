@@ -1,3 +1,4 @@
+import gc
 import re
 
 import numba
@@ -48,3 +49,15 @@ def test_disabled_compiler_is_named(python):
             nlspec.eigenvalue(k, 1, 1, 1)
     """
     python(source, NUMBA_DISABLE_JIT="1")
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_the_garbage_collector_is_left_as_it_was(enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        with pytest.raises(KeyboardInterrupt), compiling():
+            assert not gc.isenabled()
+            raise KeyboardInterrupt
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
