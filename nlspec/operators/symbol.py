@@ -108,7 +108,9 @@ def combined(left: GridSymbol, sign: str, right: GridSymbol) -> GridSymbol:
     a, b = (one.expand(one.values, layout) for one in (left, right))
     a_scale, b_scale = (one.expand(np.abs(one.rounding_scale), layout) for one in (left, right))
     if sign in "+-":
-        values, rounding_scale = a + b if sign == "+" else a - b, a_scale + b_scale
+        values = a + b if sign == "+" else a - b
+        # The sum's own rounding, half an eps, counts in a long chain. A scale stands for errors of 16 eps.
+        rounding_scale = a_scale + b_scale + np.abs(values) / 32
     elif sign == "/":
         values = a / np.where(zero_to_rounding(b, b_scale), 0, b)
         rounding_scale = np.maximum(a_scale, np.abs(values) * b_scale) / np.abs(b)

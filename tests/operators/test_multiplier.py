@@ -67,3 +67,12 @@ def test_long_arithmetic_makes_no_mode_singular():
         resonant.solve(np.cos(3 * L.grid[0]))
     with pytest.raises(ValueError, match="no part in mode"):
         (2 * (0.1 * L + 0.2 * L - 0.3 * L)).solve(np.cos(3 * L.grid[0]))
+
+
+@pytest.mark.parametrize("terms", [700, 2000])
+def test_a_long_sum_that_cancels_is_singular(terms):
+    A = nlspec.Laplacian(nlspec.Local(), 16) - 1
+    for _ in range(terms):
+        A = A + 1 / terms
+    with pytest.raises(ValueError, match="zero mean"):
+        A.solve(np.ones(16))
