@@ -13,13 +13,11 @@ from ..compiler.jit import read_only
 from ..frontend.broadcasting import broadcast_into, collapsed, is_plain
 from ..frontend.checks import PLAIN_NUMBERS
 from ..frontend.containers import Operand
-from . import general, scalar, tables, tuned
+from . import general, scalar, tuned
 from .domain import FULL_PRECISION, in_domain, is_local
 from .scalar import EIGENVALUE
 
-# The fewest values for each (α, d) that repay its tables, which cost as much as up to 8000 by the general path.
-# A sweep over few pairs needs fewer, because the tables of all three symbols are still there for the next call.
-_LEAST_SWEEP, _LEAST_SHORT_SWEEP, _SHORT_SWEEP_PAIRS = 8192, 2048, tables.KEPT // 3
+_LEAST_SWEEP = 8192  # values for each (α, d); whole tables cost about as much as this many by the general path
 
 
 @functools.lru_cache(maxsize=64)
@@ -88,7 +86,7 @@ def evaluate(
     pairs = np.broadcast(alpha, d)
     if out.ndim and pairs.size == 1:
         _tuned(symbol, k, alpha, delta, d, out)
-    elif out.size >= pairs.size * (_LEAST_SHORT_SWEEP if pairs.size <= _SHORT_SWEEP_PAIRS else _LEAST_SWEEP):
+    elif out.size >= pairs.size * _LEAST_SWEEP:
         _sweep(symbol, [k, alpha, delta, d], (1,) * (out.ndim - pairs.ndim) + pairs.shape, out)
     else:
         operands = k, alpha, delta, d, np.array(FULL_PRECISION) if rtol is None else rtol

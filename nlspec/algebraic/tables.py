@@ -47,8 +47,6 @@ FAR_ROWS = 32 << STEP_BITS  # the 31 binades are rounded up to a power of two, s
 # What the tuned loop needs: both tables, the near one's rows per unit, the x that each reaches, and whether it is g.
 Arguments = tuple[np.ndarray, np.ndarray, int, float, float, bool]
 
-KEPT = 64  # the most recently used tables
-
 _ROWS_AT_ONCE = 32
 _NO_FAR_TABLE = np.empty(0)
 
@@ -229,4 +227,4 @@ class Table:
         return table
 
 
-table = functools.lru_cache(maxsize=KEPT)(Table)
+table = functools.lru_cache(maxsize=64)(Table)

@@ -11,7 +11,7 @@ import nlspec
 from bench.hard_cases import EPS, by_general_path
 from nlspec.algebraic import general
 
-K = np.linspace(0, 200, 2500)
+K = np.linspace(0, 200, 8200)
 ALPHAS = np.array([-3, 0.5, 1.3, 5])
 FUNCTIONS = pytest.mark.parametrize(
     "function", [nlspec.eigenvalue, lambda *args, **out: nlspec.ufuncs.eigenvalue(*args, **out)], ids=["plain", "ufunc"]
@@ -55,9 +55,9 @@ def test_sweeps(function, general_values):
     assert not general_values
 
 
-def test_a_sweep_builds_no_tables_that_it_can_neither_keep_nor_repay(general_values):
-    nlspec.eigenvalue(K, np.linspace(0, 3, 70)[:, None], 0.7, 3)
-    assert sum(general_values) == 70 * len(K)
+def test_a_short_sweep_builds_no_tables(general_values):
+    nlspec.eigenvalue(K[:2048], ALPHAS[:, None], 0.7, 3)
+    assert sum(general_values) == 4 * 2048
 
 
 @FUNCTIONS
