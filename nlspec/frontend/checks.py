@@ -13,6 +13,8 @@ PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 
 def shown(value: object) -> str:
     """The value as an error message shows it, however large it is."""
+    if isinstance(value, np.ndarray) and not value.ndim and np.ma.is_masked(value):
+        return "a masked value"
     if isinstance(value, np.ndarray) and value.ndim:
         return f"an array of {value.dtype} with shape {value.shape}"
     return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
@@ -41,12 +43,13 @@ def number_array(name: str, value: object) -> np.ndarray:
 
 def checked_array(name: str, value: object, allowed: str, test: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """`value` in float64, where every element passes `test`."""
-    array = real_array(name, value).astype(np.float64, copy=False)
+    given = real_array(name, value)
+    array = given.astype(np.float64, copy=False)
     passed = np.asarray(test(array))
     if not passed.all():
         index = np.unravel_index(passed.argmin(), passed.shape)
         place = f" at index {tuple(map(int, index))}" if array.ndim else ""
-        raise ValueError(f"{name} must be {allowed}, got {shown(np.broadcast_to(array, passed.shape)[index])}{place}")
+        raise ValueError(f"{name} must be {allowed}, got {shown(np.broadcast_to(given, passed.shape)[index])}{place}")
     return array
 
 
