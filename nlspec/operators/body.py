@@ -36,7 +36,8 @@ class Body(InBox):
     """L u(x) = ∫ ρ(|y - x|) (u(y) - u(x)) dy for x in a body, where y runs over the body and its collar.
 
     The points are the cell centres of a box that does not wrap, and each is inside, held or void. The integral is a
-    stencil with the kernel's sign, applied by FFT. It is exact on cubics, and of second order for every δ down to 0.
+    stencil with the kernel's sign, applied by FFT. It is exact on cubics, and on smooth solutions of second order for
+    every δ down to 0.
 
     Fields end in the box's shape, after any batch axes. They are real or complex, and single precision is kept.
     Values that are void, or held beyond the kernel's reach, are never read.
