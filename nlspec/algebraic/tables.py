@@ -14,6 +14,7 @@ exponential and cancels nothing at power = 0. P and Q are the series into which 
 
 import functools
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from ..compiler.jit import compiled
 from ..compiler.lanes import select
 from ..compiler.tracing import traced
 from ..compiler.values import Real
+from ..frontend.float_errors import ignoring_float_errors
 from ..special import piecewise
 from ..special.bessel import recurred_pair
 from ..special.compensated import Number, Wide, normalized, rounded, wide
@@ -122,6 +124,18 @@ def _binomial_series(power: float) -> list[float]:
     return coefficients
 
 
+@ignoring_float_errors
+def _slopes(high: np.ndarray, low: np.ndarray, power: Fraction, constant: Fraction) -> np.ndarray | float:
+    """x y' = power y + constant, for the smooth part y = high + low.
+
+    Where y has nearly reached its limit, the two terms cancel. So the limit is subtracted first, in two parts.
+    """
+    if not power:
+        return float(constant)
+    limit = -constant / power
+    return float(power) * ((high - float(limit)) + (low - float(limit - Fraction(float(limit)))))
+
+
 def _wave_constants(alpha: float, d: float, weight: float) -> tuple[float, float, list[float]]:
     """The phase, the decay, and the coefficients of P and then Q, from Hankel's (DLMF 10.17.1).
 
@@ -205,22 +219,20 @@ class Table:
 
     def _far_table(self, reach: float) -> np.ndarray:
         alpha, d, gradient = self._alpha, self._dimension, self._symbol == GRADIENT
-        two_c = self._d + 2 - alpha
         if alpha == SHELL:
-            power, constant, weight = 0.0, 0.0, 1.0 if gradient else 2 * d
-        elif gradient:
-            power, constant, weight = -two_c, 0.0, two_c / 2
+            power, constant, weight = Fraction(0), Fraction(0), 1.0 if gradient else 2 * d
         else:
-            power, constant, weight = alpha - self._d, -2 * d * two_c, d * two_c
+            two_c = int(self._d) + 2 - Fraction(alpha)
+            power, constant = (-two_c, Fraction(0)) if gradient else (2 - two_c, -2 * int(d) * two_c)
+            weight = float(two_c) * (0.5 if gradient else d)
 
         steps = 1 + (np.arange(1 << STEP_BITS) + 0.5) / (1 << STEP_BITS)
         points = np.outer(2.0 ** np.arange(FIRST_BINADE, math.log2(reach)), steps).ravel()
         table = np.zeros(FIRST_ROW + 4 * FAR_ROWS)
         rows = table[FIRST_ROW:].reshape(-1, 4)[: len(points)]
         rows[:, 0], rows[:, 1] = self._values(points, 1.0, scalar.SMOOTH_PART)
-        with np.errstate(under="ignore"):
-            rows[:, 2] = power * rows[:, 0] + constant  # the smooth part y has x y' = power y + constant
-        table[BINOMIAL:SINE_FACTOR] = _binomial_series(power)
+        rows[:, 2] = _slopes(rows[:, 0], rows[:, 1], power, constant)
+        table[BINOMIAL:SINE_FACTOR] = _binomial_series(float(power))
         wave_alpha = alpha + 2 * (self._symbol == scalar.TRANSVERSE)
         table[PHASE], table[DECAY], factors = _wave_constants(wave_alpha, d, weight)
         table[SINE_FACTOR : COSINE_FACTOR + WAVE_TERMS] = factors

@@ -47,3 +47,13 @@ def test_other_symbols_against_the_general_path(symbol, tolerance, d):
             general.fill(K + shift, alpha, 1.0, d, FULL_PRECISION, out=row, symbol=SYMBOLS[symbol], trusted=True)
         scale = np.abs(expected).max(axis=0) if symbol == "gradient" else np.abs(expected[0])
         assert (np.abs(by_tables(K, alpha, d, symbol) - expected[0]) <= tolerance * scale).all(), alpha
+
+
+@pytest.mark.parametrize(("alpha", "d"), [(-4.014927688897758, 96), (-9.457827830399141, 1), (5 - 4e-13, 3)])
+def test_the_worst_cases_found_stay_within_one_eps(alpha, d, rng):
+    """The general path's two parts hold a few more digits, which allows far denser samples than mpmath does."""
+    k = np.concatenate([rng.uniform(0, 12, 50_000), rng.uniform(1000, 2100, 50_000)])
+    high, low, values = np.empty((3, len(k)))
+    general.fill(k, alpha, 0.7, d, FULL_PRECISION, out=high, symbol=SYMBOLS["eigenvalue"], trusted=True, remainders=low)
+    tuned.fill(k, values, alpha, 0.7, d)
+    assert np.abs((values - high - low) / high).max() <= 0.9 * 2.0**-52
