@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler.jit import compiled, read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.progress import progress_bar
@@ -184,9 +185,11 @@ class Body(InBox):
             np.copyto(block, window[rows], where=self._read[rows])
 
         def store(rows: slice, block: np.ndarray) -> None:
-            if self._diagonal is not None:
-                block += self._diagonal[rows] * window[box.core][rows]
-            np.copyto(core[rows], block, where=self._mask[rows])
+            if self._diagonal is None:
+                np.copyto(core[rows], block, where=self._mask[rows])
+            else:
+                arrays = block, self._diagonal[rows], read_only(window[box.core][rows]), self._mask[rows], core[rows]
+                _add_diagonal(*(array[(None,) * (3 - array.ndim)] for array in arrays))
 
         box.pipe(window.shape, load, self._symbol, box.core, store)
         # The FFT spreads a NaN or an inf to every point, so it is enough to test the first one inside.
@@ -378,6 +381,16 @@ class Body(InBox):
                 f"got {values[cut[0]]:.3g} at index {_index(self._exposed, cut[0])}; enlarge the box to hold the whole "
                 "collar, set g to 0 there, or pass collar=~inside to make all beyond the box void"
             )
+
+
+@compiled
+def _add_diagonal(values: np.ndarray, diagonal: np.ndarray, u: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
+    """out = values + diagonal · u where the mask is set, in one pass over arrays with three axes."""
+    for i in range(mask.shape[0]):
+        for j in range(mask.shape[1]):
+            for k in range(mask.shape[2]):
+                if mask[i, j, k]:
+                    out[i, j, k] = values[i, j, k] + diagonal[i, j, k] * u[i, j, k]
 
 
 def _index(mask: np.ndarray, rank: int = 0) -> tuple[int, ...]:

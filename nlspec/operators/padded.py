@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..compiler.jit import compiled
 from ..compiler.threads import pool
 from ..frontend.float_errors import ignoring_float_errors
 from .stencil import Stencil
@@ -83,7 +84,7 @@ class PaddedBox:
             values = fft.irfft(fft.rfft(line) * symbol, len(line))[part]
             store(slice(0, len(values)), values)
             return
-        modes = np.empty((shape[0], *symbol.shape[1:]), np.result_type(symbol, np.complex64))
+        modes = np.empty(symbol.shape, np.result_type(symbol, np.complex64))
         columns, factors, wanted = modes.reshape(len(modes), -1), symbol.reshape(len(symbol), -1), modes[part[0]]
 
         def forward(rows: slice) -> None:
@@ -93,16 +94,17 @@ class PaddedBox:
             modes[rows] = fft.fft(block, self.shape[1], 1, overwrite_x=True) if len(shape) == 3 else block
 
         def scale(some: slice) -> None:
-            block = fft.fft(columns[:, some], self.shape[0], 0)
-            block *= factors[:, some]
-            columns[part[0], some] = fft.ifft(block, axis=0, overwrite_x=True)[part[0]]
+            columns[shape[0] :, some] = 0
+            _in_place(fft.fft, columns[:, some])
+            _scale_columns(columns, factors, some.start, some.stop)
+            _in_place(fft.ifft, columns[:, some])
 
         def back(rows: slice) -> None:
             block = fft.ifft(wanted[rows], axis=1, overwrite_x=True)[:, part[1]] if len(shape) == 3 else wanted[rows]
             store(rows, fft.irfft(block, self.shape[-1])[..., part[-1]])
 
         blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
-        _in_blocks([(forward, len(modes)), (scale, columns.shape[1]), (back, len(wanted))], blocks)
+        _in_blocks([(forward, shape[0]), (scale, columns.shape[1]), (back, len(wanted))], blocks)
 
 
 class MaskedStencil:
@@ -131,6 +133,21 @@ class MaskedStencil:
 
         self.box.pipe(mask.shape, load, symbol, tuple(map(slice, mask.shape)), store)
         return result
+
+
+def _in_place(transform: Callable[..., np.ndarray], columns: np.ndarray) -> None:
+    result = transform(columns, axis=0, overwrite_x=True)
+    if not np.may_share_memory(result, columns):  # SciPy reuses the memory, but does not promise to
+        columns[...] = result
+
+
+@compiled
+def _scale_columns(columns: np.ndarray, factors: np.ndarray, start: int, stop: int) -> None:
+    """NumPy would first make the real factors complex, which takes several times as long."""
+    for row in range(len(columns)):
+        for column in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
+            value, factor = columns[row, column], factors[row, column]
+            columns[row, column] = complex(value.real * factor, value.imag * factor)
 
 
 def _in_blocks(steps: list[tuple[Callable[[slice], None], int]], blocks: int) -> None:
