@@ -78,7 +78,7 @@ def scalar_call(tiny):
 
 
 def set_up(tiny, alpha=1.3, d=3):
-    return Side("nlspec", lambda: tables.Table(scalar.EIGENVALUE, alpha, d).cover(np.inf, np.inf)), slowest(
+    return Side("nlspec", lambda: tables.Table(scalar.EIGENVALUE, alpha, d).cover(np.inf, np.inf)[1]), slowest(
         paper_side, tiny
     )
 

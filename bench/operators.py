@@ -75,15 +75,15 @@ def step(tiny, shape, against_rkstiff=False):
 
 def build_gradient(tiny):
     shape = shrunk(CUBE, tiny)
-    ours = Side("nlspec", lambda: nlspec.Gradient(KERNEL, shape))
-    return ours, Side("building `Laplacian`", lambda: nlspec.Laplacian(KERNEL, shape))
+    ours = Side("nlspec", lambda: nlspec.Gradient(KERNEL, shape).shape)
+    return ours, Side("building `Laplacian`", lambda: nlspec.Laplacian(KERNEL, shape).shape)
 
 
 def build_peridynamic(tiny):
     shape = shrunk(CUBE, tiny)
     build = functools.partial(nlspec.Peridynamic, KERNEL, shape, mu=1, lam=2)
     P, u = build(), noise((3, *shape))
-    return Side("nlspec", build), Side("one application", lambda: P(u))
+    return Side("nlspec", lambda: build().shape), Side("one application", lambda: P(u))
 
 
 def short_step(tiny, wave=False):
@@ -94,7 +94,8 @@ def short_step(tiny, wave=False):
 
     def floor():
         for _ in range(steps * stages):
-            allen_cahn(0, np.fft.irfft(np.fft.rfft(u), 256))
+            result = allen_cahn(0, np.fft.irfft(np.fft.rfft(u), 256))
+        return result
 
     ours = Side("nlspec", lambda: solve([0, steps * STEP], STEP, progress=False), steps)
     return ours, Side(f"{stages} NumPy transform pairs and N", floor, steps)
@@ -110,7 +111,8 @@ def wave_step(tiny, shape):
 
     def floor():
         for _ in range(3 * STEPS):
-            allen_cahn(0, transform_pair(u, len(shape)))
+            result = allen_cahn(0, transform_pair(u, len(shape)))
+        return result
 
     return Side("nlspec", lambda: next(run), STEPS), Side("3 transform pairs and N", floor, STEPS)
 
