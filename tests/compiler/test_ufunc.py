@@ -1,5 +1,6 @@
 """Building and running ufuncs beside the user's own compiles, threads and signals."""
 
+import gc
 import signal
 
 import numpy as np
@@ -55,7 +56,10 @@ def test_small_calls_start_no_threads(python):
 )
 def test_ctrl_c_ends_a_long_call_early(name, arguments):
     ufunc, out = getattr(ufuncs, name), np.ones(100_000)
-    assert np.isnan(ufunc(*arguments, out=out[:1]))  # it runs to the limit of steps, and is compiled by now
+    assert np.isnan(ufunc(*arguments, out=out[:1]))  # it runs to the limit of steps
+    # The signal must land in the loop, and not in the compile of its threaded form or in the clean-up after that.
+    ufunc(np.full(len(out), np.nan), *arguments[1:])
+    gc.collect()
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
