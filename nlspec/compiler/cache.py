@@ -30,7 +30,18 @@ from numba.core.typing import Signature
 from .pickling import dumps
 
 # Each package imports only those before it, so an edit to a later one cannot change its machine code.
-PACKAGES = "compiler", "frontend", "special", "algebraic", "kernels", "spectra", "operators", "stepping"
+PACKAGES = (
+    "compiler",
+    "frontend",
+    "special",
+    "algebraic",
+    "kernels",
+    "spectra",
+    "operators",
+    "bodies",
+    "interval",
+    "stepping",
+)
 
 _ROOT = __name__.removesuffix("compiler.cache")  # "nlspec."
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
