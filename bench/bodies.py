@@ -9,7 +9,7 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import cg, spsolve
 
 import nlspec
-from nlspec.operators.stencil import build_stencil
+from nlspec.bodies.stencil import build_stencil
 
 from .pages import table
 from .timing import THREADS, Case, Side

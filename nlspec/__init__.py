@@ -6,10 +6,10 @@ The names in `__all__` are the public interface; every other module is private.
 from . import distributed, reference, ufuncs
 from .algebraic.eigenvalue import eigenvalue
 from .algebraic.peridynamic import peridynamic_eigenvalues
+from .bodies.body import Body
 from .kernels.decaying import Exponential, Gaussian, Tempered
 from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
-from .operators.body import Body
 from .operators.convolution import Convolution
 from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nlspec
-from nlspec.operators.stencil import build_stencil
+from nlspec.bodies.stencil import build_stencil
 
 from ..conftest import assert_close
 

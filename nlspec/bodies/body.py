@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +15,16 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, checked_kernel
+from ..operators.fields import as_field, on_real_and_imaginary_parts
+from ..operators.geometry import InBox
+from ..operators.grid import Grid
+from ..operators.singular import allowed_residue
 from ..special.compensated import EPS
-from .fields import as_field, on_real_and_imaginary_parts
-from .geometry import InBox
-from .grid import Grid
 from .images import DEPTH
 from .interior import Interior
 from .padded import PaddedBox
 from .pieces import LoosePieces
-from .singular import allowed_residue
+from .released import answer_to_old_names, migrated
 from .stencil import Stencil, build_stencil
 
 if TYPE_CHECKING:
@@ -31,6 +32,19 @@ if TYPE_CHECKING:
 
 # A weight is spread over at most 8 mirror images, so half of 1/8 parts a point in reach from the FFT's rounding.
 _IN_REACH = 1 / 16
+_BUILT = [
+    "_kernel",
+    "_inside",
+    "_held",
+    "_grid",
+    "_box",
+    "_mask",
+    "_symbol",
+    "_read",
+    "_exposed",
+    "_diagonal",
+    "_interior",
+]
 
 
 class Body(InBox):
@@ -122,6 +136,17 @@ class Body(InBox):
             for face, rim in (0, inside[:cells]), (-1, inside[::-1][:cells]):
                 if rim.any():  # a shell may leap the face without reading it, and then all of it counts
                     exposed[face] |= source[face] if source[face].any() else True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments that define the body, and any attributes that the user added."""
+        collar = None if self._diagonal is None else self._held
+        arguments = {"kernel": self._kernel, "inside": self._inside, "lengths": self.lengths, "collar": collar}
+        return {**{name: x for name, x in vars(self).items() if name not in _BUILT}, "_arguments": arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state) if "_arguments" in state else migrated(state)
+        Body.__init__(self, **state.pop("_arguments"))
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         counts = f"{self._interior.size} points inside and {np.count_nonzero(self._held)} held"
@@ -381,6 +406,9 @@ class Body(InBox):
                 f"got {values[cut[0]]:.3g} at index {_index(self._exposed, cut[0])}; enlarge the box to hold the whole "
                 "collar, set g to 0 there, or pass collar=~inside to make all beyond the box void"
             )
+
+
+answer_to_old_names(Body)
 
 
 @compiled

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import eigsh
 
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
-from nlspec.operators.stencil import build_stencil
+from nlspec.bodies.stencil import build_stencil
 
 from ..conftest import assert_close
 
@@ -257,7 +257,7 @@ def test_blocks_and_threads_do_not_change_the_result(monkeypatch, rng, shape):
     inside, u = rng.random(shape) < 0.7, rng.normal(size=shape)
     B = Body(Algebraic(1, 0.2), inside, 1, collar=~inside & (u > 0))
     whole = B(u), B.solve(u, u)
-    monkeypatch.setattr("nlspec.operators.padded._BLOCK_BYTES", 2**12)
+    monkeypatch.setattr("nlspec.bodies.padded._BLOCK_BYTES", 2**12)
     assert_close(B(u), whole[0], 1e-14)
     assert_close(B.solve(u, u), whole[1], 1e-9)
 

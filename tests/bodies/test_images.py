@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nlspec
-from nlspec.operators.padded import MaskedStencil
+from nlspec.bodies.padded import MaskedStencil
 
 from ..conftest import assert_close
 
@@ -19,7 +19,7 @@ def test_images_save_steps_and_keep_the_solution(monkeypatch, rng, all_held):
 
     monkeypatch.setattr(MaskedStencil, "multiply", counted)
     for least_cells in 200, 1000:
-        monkeypatch.setattr("nlspec.operators.images._LEAST_CELLS", least_cells)
+        monkeypatch.setattr("nlspec.bodies.images._LEAST_CELLS", least_cells)
         B = nlspec.Body(nlspec.Local(), inside, collar=None if all_held else ~inside & (y > -0.5))
         products.append(0)
         assert_close(B.solve(B(u)), u, 1e-9)
