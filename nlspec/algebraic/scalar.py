@@ -71,7 +71,8 @@ def _times_minus_square(factor: Wide, k: Real) -> Wide:
     enlarged = select(tiny, k * 2.0**200, k)
     product = factor * enlarged * enlarged  # in this order, since k² alone may overflow
     product = scaled(select(product.hi < math.inf, normalized(product), product.hi), select(tiny, 2.0**-400, 1.0))
-    return Wide(0.0 - product.hi, -product.lo)
+    # The local limit is -k² to the last bit. Scaling back down would round a subnormal square for a second time.
+    return Wide(0.0 - select((factor.hi == 1.0) & (factor.lo == 0.0), k * k, product.hi), -product.lo)
 
 
 @traced

@@ -41,6 +41,12 @@ def _not_positive(eigenvalue: Real) -> Real:
 
 
 @traced
+def _near_eigenvalue(ratio: Wide, k: Real, delta: Real) -> Real:
+    """At δ = 0 it is -k² to the last bit, though the table's ratio there is only within rounding of 1."""
+    return select(delta == 0.0, 0.0 - k * k, _not_positive(piecewise.times_minus_square(ratio, k)))
+
+
+@traced
 def _oscillation(far: Doubles, k: Real, delta: Real) -> tuple[Real, Real]:
     """P(u²) sin θ + u Q(u²) cos θ, and u."""
     x, (phase,) = exact_product(k, delta), entries(far, tables.PHASE, 1)
@@ -90,7 +96,7 @@ def tuned_loop(
         value = k
         if any_lane(is_near):
             ratio = piecewise.evaluate(near, k, delta * rows_per_unit)
-            value = rounded(ratio) if is_gradient else _not_positive(piecewise.times_minus_square(ratio, k))
+            value = rounded(ratio) if is_gradient else _near_eigenvalue(ratio, k, delta)
         if not lanes.every_lane(is_near):
             if any_lane(is_far):
                 wave, u = _oscillation(far, k, delta)

@@ -70,6 +70,24 @@ def test_a_horizon_for_each_value(function, general_values, rng):
     assert not general_values
 
 
+@FUNCTIONS
+@pytest.mark.parametrize(
+    ("alpha", "delta"), [(1.3, [0, 0.1]), (-7, [0, 1e200]), (5, [0.2, 0.1]), ([5, 1], 0.1), ([1, 2], [0, 1]), (1.3, 0)]
+)
+def test_the_local_limit_is_exact_beside_other_parameters(function, alpha, delta, rng):
+    subnormal_squares = 10 ** rng.uniform(-156, -153.5, 500)
+    k = np.concatenate([[65.35219466417887, 0, 1e120, np.inf], rng.uniform(0, 99, 20000), subnormal_squares])
+    for part in k, k[-1000:], k[:4]:  # the length decides whether a sweep takes the tables
+        assert_array_equal(function(np.stack([part, part], axis=1), alpha, delta, 3)[:, 0], -(part * part))
+
+
+def test_the_local_limit_of_single_numbers_and_of_peridynamics(rng):
+    k = np.append(65.35219466417887, 10 ** rng.uniform(-156, -153.5, 300))
+    assert_array_equal([nlspec.eigenvalue(one, 1.3, 0, 3) for one in k], -(k * k))
+    alone, beside = (nlspec.peridynamic_eigenvalues(K[:, None], 1.3, delta, 3, mu=1, lam=2) for delta in (0, [0, 0.1]))
+    assert_array_equal(np.array(beside)[..., :1], alone)
+
+
 def test_only_what_no_table_holds_takes_the_general_path(general_values):
     k, delta = np.array([1, 1e13, 2e3, 1e120, 0, 5.0]), np.array([1, 1, 1, 1e-120, 1, 1e120])
     values = nlspec.eigenvalue(k, 1.3, delta, 3)
