@@ -1,11 +1,13 @@
 """What `nlspec.eigenvalue` and its ufunc become inside a user's `@njit` function.
 
 Numbers stay in compiled code. Arrays go back to Python, where the tables are kept. Exceptions vanish inside
-`prange`, so parameters off their domain give NaN.
+`prange`, so parameters off their domain give NaN, and there so do arrays that do not fit together.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
@@ -23,14 +25,38 @@ from .eigenvalue import eigenvalue
 _Arg = Any  # Numba's type of an argument while a call is compiled, and its value when the call runs
 
 
+# Python's own test, which any thread may call. Inside `prange` no thread holds the GIL, not even the calling one.
+_holds_the_gil = types.ExternalFunction("PyGILState_Check", types.int32())
+
+
+def _refused(error: Exception, arrays: Iterable[np.ndarray], out: np.ndarray | None) -> np.ndarray:
+    """NaN and a warning in place of the error, which in `prange` would silently end the thread's other iterations."""
+    if out is None:
+        lengths = itertools.zip_longest(*(array.shape[::-1] for array in arrays), fillvalue=1)
+        out = np.empty([max(along_axis) for along_axis in lengths][::-1])
+    if out.flags.writeable and out.dtype.kind in "fc":
+        out[...] = math.nan
+    warning = RuntimeWarning(f"nlspec.eigenvalue computed nothing, and cannot raise in prange or nogil code: {error}")
+    try:
+        warnings.warn(warning, stacklevel=1)
+    except RuntimeWarning:  # the user has made warnings errors, and this one would vanish too
+        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
+    return out
+
+
 def _in_python(*args: _Arg) -> np.ndarray:
-    *given, rtol, out = args
+    *given, rtol, out, may_raise = args
     arrays = dict(zip(("k", "alpha", "delta", "d"), map(np.asarray, given), strict=True))
     tolerance = np.asarray(FULL_PRECISION if rtol is None else rtol)
-    shape = checks.common_shape(**arrays, rtol=tolerance, out=np.asarray(out))
-    if out is None:
-        out = np.empty(shape)
-    checks.output(out, shape, out.dtype if out.dtype.kind == "f" else np.float64)
+    try:
+        shape = checks.common_shape(**arrays, rtol=tolerance, out=np.asarray(out))
+        if out is None:
+            out = np.empty(shape)
+        checks.output(out, shape, out.dtype if out.dtype.kind == "f" else np.float64)
+    except (TypeError, ValueError) as error:
+        if may_raise:
+            raise
+        return _refused(error, [*arrays.values(), tolerance], out)
     k, alpha, delta, d = arrays.values()
     with pool.withheld():  # the caller may be inside a `prange`
         dispatch.evaluate(k, alpha, delta, d, out, tolerance)
@@ -54,13 +80,15 @@ def _eigenvalue(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, o
     result_type = types.Array(types.float64, max(ndim, 1), "C")
 
     def into_out(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, out: _Arg = None) -> np.ndarray:
+        may_raise = _holds_the_gil()
         with numba.objmode():
-            _in_python(k, alpha, delta, d, rtol, out)
+            _in_python(k, alpha, delta, d, rtol, out, may_raise)
         return out
 
     def for_arrays(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, out: _Arg = None) -> np.ndarray:
+        may_raise = _holds_the_gil()
         with numba.objmode(result=result_type):
-            result = _in_python(k, alpha, delta, d, rtol, None)
+            result = _in_python(k, alpha, delta, d, rtol, None, may_raise)
         return result
 
     def for_numbers(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, out: _Arg = None) -> float:

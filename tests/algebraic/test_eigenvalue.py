@@ -1,5 +1,6 @@
 """Any array in, float64 out, with the same bits; and clear errors before anything is written."""
 
+import warnings
 from fractions import Fraction
 
 import numba
@@ -136,6 +137,27 @@ class TestInsideNjit:
         values, by_alpha = call(K, np.array([5.0, 6.0]), out)
         assert_array_equal([values, out], [expected] * 2)
         assert_array_equal(by_alpha, [-4, np.nan])
+        with pytest.raises(ValueError, match=r"k \(120,\), out \(7,\)"):
+            call(K, np.array([5.0, 6.0]), np.empty(7))
+
+    def test_arrays_that_do_not_fit_spoil_only_their_own_rows_in_prange(self, expected, capsys):
+        @numba.njit(parallel=True)
+        def call(k, lengths, out, sums):
+            for row in numba.prange(len(out)):
+                nlspec.eigenvalue(k, 1.3, 0.9, 3, out=out[row, : lengths[row]])
+                sums[row] = nlspec.eigenvalue(k, np.full(lengths[row], 1.3), 0.9, 3)[5]
+
+        lengths = np.array([120, 7, 120, 120, 120, 9, 120, 120])
+        for action in "always", "error":
+            out, sums = np.ones((8, 120)), np.ones(8)
+            with warnings.catch_warnings(record=True) as shown:
+                warnings.simplefilter(action, RuntimeWarning)
+                call(K, lengths, out, sums)
+            assert_array_equal(out[lengths == 120], [expected] * 6)
+            assert_array_equal(out[1, :8], [np.nan] * 7 + [1])
+            assert_array_equal(sums, np.where(lengths == 120, expected[5], np.nan))
+            said = "".join(str(warning.message) for warning in shown) + capsys.readouterr().err
+            assert "k (120,), out (9,)" in said and "k (120,), alpha (7,)" in said
 
 
 @pytest.mark.parametrize(
