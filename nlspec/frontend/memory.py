@@ -7,14 +7,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from ..compiler.storage import ignoring_file_errors, read
+
 _PROC = Path("/proc")
 
 
 def _text(path: Path) -> str:
-    try:
-        return os.fsdecode(path.read_bytes())
-    except OSError:
-        return ""
+    return os.fsdecode(read(path))
 
 
 def _fields(path: Path) -> dict[str, int]:
@@ -57,7 +56,7 @@ def _reclaimable(folder: Path) -> int:
 def available_bytes() -> float:
     """The free memory and swap space, within the limits of Linux cgroups. It is infinite if nothing is known."""
     total = math.inf
-    with contextlib.suppress(AttributeError, OSError, ValueError):
+    with contextlib.suppress(AttributeError, ValueError), ignoring_file_errors():
         if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
             total = pages * os.sysconf("SC_PAGE_SIZE")
     system = _fields(_PROC / "meminfo")

@@ -6,6 +6,7 @@
 import gc
 import json
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 from numba.core import event
@@ -74,9 +75,18 @@ def use_folder_for_lattice_code(folder):
     because it would take a minute to compile for each order.
     """
     kernel_loop = make_fill(KERNEL, "eigenvalue", 3, 1.0).loop.serial.py_func
-    for cache in (item for item in gc.get_objects() if type(item) is DiskCache):
-        if cache.function is kernel_loop or cache.function.__module__.endswith((".mirror", ".threads")):
-            cache.cache_path = folder
+    usual = DiskCache._entry
+
+    def entry(cache, *args):
+        path = usual(cache, *args)
+        moved = (
+            "nlspec.spectra.mirror.",
+            "nlspec.compiler.threads.",
+            f"{kernel_loop.__module__}.{kernel_loop.__qualname__}-",
+        )
+        return Path(folder, path.name) if path and path.name.startswith(moved) else path
+
+    DiskCache._entry = entry
 
 
 def growth(call, repeats):

@@ -7,12 +7,12 @@ import types
 
 import numba
 import pytest
-from numba.core import caching, compiler
+from numba.core import compiler
 
-from nlspec.compiler import cache
+from nlspec.compiler import cache, storage
 from nlspec.compiler.jit import compiled
 
-from ..conftest import ROOT, environment, posix
+from ..conftest import ROOT, environment
 
 
 def test_repeated_calls_neither_compile_nor_load_nor_grow(python, tmp_path):
@@ -79,26 +79,16 @@ def test_any_damage_is_a_miss(fresh, tmp_path, rng):
     assert [is_hit(fresh()), is_hit(fresh())] == [False, True]  # the compile repairs it
 
 
-@pytest.mark.parametrize(
-    ("owner", "name"),
-    [
-        (caching, "FunctionCache"),
-        (caching.Cache, "cache_path"),
-        (compiler.CompileResult, "_reduce"),
-        (compiler.CompileResult, "_rebuild"),
-    ],
-)
-def test_a_changed_numba_costs_one_warning_and_the_cache(fresh, monkeypatch, owner, name):
-    monkeypatch.delattr(owner, name)
-    if name == "cache_path":
-        monkeypatch.delattr(caching._Cache, name)
+@pytest.mark.parametrize("name", ["_reduce", "_rebuild"])
+def test_a_changed_numba_costs_one_warning_and_the_cache(fresh, monkeypatch, name):
+    monkeypatch.delattr(compiler.CompileResult, name)
     with pytest.warns(RuntimeWarning, match="cannot use its disk cache") as warned:
         assert [is_hit(fresh()) for _ in range(3)] == [False] * 3
     assert len(warned) == 1 and not cache.is_saving()
 
 
 def test_a_renamed_slot_for_the_cache_is_noticed(fresh):
-    with pytest.warns(RuntimeWarning, match="_renamed is not the cache"):
+    with pytest.warns(RuntimeWarning, match="has changed load_overload"):
         cache.attach_cache(numba.njit(_first), "_renamed", _first)
 
 
@@ -115,25 +105,59 @@ def copy(tmp_path):
     return package
 
 
-def test_from_a_cold_race_to_an_edit(python, copy):
-    variables = environment(NUMBA_CACHE_DIR="", PYTHONDONTWRITEBYTECODE="1")
-    command = [sys.executable, "-c", PROBE]
-    racers = [subprocess.Popen(command, cwd=copy.parent, env=variables, stdout=subprocess.PIPE) for _ in range(2)]
-    assert [racer.communicate(timeout=300)[0].split()[0] for racer in racers] == [b"42"] * 2
-    assert python(PROBE, NUMBA_CACHE_DIR="", PYTHONDONTWRITEBYTECODE="1") == "42 1"
+def home(folder):
+    """The variables that put the user's cache folder inside `folder`, on any system."""
+    return dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(folder)) | {"NUMBA_CACHE_DIR": ""}
 
-    (entry,) = copy.rglob("*.probe.answer-*.nbc")
+
+def test_from_a_cold_race_to_an_edit_and_back(python, copy, tmp_path):
+    variables, sources = home(tmp_path / "home") | {"PYTHONDONTWRITEBYTECODE": "1"}, set(copy.rglob("*"))
+    command = [sys.executable, "-c", PROBE]
+    options = {"cwd": copy.parent, "env": environment(**variables), "stdout": subprocess.PIPE}
+    racers = [subprocess.Popen(command, **options) for _ in range(2)]
+    assert [racer.communicate(timeout=300)[0].split()[0] for racer in racers] == [b"42"] * 2
+
     constant = copy / "special" / "constant.py"
     status = constant.stat()
-    constant.write_text("ANSWER = 43\n")
-    os.utime(constant, ns=(status.st_atime_ns, status.st_mtime_ns))  # neither the size nor the time shows the edit
-    assert python(PROBE, NUMBA_CACHE_DIR="") == "43 0" and not entry.exists()
+    for answer, hits in (43, 0), (42, 1):  # two versions, of which neither evicts the other
+        constant.write_text(f"ANSWER = {answer}\n")
+        os.utime(constant, ns=(status.st_atime_ns, status.st_mtime_ns))  # neither the size nor the time shows the edit
+        assert python(PROBE, **variables) == f"{answer} {hits}"
+    assert len(list((tmp_path / "home").rglob("nlspec-cache/*.probe.answer-*.nbc"))) == 2
+    assert set(copy.rglob("*")) == sources  # what pip did not install, it would not remove
 
 
-@posix
-def test_nowhere_to_cache(python, copy):
-    # A file in each cache folder's place stops root too, as permissions would not.
-    for folder in {source.parent for source in copy.rglob("*.py")}:
-        (folder / "__pycache__").touch()
-    printed = python(PROBE, HOME="/dev/null", XDG_CACHE_HOME="/dev/null", NUMBA_CACHE_DIR="", PYTHONWARNINGS="error")
-    assert printed == "42 0" and not list(copy.rglob("*.nbc"))
+def test_nowhere_to_cache(python, copy, tmp_path):
+    (tmp_path / "file").touch()  # a file in the folder's place stops root too, as permissions would not
+    printed = python(PROBE, **home(tmp_path / "file"), PYTHONWARNINGS="error")
+    assert printed == "42 0" and not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("value", ["", "relative"])
+def test_the_folder_does_not_follow_the_working_directory(monkeypatch, value):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", value)
+    assert storage.cache_folder().is_absolute()
+
+
+def test_the_entries_unused_for_longest_make_room(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_MOST_BYTES", 250)
+    times = {"read lately.nbc": (9, 1), "old.nbc": (2, 2), "new.nbc": (5, 5), "the user's.txt": (0, 0)}
+    for name, (read, written) in times.items():
+        (tmp_path / name).write_bytes(bytes(100))
+        os.utime(tmp_path / name, (10**9 + 100 * read, 10**9 + 100 * written))
+    assert storage.write(tmp_path / "newest.nbc", b"code")
+    assert {path.name for path in tmp_path.iterdir()} == {*times, "newest.nbc"} - {"old.nbc"}
+
+
+@pytest.mark.parametrize("error", [TimeoutError("time limit"), RuntimeError("time limit")])
+def test_an_exception_from_a_signal_handler_is_no_fault_of_the_cache(fresh, monkeypatch, error):
+    def interrupted(*args):
+        raise error
+
+    assert not is_hit(fresh())
+    for owner, name in (storage.Path, "read_bytes"), (compiler.CompileResult, "_rebuild"):
+        with monkeypatch.context() as patch, pytest.raises(type(error), match="time limit"):
+            patch.setattr(owner, name, interrupted)
+            is_hit(fresh())
+    assert is_hit(fresh()) and cache.is_saving()
