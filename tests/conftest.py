@@ -1,5 +1,6 @@
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import textwrap
@@ -13,6 +14,9 @@ ROOT = Path(__file__).parents[1]
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX permissions")
 
+# A shell starts `pytest &` with SIGINT ignored, and the tests' subprocesses would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -23,7 +27,7 @@ def rng():
 
 
 def environment(**variables):
-    return {**os.environ, "PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg", **variables}
+    return {**os.environ, "PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg", "PYTHONIOENCODING": "utf-8", **variables}
 
 
 @pytest.fixture
@@ -35,7 +39,7 @@ def python(tmp_path):
         script.write_text(textwrap.dedent(source), encoding="utf-8")
         command = [sys.executable, script, *args]
         done = subprocess.run(
-            command, cwd=tmp_path, env=environment(**variables), capture_output=True, text=True, timeout=300
+            command, cwd=tmp_path, env=environment(**variables), capture_output=True, encoding="utf-8", timeout=300
         )
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()

@@ -1,7 +1,7 @@
 """`@njit` with the flags, the guards and the disk cache that the whole package uses."""
 
 import contextlib
-import gc
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeAlias
 
@@ -12,7 +12,7 @@ from numba.core.registry import cpu_target
 
 from .cache import attach_cache
 from .forks import protect_forks
-from .waiting import Notice, interrupts_between_passes
+from .waiting import Passes, away_from_signals
 
 Compiled: TypeAlias = Any  # a Numba dispatcher, whose argument types are known only once it is called
 
@@ -39,7 +39,7 @@ FLAGS = {"fastmath": _NoFastMath(), "error_model": "numpy"}
 
 # Numba's compiler lock guards these three.
 _helpers: dict[object, object] = {}
-_notice = Notice()
+_passes = Passes()
 _is_compiling = False
 
 protect_forks()
@@ -62,30 +62,18 @@ def _own_helpers() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A compile makes millions of objects that it still needs. Searching them for garbage takes an eighth of it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The setting in which all of nlspec's code is compiled or loaded. It may be nested.
 
     It holds Numba's own compiler lock, because a second lock could be taken in the opposite order and
-    deadlock. Inside it the user's fastmath has no effect, Ctrl-C is safe, and a fork waits for the end.
+    deadlock. Inside it the user's fastmath has no effect, and a fork waits for the end.
     """
     global _is_compiling
     with global_compiler_lock:
         if _is_compiling:
             yield
             return
-        with interrupts_between_passes(), _notice.timing(), _own_helpers(), _collector_paused():
+        with _passes, _own_helpers():
             _is_compiling = True
             try:
                 yield
@@ -93,12 +81,19 @@ def compiling() -> Iterator[None]:
                 _is_compiling = False
 
 
+def while_compiling(work: Callable[..., Any], *args: object) -> Any:
+    """`work(*args)` in the setting of `compiling`, where a signal's exception cannot land inside Numba."""
+    task = functools.partial(compiling()(work), *args)
+    # A caller that holds the lock is already compiling, and another thread would wait for it for ever.
+    return task() if global_compiler_lock.is_locked() else away_from_signals(task)
+
+
 def _needs_the_compiler(*args: object) -> NoReturn:
     raise RuntimeError("nlspec generates machine code, and cannot run with NUMBA_DISABLE_JIT set; unset it")
 
 
 def _guarded(dispatcher: Compiled) -> Compiled:
-    dispatcher.compile = compiling()(dispatcher.compile)
+    dispatcher.compile = functools.partial(while_compiling, dispatcher.compile)
     return dispatcher
 
 

@@ -1,108 +1,115 @@
-"""What a person who waits for the compiler gets: a notice if it takes long, and a Ctrl-C that works.
+"""What a person who waits for the compiler gets: a notice if it takes long, and signals that work.
 
-Both act between Numba's passes, which are the only places where a compile can safely be abandoned.
-Anywhere else a KeyboardInterrupt may be swallowed by a callback from LLVM, or leave Numba's registries
-half filled, so that every later compile fails.
+A signal handler's exception, such as KeyboardInterrupt, must not be raised inside Numba. A callback from LLVM may
+swallow it, or it may leave Numba's registries half filled, so that every later compile fails. Python runs handlers in
+the main thread alone, so the compiler works in a thread of its own while its caller waits. No handler is touched.
 """
 
 import contextlib
-import signal
+import gc
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from time import monotonic
-from types import FrameType
+from typing import Any
 
 from numba.core import event
 
 from . import cache
 
-_PATIENCE = 2.0  # seconds
-
-
-class _BeforeEachPass(event.Listener):
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
-
-    def on_start(self, _: event.Event) -> None:
-        self._action()
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-def _before_each_pass(action: Callable[[], None]) -> contextlib.AbstractContextManager[object]:
-    return event.install_listener("numba:run_pass", _BeforeEachPass(action))
+_PATIENCE = 2.0  # seconds before the notice
+_POLL = 0.1  # seconds; on Windows a wait without a limit ignores signals
 
 
 class _Abandoned(BaseException):
-    """Carries a signal handler's exception out through Numba, which would take some kinds for a typing error."""
-
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
+    """Ends a compile that nobody waits for. Numba would take some kinds of Exception for a typing error."""
 
 
-@contextlib.contextmanager
-def interrupts_between_passes() -> Iterator[None]:
-    """Hold back SIGINT until the compiler's next pass, or the end of the block."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield  # no Python code handles the signal in this thread
-        return
-    pending: list[FrameType | None] = []
+class _Worker(threading.Thread):
+    def __init__(self, work: Callable[[], Any]) -> None:
+        super().__init__(name="nlspec compiler", daemon=False)  # Python must not exit while LLVM runs
+        self._work = work
+        self.is_wanted = True
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.busy = threading.Lock()  # an interrupted `join` marks the thread as ended in some versions of Python
+        self.busy.acquire()
 
-    def deliver() -> None:
-        if pending:
-            frame = pending.pop()
-            pending.clear()
-            handler(signal.SIGINT, frame)
-
-    def deliver_inside_numba() -> None:
+    def run(self) -> None:
         try:
-            deliver()
+            self.result = self._work()
         except BaseException as error:
-            raise _Abandoned(error) from None
+            self.error = error
+        self.busy.release()
 
-    signal.signal(signal.SIGINT, lambda number, frame: pending.append(frame))
+
+def away_from_signals(work: Callable[[], Any]) -> Any:
+    """`work()`, in another thread. If the wait for it is interrupted, it ends at the compiler's next pass."""
+    worker = _Worker(work)
     try:
-        with _before_each_pass(deliver_inside_numba):
-            yield
-    except _Abandoned as abandoned:
-        raise abandoned.error from None
+        try:
+            worker.start()
+        except RuntimeError as error:
+            if "new thread" not in str(error):
+                raise
+            return work()  # Python is shutting down, or has no thread to spare
+        while not worker.busy.acquire(timeout=_POLL):
+            pass
     finally:
-        signal.signal(signal.SIGINT, handler)
-        deliver()
+        worker.is_wanted = False
+        if worker.is_alive():
+            worker.join()
+    if worker.error is not None:
+        raise worker.error
+    return worker.result
 
 
-class Notice:
-    """Says once, on a terminal, why the wait is long. A first call compiles many functions, so their times add up."""
+class Passes(event.Listener):
+    """Acts between Numba's passes. Loading from the cache has none, so it is left alone.
+
+    It says once, on a terminal, why the wait is long; a first call compiles many functions, so their times add up.
+    It also pauses the garbage collector: a compile makes millions of objects that it still needs, and searching
+    them takes an eighth of its time.
+    """
 
     def __init__(self) -> None:
         self._seconds = 0.0
-        self._given = False
+        self._last_pass: float | None = None
+        self._was_collecting = False
 
-    @contextlib.contextmanager
-    def timing(self) -> Iterator[None]:
-        """Count the time from the block's first pass to its end. Loading from the cache has none."""
-        last_pass: float | None = None
+    def __enter__(self) -> None:
+        event.register("numba:run_pass", self)
 
-        def tick() -> None:
-            nonlocal last_pass
-            now = monotonic()
-            self._seconds += 0.0 if last_pass is None else now - last_pass
-            last_pass = now
-            if self._seconds > _PATIENCE and not self._given:
-                self._given = True
-                _announce()
+    def __exit__(self, *exception: object) -> None:
+        event.unregister("numba:run_pass", self)
+        if self._last_pass is not None:
+            if self._was_collecting:
+                gc.enable()
+            self._last_pass = None
 
-        with _before_each_pass(tick):
-            yield
-        if last_pass is not None:
-            tick()
+    def on_start(self, _: event.Event) -> None:
+        if not getattr(threading.current_thread(), "is_wanted", True):
+            raise _Abandoned
+        if self._last_pass is None:
+            self._last_pass, self._was_collecting = monotonic(), gc.isenabled()
+            gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        before, now = self._seconds, monotonic()
+        if self._last_pass is not None:
+            self._seconds, self._last_pass = before + now - self._last_pass, now
+        if before <= _PATIENCE < self._seconds:
+            _announce()
 
 
 def _announce() -> None:
     outlook = "it will be cached for later runs" if cache.is_saving() else "it cannot be cached here"
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # stderr may be None or closed
-        if sys.stderr.isatty():
-            print(f"nlspec: compiling machine code for this processor; {outlook}.", file=sys.stderr, flush=True)
+    if is_terminal(sys.stderr):
+        print(f"nlspec: compiling machine code for this processor; {outlook}.", file=sys.stderr, flush=True)
+
+
+def is_terminal(stream: Any) -> bool:
+    """The stream may be None, closed, or a logger that only writes and flushes."""
+    with contextlib.suppress(AttributeError, ValueError):
+        return bool(stream.isatty())
+    return False

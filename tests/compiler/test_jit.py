@@ -56,6 +56,7 @@ def test_the_garbage_collector_is_left_as_it_was(enabled):
     (gc.enable if enabled else gc.disable)()
     try:
         with pytest.raises(KeyboardInterrupt), compiling():
+            compiled(lambda: 1)()
             assert not gc.isenabled()
             raise KeyboardInterrupt
         assert gc.isenabled() == enabled
