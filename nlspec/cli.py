@@ -12,12 +12,11 @@ import re
 import shutil
 import signal
 import sys
-import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn, TextIO
 
 import numpy as np
 
@@ -95,8 +94,14 @@ def _kernel(args: argparse.Namespace) -> Kernel:
     return _KERNELS[args.kernel](**given)
 
 
+def _say(text: str, stream: TextIO) -> None:
+    """Print the text, with escapes for characters that the stream's encoding lacks, as a file's name may hold."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
 def _evaluate(args: argparse.Namespace) -> None:
-    print(*_kernel(args).eigenvalue(args.k, args.dim).tolist(), sep="\n")
+    _say("\n".join(map(str, _kernel(args).eigenvalue(args.k, args.dim).tolist())), sys.stdout)
 
 
 @contextlib.contextmanager
@@ -156,10 +161,11 @@ def _spectrum(args: argparse.Namespace) -> None:
                 file.write(_csv_rows(lattice, box, values) if suffix == ".csv" else values.data)
             advance(values.size)
 
-    print(
+    _say(
         f"{kernel}: {' x '.join(map(str, shape))} {dtype} ({in_units(count * dtype.itemsize)}), "
         f"min {lowest!s}, max {highest!s}, {time.perf_counter() - started:.2f} s"
-        + (f", written to {args.output}" if suffix else "")
+        + (f", written to {args.output}" if suffix else ""),
+        sys.stdout,
     )
 
 
@@ -187,13 +193,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> status = main(["eval", "3", "-d", "2", "--kernel", "local"])
     -9.0
     """
-    if argv is None:  # the process is ours, and after a compile its last search for garbage would take a second
-        atexit.register(gc.freeze)
+    if argv is None:  # the process is ours
+        atexit.register(gc.freeze)  # after a compile, the last search for garbage would take a second
+        with contextlib.suppress(ValueError):  # only the main thread may set a handler
+            # A job that a scheduler ends must also remove its temporary file.
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
     args = _parser().parse_args(argv)
     try:
-        with _terminating_as_interrupt():
-            args.run(args)
-            sys.stdout.flush()
+        args.run(args)
     except (ValueError, TypeError, MemoryError) as error:
         problem, status = str(error), 2
     except BrokenPipeError:  # a reader such as `head` has stopped, which is no error to report
@@ -205,18 +212,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         problem, status = "interrupted", 130
     else:
         return 0
-    print(f"nlspec: error: {problem}", file=sys.stderr)
+    _say(f"nlspec: error: {problem}", sys.stderr)
     return status
-
-
-@contextlib.contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, so that a job that a scheduler ends also removes its temporary file."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

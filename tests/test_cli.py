@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 import subprocess
@@ -64,6 +65,17 @@ def test_npy_in_several_blocks(run):
     assert_array_equal(np.load("a.npy"), expected, strict=True)
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "utf-8"])
+def test_a_name_that_the_output_cannot_encode(run, monkeypatch, encoding):
+    for name in "stdout", "stderr":
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding))
+    assert [main(f"spectrum 4 {FLAGS} -o δ.{suffix}".split()) for suffix in ("npy", "txt")] == [0, 2]
+    assert_array_equal(np.load("δ.npy"), nlspec.spectrum(KERNEL, 4))
+    shown = "δ" if encoding == "utf-8" else "\\u03b4"
+    assert f"to {shown}.npy" in sys.stdout.buffer.getvalue().decode(encoding)
+    assert f"got {shown}.txt" in sys.stderr.buffer.getvalue().decode(encoding)
+
+
 def test_csv(run, tmp_path):
     assert run(f"spectrum 4 5 --lengths 3 {FLAGS} -o a.csv")[0] == 0
     assert (tmp_path / "a.csv").read_text().startswith("k0,k1,eigenvalue\n")
@@ -83,7 +95,7 @@ def test_csv(run, tmp_path):
         (f"spectrum 0 {FLAGS} -o old.npy", "shape must"),
         (f"spectrum 4 4 --lengths 1 2 3 {FLAGS} -o old.npy", "lengths must"),
         (f"spectrum 4 {FLAGS} -o old.txt", ".npy or .csv"),
-        (f"spectrum 4 {FLAGS} -o missing/a.npy", "cannot write missing/a.npy"),
+        (f"spectrum 4 {FLAGS} -o missing/a.npy", f"cannot write missing{os.sep}a.npy"),
         (f"spectrum 25000 25000 25000 {FLAGS} -o old.npy", "113.7 TiB"),
         (f"spectrum 99999 99999 99999 {FLAGS}", "at most 2**44"),
     ],

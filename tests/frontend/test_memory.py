@@ -1,5 +1,7 @@
 """Free memory, read from made-up copies of Linux's files. All sizes are in MiB."""
 
+import sys
+
 import pytest
 
 import nlspec
@@ -11,6 +13,8 @@ MIB = 2**20
 @pytest.fixture
 def system(tmp_path, monkeypatch):
     """Sets up a machine with 1000 MiB free, and returns what nlspec finds available."""
+    if sys.platform != "linux":
+        pytest.skip("the files hold Linux's paths and line ends")
     monkeypatch.setattr(memory, "_PROC", tmp_path)
 
     def available(version, group, files, root="/", swap=0):
