@@ -1,4 +1,46 @@
 """Everything that touches the internals of Numba or LLVM: flags, the disk cache, threads, SIMD values and ufuncs.
 
-It imports no other package of nlspec.
+It imports no other package of nlspec. All its modules are imported here, so that a Numba that has changed is refused
+at once, and by name.
 """
+
+import importlib
+import pkgutil
+
+import numba
+
+_TESTED_NUMBA = "0.60 to 0.68"
+
+# What is reached only during a compile, and so would fail later and obscurely.
+_CODE_UTILITIES = (
+    "alloca_once alloca_once_value get_or_insert_function if_unlikely make_anonymous_struct pack_array raw_memcpy "
+    "unpack_tuple"
+)
+_USED_LATER = (
+    "numba.core.callconv:CPUCallConv.call_function",
+    "numba.core.callconv:CPUCallConv.get_function_type",
+    "numba.core.callconv:CPUCallConv.return_status_propagate",
+    *(f"numba.core.cgutils:{name}" for name in _CODE_UTILITIES.split()),
+    "numba.core.codegen:JITCodeLibrary.get_pointer_to_function",
+    "numba.core.compiler_lock:global_compiler_lock.is_locked",
+    "numba.core.cpu:CPUContext.make_array",
+    "numba.core.cpu:CPUContext.refresh",
+    "numba.core.dispatcher:Dispatcher.compile",
+    "numba.core.event:register",
+    "numba.core.event:unregister",
+    "numba.core.funcdesc:FunctionDescriptor.llvm_func_name",
+    "numba.core.serialize:dumps",
+    "numba.core.sigutils:normalize_signature",
+    "numba.core.typing:Context.resolve_value_type",
+)
+
+try:
+    for _name in _USED_LATER:
+        pkgutil.resolve_name(_name)
+    for _module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{_module.name}")
+except (ImportError, AttributeError) as error:
+    raise ImportError(
+        f"nlspec needs an interface that Numba {numba.__version__} lacks ({error}). It is tested with Numba "
+        f"{_TESTED_NUMBA}; upgrade nlspec, or pip install 'numba=={_TESTED_NUMBA.split()[-1]}.*'"
+    ) from error

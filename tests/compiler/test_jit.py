@@ -62,3 +62,18 @@ def test_the_garbage_collector_is_left_as_it_was(enabled):
         assert gc.isenabled() == enabled
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    "lost", ["numba._dispatcher.compute_fingerprint", "numba.core.cgutils.pack_array", "numba.extending.lower_cast"]
+)
+def test_a_numba_that_lacks_an_interface_is_refused_by_name(python, lost):
+    source = f"""
+    import numba, numba.extending
+    del {lost}
+    try:
+        import nlspec
+    except ImportError as error:
+        print(error)
+    """
+    assert re.search(rf"Numba {numba.__version__} lacks .*{lost.split('.')[-1]}.* Numba 0.60 to 0\.", python(source))
