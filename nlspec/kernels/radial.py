@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import pickle
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,28 @@ from ..compiler import pickling
 from ..frontend import checks
 from .base import Fill, Kernel, Measure, Symbol
 from .quadrature import QuadratureKernel
+
+# The pickled attributes, and the version of Python that pickled them.
+_State: TypeAlias = tuple[bytes, str | None]
+
+
+@dataclass(frozen=True, repr=False)
+class _ForeignProfile:
+    """Stands in for a profile that this Python cannot run, so that all else in the pickle opens and nothing is lost."""
+
+    python: str
+    state: _State
+    identity: uuid.UUID
+
+    def __repr__(self) -> str:
+        return f"<bytecode of Python {self.python}>"
+
+    def __call__(self, r: ArrayLike) -> NoReturn:
+        raise RuntimeError(
+            f"the profile was pickled as bytecode of Python {self.python}, which Python {pickling.PYTHON} cannot run; "
+            f"open the pickle with Python {self.python}, or give the profile anew with dataclasses.replace(kernel, "
+            "profile=...). A plain function imported from a module, or data such as a SciPy spline, opens anywhere"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +63,9 @@ class Radial(Kernel):
     TypeError, ValueError
         If an argument has the wrong type or is out of range. The profile is checked on first use: a NaN, an
         undeclared jump or a singularity that cannot be resolved raises a ValueError that names the place.
+    RuntimeError
+        On use, if another version of Python pickled the profile as bytecode. That is how a lambda, a closure, an
+        @njit function and a function of the main script are stored.
 
     Examples
     --------
@@ -86,17 +111,29 @@ class Radial(Kernel):
         same_profile = self.profile is other.profile or self._identity == other._identity
         return same_profile and self._settings() == other._settings()
 
-    def __getstate__(self) -> bytes:
-        return pickling.dumps(vars(self))
+    def __getstate__(self) -> _State:
+        if isinstance(self.profile, _ForeignProfile) and self.profile.identity == self._identity:
+            return self.profile.state
+        return pickling.dumps(vars(self)), pickling.PYTHON
 
-    def __setstate__(self, state: bytes) -> None:
-        self._set(**pickle.loads(state))
+    def __setstate__(self, state: _State | bytes) -> None:
+        state = (state, None) if isinstance(state, bytes) else state  # older pickles do not record their Python
+        attributes, needed = pickling.loads(*state)
+        self._set(**attributes)
+        if needed:
+            self._set(profile=_ForeignProfile(needed, state, self._identity))
 
     def _sample(self, r: np.ndarray) -> np.ndarray:
         try:
             values = np.asarray(self.profile(r.copy()))
-        except Exception:  # it may take only one float; any other fault is raised again below
-            values = np.empty(())
+        except Exception as error:
+            # It may take only one float. An error that does not recur came from elsewhere, such as a time limit.
+            try:
+                self.profile(r.copy())
+            except type(error):
+                values = np.empty(())
+            else:
+                raise
         if values.shape != r.shape:
             values = np.array([self._sample_one(radius) for radius in r.tolist()])
         if values.shape != r.shape:

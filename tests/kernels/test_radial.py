@@ -15,3 +15,15 @@ def test_tables_are_not_shared_by_function():
     Radial(profile, 1).eigenvalue(5, 1)
     power = 2
     assert Radial(profile, 1).eigenvalue(5, 1) == pytest.approx(nlspec.eigenvalue(5, -2, 1, 1), rel=TOLERANCE)
+
+
+def test_a_time_limit_inside_the_profile_is_not_taken_for_a_refusal_of_arrays():
+    errors = [TimeoutError("time limit")]
+
+    def profile(r):
+        if errors:
+            raise errors.pop()
+        return 1 + r
+
+    with pytest.raises(TimeoutError, match="time limit"):
+        Radial(profile, 0.5).eigenvalue(1, 1)
