@@ -19,10 +19,8 @@ if TYPE_CHECKING:
 __all__ = ["spectrum"]
 
 
-def _chunk(kernel: Kernel, lattice: Lattice, dtype: np.dtype, block_info: dict) -> np.ndarray:
-    """One chunk. Dask passes its position in `block_info`."""
-    box = tuple(range(*ends) for ends in block_info[None]["array-location"])
-    return lattice.build(kernel, "eigenvalue", box, dtype)
+def _chunk(kernel: Kernel, lattice: Lattice, dtype: np.dtype, window: tuple[slice, ...]) -> np.ndarray:
+    return lattice.build(kernel, "eigenvalue", lattice.box(window), dtype)
 
 
 def spectrum(
@@ -76,6 +74,8 @@ def spectrum(
     """
     try:
         import dask.array
+        from dask.blockwise import blockwise
+        from dask.layers import ArraySliceDep
     except ImportError as error:
         raise ImportError(
             "nlspec.distributed needs Dask: pip install 'dask[array,distributed]', "
@@ -91,4 +91,7 @@ def spectrum(
     except (ArithmeticError, TypeError, ValueError) as error:
         raise ValueError(f"chunks must be Dask chunks for the shape {lattice.stored_shape}, got {chunks!r}") from error
     build = functools.partial(_chunk, kernel, lattice, dtype)
-    return dask.array.map_blocks(build, chunks=sizes, dtype=dtype, meta=np.empty((0,) * len(sizes), dtype))
+    name, axes = f"spectrum-{dask.base.tokenize(build, sizes)}", tuple(range(len(sizes)))
+    # One layer stands for all the chunks, and gives each its window only when it is computed.
+    layer = blockwise(build, name, axes, ArraySliceDep(sizes), axes, numblocks={})
+    return dask.array.Array(layer, name, sizes, meta=np.empty((0,) * len(sizes), dtype))

@@ -25,6 +25,11 @@ def test_lazy_and_distinct():
     assert len({nlspec.distributed.spectrum(kernel, 8).name for kernel in kernels}) == 4
 
 
+def test_no_work_is_done_for_each_chunk():
+    lazy = nlspec.distributed.spectrum(nlspec.Local(), (2**20,) * 3, chunks=256)  # 2³⁶ chunks
+    assert lazy.npartitions == 2**36 and not lazy.dask.layers[lazy.name].is_materialized()
+
+
 def test_errors_come_at_once():
     with pytest.raises(ValueError, match=r"^alpha must"):
         nlspec.distributed.spectrum(nlspec.Algebraic(4, 1), 8)
