@@ -42,6 +42,9 @@ def elementwise(compute: Compute, *args: Operand, out: np.ndarray | None = None,
             return adapter(functools.partial(elementwise, compute, outputs=outputs), args, found, outputs)
     if any(map(_has_mask, (*args, out))):
         return _with_mask(compute, args, out, outputs)
+    if isinstance(out, np.ndarray):  # a subclass may index in its own way, as np.matrix does
+        compute(*args, np.asarray(out))
+        return out
     return compute(*args, out)
 
 
