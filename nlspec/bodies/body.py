@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import compiled, read_only
+from ..compiler.jit import read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.progress import progress_bar
@@ -20,61 +20,49 @@ from ..operators.geometry import InBox
 from ..operators.grid import Grid
 from ..operators.singular import allowed_residue
 from ..special.compensated import EPS
-from .images import DEPTH
-from .interior import Interior
-from .padded import PaddedBox
-from .pieces import LoosePieces
+from .arrays import Labels, checked_masks, index_of, number_or_field
+from .domain import Domain
+from .exponential import propagated
+from .interior import Interior, Read
+from .pieces import Pieces
 from .released import answer_to_old_names, migrated
-from .stencil import Stencil, build_stencil
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
-
-# A weight is spread over at most 8 mirror images, so half of 1/8 parts a point in reach from the FFT's rounding.
-_IN_REACH = 1 / 16
-_BUILT = [
-    "_kernel",
-    "_inside",
-    "_held",
-    "_grid",
-    "_box",
-    "_mask",
-    "_symbol",
-    "_read",
-    "_exposed",
-    "_diagonal",
-    "_interior",
-]
 
 
 class Body(InBox):
-    """L u(x) = ∫ ρ(|y - x|) (u(y) - u(x)) dy for x in a body, where y runs over the body and its collar.
+    """L u(x) = ∫ √(κ(x) κ(y)) ρ(|y - x|) (u(y) - u(x)) dy for x in a body, where y runs over the body and its collar.
 
     The points are the cell centres of a box that does not wrap, and each is inside, held or void. The integral is a
-    stencil with the kernel's sign, applied by FFT. It is exact on cubics, and on smooth solutions of second order for
-    every δ down to 0.
+    stencil with the kernel's sign. It is exact on cubics, and on smooth solutions of second order for every δ.
 
     Fields end in the box's shape, after any batch axes. They are real or complex, and single precision is kept.
-    Values that are void, or held beyond the kernel's reach, are never read.
+    Values that are void, or held beyond the kernel's reach, are never read, and may be NaN or masked. If `inside` is an
+    `xarray.DataArray`, labelled fields are aligned with it by name. Results are plain arrays.
 
     Parameters
     ----------
     kernel : Kernel
         Any kernel. With `Fractional` this is the fractional Laplacian of free space.
     inside : array_like of bool
-        The unknown points, in 1 to 3 dimensions. Its shape is the box's.
+        The unknown points, in 1 to 3 dimensions. Its shape is the box's. A masked entry counts as False.
     lengths : float or sequence of float
         The sides of the box: one for all axes, or one for each.
     collar : array_like of bool, None or False
         The points that are held at given values; the rest, and all beyond the box, are void and exchange nothing.
         None holds every point that is not inside, at 0 beyond the box. False holds none, and insulates the body.
+    conductivity : float or array_like
+        κ ≥ 0, as a number or a field. A field is read inside and where held. `c * B` is the body with c κ.
 
     Raises
     ------
     TypeError
         If a mask is not boolean.
     ValueError
-        If the masks overlap or differ in shape, or no point is inside.
+        If the masks overlap or differ in shape, if no point is inside, or if the conductivity is negative, is not
+        finite, or is a field that would be read beyond the box.
 
     Examples
     --------
@@ -84,6 +72,8 @@ class Body(InBox):
     0.1667
     """
 
+    __array_ufunc__ = None  # so that a NumPy number leaves `c * B` to the body
+
     @ignoring_float_errors
     def __init__(
         self,
@@ -92,65 +82,111 @@ class Body(InBox):
         lengths: ArrayLike = 2 * math.pi,
         *,
         collar: ArrayLike | Literal[False] | None = None,
+        conductivity: ArrayLike = 1,
     ) -> None:
-        self._kernel = checked_kernel(kernel)
-        self._inside, self._held = inside, held = _checked_masks(inside, collar)
+        kernel, labels = checked_kernel(kernel), Labels.of(inside)
+        inside, held = checked_masks(inside, collar, labels)
         self._grid = Grid.checked(inside.shape, lengths, "even")  # only for its cell centres; nothing is reflected
-        stencil = build_stencil(kernel, self.shape, self.lengths)
-        self._box = box = PaddedBox(inside, inside | held, stencil.reach)
-        near = stencil.cropped(box.reach)
-        if collar is not None:  # all that lies beyond the window is void
-            near = Stencil(near.weights, 0.0)
-        inside, held = inside[box.window], held[box.window]
-        self._mask = inside[box.core].copy()
-        self._symbol = box.symbol(near.weights) - near.beyond
-
-        # The FFT spreads every value that it is given, so it gets only those that the stencil truly reads.
-        support = near.weights != 0
-        self._read, anchored = inside.copy(), np.zeros_like(self._mask)
-        if held.any():
-            counting = box.symbol(support.astype(float))
-            self._read |= held & (box.multiply(inside, counting, tuple(map(slice, inside.shape))) > _IN_REACH)
-            anchored = box.multiply(held, counting, box.core) > _IN_REACH
-
-        self._exposed = np.zeros(self.shape, bool)
-        self._diagonal = diagonal = loose = None
-        if collar is None:
-            self._mark_exposed(stencil)
-        else:
-            # Void points are read as 0, so each inside point gets back what it would lose to them.
-            self._diagonal = -box.multiply(self._read, self._symbol, box.core) * self._mask
-            diagonal = self._diagonal[self._mask]
-            loose = LoosePieces(self._mask, support, anchored[self._mask])
-        margin = tuple(slice(cells.start, cells.stop + 2 * DEPTH) for cells in box.core)
-        walls = np.pad(held, DEPTH, constant_values=collar is None)[margin]
-        self._interior = Interior(self._mask, walls, near, diagonal, loose)
-
-    def _mark_exposed(self, stencil: Stencil) -> None:
-        """On each face of the box that the stencil passes through, mark the points that are read."""
-        read = np.zeros(self.shape, bool)
-        read[self._box.window] = self._read
-        far = abs(stencil.beyond) > EPS * np.abs(stencil.weights).sum()
-        for axis, cells in enumerate(self.shape if far else stencil.reach):
-            exposed, source, inside = (np.moveaxis(mask, axis, 0) for mask in (self._exposed, read, self._inside))
-            for face, rim in (0, inside[:cells]), (-1, inside[::-1][:cells]):
-                if rim.any():  # a shell may leap the face without reading it, and then all of it counts
-                    exposed[face] |= source[face] if source[face].any() else True
+        conductivity = number_or_field("conductivity", conductivity, labels, self.shape)
+        self._interior = Interior(Domain(kernel, inside, held, self.lengths, collar is None, conductivity), labels)
+        self._arguments: dict[str, Any] = {
+            "kernel": kernel,
+            "inside": inside,
+            "lengths": self.lengths,
+            "collar": None if collar is None else held if held.any() else False,
+            "conductivity": conductivity,
+        }
 
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments that define the body, and any attributes that the user added."""
-        collar = None if self._diagonal is None else self._held
-        arguments = {"kernel": self._kernel, "inside": self._inside, "lengths": self.lengths, "collar": collar}
-        return {**{name: x for name, x in vars(self).items() if name not in _BUILT}, "_arguments": arguments}
+        """The arguments that define the body, its labels, and any attributes that the user added."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("_grid", "_interior")}
+        return {**kept, "_labels": (self._interior.labels.dims, self._interior.labels.coords)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state) if "_arguments" in state else migrated(state)
         Body.__init__(self, **state.pop("_arguments"))
+        self._interior.labels = Labels(*state.pop("_labels", ()))
         vars(self).update(state)
 
     def __repr__(self) -> str:
-        counts = f"{self._interior.size} points inside and {np.count_nonzero(self._held)} held"
-        return f"<Body of {self._kernel!r} with {counts}, shape={self.shape}, lengths={self.lengths}>"
+        counts = f"{self._interior.size} points inside and {np.count_nonzero(self.held)} held"
+        conductivity, suffix = self._arguments["conductivity"], ""
+        if isinstance(conductivity, np.ndarray):
+            suffix = f", conductivity from {conductivity[self.inside].min():g} to {conductivity[self.inside].max():g}"
+        elif conductivity != 1:
+            suffix = f", conductivity={conductivity:g}"
+        return f"<Body of {self.kernel!r} with {counts}, shape={self.shape}, lengths={self.lengths}{suffix}>"
+
+    @ignoring_float_errors
+    def __mul__(self, factor: float) -> Body:
+        """The body with its conductivity scaled by a number, which is 0 or more."""
+        if np.ndim(factor):
+            raise TypeError(
+                f"a Body's factor must be a single number, got {checks.shown(factor)}; pass a field as Body's "
+                "conductivity, or apply the body with B(u)"
+            )
+        factor = checks.checked_number("a Body's factor", factor, "finite and 0 or more", lambda c: 0 <= c < math.inf)
+        arguments = {**self._arguments, "conductivity": factor * self._arguments["conductivity"]}
+        scaled = Body(**arguments)
+        scaled._interior.labels = self._interior.labels
+        return scaled
+
+    __rmul__ = __mul__
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel ρ.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Body(nlspec.Local(), [True, False]).kernel
+        Local()
+        """
+        return self._arguments["kernel"]
+
+    @property
+    def inside(self) -> np.ndarray:
+        """The unknown points, as a read-only boolean array of the box's shape.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Body(nlspec.Local(), [True, False]).inside
+        array([ True, False])
+        """
+        return read_only(self._interior.domain.inside)
+
+    @property
+    def held(self) -> np.ndarray:
+        """The held points, within the kernel's reach or not, as a read-only boolean array of the box's shape.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Body(nlspec.Local(), [True, False]).held
+        array([False,  True])
+        """
+        return read_only(self._interior.domain.held)
+
+    @property
+    def pieces(self) -> np.ndarray:
+        """Each inside point's piece, numbered from 1, and 0 elsewhere, as a read-only array of the box's shape.
+
+        A piece is a set of inside points that bonds join. A point with no conductivity is a piece of its own.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> print(nlspec.Body(nlspec.Algebraic(1, 2), np.array([1, 0, 1, 0, 0, 1]) > 0, lengths=6).pieces)
+        [1 0 1 0 0 2]
+        """
+        pieces = np.zeros(self.shape, int)
+        pieces[self.inside] = self._interior.domain.pieces + 1
+        return read_only(pieces)
+
+    def _field(self, name: str, value: ArrayLike, read: Read) -> np.ndarray:
+        return as_field(name, self._interior.field(name, value, read, fill=np.nan), self.shape)
 
     @ignoring_float_errors
     def integrate(self, u: ArrayLike) -> np.ndarray:
@@ -173,7 +209,7 @@ class Body(InBox):
         >>> print(B.integrate(B.grid[0]))
         0.5
         """
-        return self._grid.integral(np.where(self._inside, as_field("u", u, self.shape), 0))
+        return self._grid.integral(np.where(self.inside, self._field("u", u, "inside"), 0))
 
     def __call__(self, u: ArrayLike) -> np.ndarray:
         """L u inside, and 0 elsewhere.
@@ -200,41 +236,30 @@ class Body(InBox):
         >>> print(B(B.grid[0] ** 2).round(12))
         [0. 0. 2. 2. 2. 0. 0.]
         """
-        return self._each("u", functools.partial(self._apply, "u"), as_field("u", u, self.shape))
+        u = self._field("u", u, "both")
+        try:
+            return self._each("u", self._interior.on_field, u)
+        except ValueError:  # a value that is not finite spoils the result, so only then is it looked for
+            self._interior.require_finite("u", u, "both")
+            raise
 
-    def _apply(self, name: str, u: np.ndarray) -> np.ndarray:
-        box, result = self._box, np.zeros(self.shape)
-        window, core = u[box.window], result[box.window][box.core]
-
-        def load(rows: slice, block: np.ndarray) -> None:
-            np.copyto(block, window[rows], where=self._read[rows])
-
-        def store(rows: slice, block: np.ndarray) -> None:
-            if self._diagonal is None:
-                np.copyto(core[rows], block, where=self._mask[rows])
-            else:
-                arrays = block, self._diagonal[rows], read_only(window[box.core][rows]), self._mask[rows], core[rows]
-                _add_diagonal(*(array[(None,) * (3 - array.ndim)] for array in arrays))
-
-        box.pipe(window.shape, load, self._symbol, box.core, store)
-        # The FFT spreads a NaN or an inf to every point, so it is enough to test the first one inside.
-        if not math.isfinite(core[:1][self._mask[:1]][0]):
-            self._require_finite(name, u, self._read)
-        return result
-
-    def solve(self, f: ArrayLike, g: ArrayLike = 0, *, shift: float = 0, rtol: float = 1e-10) -> np.ndarray:
+    def solve(
+        self, f: ArrayLike, g: ArrayLike = 0, *, shift: ArrayLike = 0, rtol: float = 1e-10, project: bool = False
+    ) -> np.ndarray:
         """The u with (L - shift) u = f inside, u = g where held, and u = 0 where void.
 
         Parameters
         ----------
         f, g : array_like
             Each is a number, a field or a batch of fields. f is read inside, and g where held.
-        shift : float
-            Any real number that is no eigenvalue. At 0, f must have zero mean on each piece of the body that nothing
-            holds, and so does u.
+        shift : float or array_like
+            A real number or field, which must not make L - shift singular. On a loose piece, which has neither a held
+            point in reach nor a shift, f must have zero mean, and so does u.
         rtol : float
             The solve stops at ‖(L - shift) u - f‖ ≤ rtol ‖f - L g‖, with g set to 0 inside. Where the rounding of u
             alone leaves more, as on a fine grid, it bounds the relative error of u instead.
+        project : bool
+            Whether to drop the mean of f on each loose piece, instead of refusing it.
 
         Returns
         -------
@@ -244,10 +269,15 @@ class Body(InBox):
         Raises
         ------
         ValueError
-            If f has a net amount on a piece that nothing holds; if `collar` is None and g is not 0 on a face of the
+            If f has a net amount on a loose piece; if `collar` is None and g is not 0 on a face of the
             box that the kernel reaches past; or if a value that is read is not finite.
         RuntimeError
             If the iteration does not reach `rtol`, or a part of the body is joined too weakly to find its level.
+
+        Warns
+        -----
+        UserWarning
+            If g is not 0 although no held point is in reach.
 
         Examples
         --------
@@ -256,49 +286,64 @@ class Body(InBox):
         >>> print(B.solve(0, g=[0, 1, 0, 0, 0, 5, 6]).round(8))
         [0. 1. 2. 3. 4. 5. 6.]
         """
-        shift = checks.finite("shift", shift)
+        interior, shift = self._interior, self._checked_shift(shift)
         rtol = checks.checked_number("rtol", rtol, f"from {EPS:.2g} to below 1", lambda x: EPS <= x < 1)
-        given = {"f": f, "g": g}
-        f, g = (as_field(name, x, self.shape if checks.number_array(name, x).ndim else ()) for name, x in given.items())
+        project = checks.boolean("project", project)
+        f, g = interior.field("f", f, "inside", fill=np.nan), interior.field("g", g, "held", fill=np.nan)
         # A plain number, such as the default g, does not decide the precision.
         dtype = np.result_type(*(x if x.ndim else x.item() for x in (f, g)))
         shape = np.broadcast_shapes(checks.common_shape(f=f, g=g), self.shape)
-        rounding = max(rtol, allowed_residue(f.dtype))
-        with progress_bar(None, " steps") as advance:
+        f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
+        interior.require_finite("f", f, "inside")
+        self._check_held_values(g)
+        if not project:
+            self._require_balance(f, interior.domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
+        doubt = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
+        with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
+            solver = interior.firm_solver(shift, rtol, doubt, advance)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
-                self._require_finite("f", f, self._inside[self._box.window])
-                self._require_room(g)
-                u, source = np.where(self._held, g, 0).astype(float), f[self._inside].astype(float)
-                constants = self._constants(source, shift, rounding)
-                if u.any():
-                    source -= self._apply("g", u)[self._inside]
-                if not self._interior.is_firm(shift, rtol, max(1e4 * rtol, 1e-6), advance):
-                    raise RuntimeError(
-                        "the solve cannot find the level of a part of the body that is joined only by the kernel's "
-                        "tail; cut the tail off with a horizon, hold or remove that part, or pass a larger shift"
-                    )
-                u[self._inside] = constants - self._interior.solve(source, shift, rtol, advance)
+                u = np.where(self.held, g, 0).astype(float)
+                source = interior.held_source("g", u, solver) - f[self.inside]
+                u[self.inside] = solver(source, rtol, doubt=doubt, advance=advance)
                 return u
 
             return self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)
 
-    def _constants(self, source: np.ndarray, shift: float, rounding: float) -> np.ndarray | float:
-        """The solution's mean on each piece that nothing holds, which only the shift can balance."""
-        loose = self._interior.loose
-        if not loose:
-            return 0.0
-        means = loose.means(source)
-        if shift:
-            return -means / shift
-        worst = int(np.abs(means).argmax())
-        if abs(means[worst]) > rounding * np.abs(source).max():
+    def _checked_shift(self, shift: ArrayLike) -> float | np.ndarray:
+        """A number, or a vector of the inside points."""
+        shift = number_or_field("shift", shift, self._interior.labels, self.shape)
+        if not isinstance(shift, np.ndarray):
+            return shift
+        values = np.ma.filled(shift, np.nan)
+        self._interior.domain.refuse("shift", "finite", shift, self.inside & ~np.isfinite(values))
+        return values[self.inside]
+
+    def _check_held_values(self, g: np.ndarray) -> None:
+        """Refuse held values that the box cuts off, since the zeros beyond it would silently take their place."""
+        domain, given = self._interior.domain, np.isfinite(g) & (g != 0)
+        if (cut := given & domain.exposed).any():
+            index = index_of(cut)
             raise ValueError(
-                f"f must have zero mean on each piece of the body that nothing holds, got {means[worst]:.3g} on the "
-                f"piece of {loose.size_at(worst)} points at index {_index(self._inside, worst)}; subtract that mean "
-                "there, hold the piece with a collar, or pass a shift"
+                "g must be 0 at the edge of the box where the kernel reaches past it, since the values beyond are 0, "
+                f"got {g[index]:.3g} at index {index}; {domain.room_needed()}, or set g to 0 at the edge"
             )
-        return 0.0
+        if given.any() and not (domain.read & domain.held).any():
+            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=3)
+
+    @ignoring_float_errors
+    def _require_balance(self, f: np.ndarray, loose: Pieces, rounding: float) -> None:
+        """Refuse a net source where nothing can take it up. A complex one is judged by the size of both its parts."""
+        for source in f[..., self.inside].reshape(-1, self._interior.size) if loose else ():
+            means = on_real_and_imaginary_parts(loose.means, source)
+            worst = int(np.abs(means).argmax())
+            if abs(means[worst]) > rounding * np.abs(source).max():
+                index = index_of(self.inside, int((loose.labels == worst).argmax()))
+                raise ValueError(
+                    f"f must have zero mean on each piece of the body that nothing holds, got {means[worst]:.3g} on "
+                    f"the piece of {loose.sizes[worst]:.0f} points at index {index}; pass project=True to drop that "
+                    "mean, hold the piece with a collar, or pass a shift"
+                )
 
     def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
         """The solution of u_t = L u after the time t, while the held values stay as they are.
@@ -322,8 +367,8 @@ class Body(InBox):
         ValueError
             If a value that is read is not finite, or if modes could grow too much in the time t.
         RuntimeError
-            If the accuracy cannot be reached: at a very long time, on a body whose parts are joined only by the
-            kernel's far tail. A horizon that cuts the tail off cures it.
+            If the accuracy cannot be reached: at a very long time, on a very large body whose parts are joined only
+            by the kernel's far tail. A horizon that cuts the tail off cures it.
 
         Examples
         --------
@@ -332,13 +377,12 @@ class Body(InBox):
         >>> print(B.propagate([4, 0, 0, 0], t=100).round(8))
         [1. 1. 1. 1.]
         """
-        field, t = as_field("u", u, self.shape), checks.finite("t", t)
+        interior, field, t = self._interior, self._field("u", u, "both"), checks.finite("t", t)
+        interior.require_finite("u", field, "both")
 
         def propagate_one(u: np.ndarray) -> np.ndarray:
-            self._require_finite("u", u, self._read)
-            result = np.where(self._held, u, 0).astype(float)
-            source = self._apply("u", result)[self._inside]
-            result[self._inside] = self._interior.propagate(u[self._inside].astype(float), source, t)
+            result = np.where(self.held, u, 0).astype(float)
+            result[self.inside] = propagated(interior, u[self.inside].astype(float), result, t)
             return result
 
         return self._each("u and t", propagate_one, field)
@@ -371,6 +415,30 @@ class Body(InBox):
         return LinearOperator((size, size), product, product, dtype=np.float64)
 
     @ignoring_float_errors
+    def tosparse(self) -> csr_array:
+        """The matrix of `aslinearoperator`, with an entry for each bond between two inside points.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            For SciPy's implicit solvers, as a Jacobian, and for other libraries' multigrid.
+
+        Raises
+        ------
+        MemoryError
+            At once, if the matrix would not fit in the memory that is free.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> print(nlspec.Body(nlspec.Local(), np.ones(3, bool), lengths=3, collar=False).tosparse().toarray())
+        [[-1.  1.  0.]
+         [ 1. -2.  1.]
+         [ 0.  1. -1.]]
+        """
+        return self._interior.matrix()
+
+    @ignoring_float_errors
     def _each(
         self, names: str, function: Callable[..., np.ndarray], *fields: np.ndarray, dtype: np.dtype | None = None
     ) -> np.ndarray:
@@ -383,74 +451,14 @@ class Body(InBox):
             for index in np.ndindex(shape[: -len(self.shape)]):
                 for part in (np.real, np.imag) if dtype.kind == "c" else (np.real,):
                     part(result[index])[...] = function(*(part(field[index]) for field in fields))
-        if not (np.isfinite(result).all() or np.isfinite(result[..., self._inside]).all()):
+        if not (np.isfinite(result).all() or np.isfinite(result[..., self.inside]).all()):
             raise ValueError(f"{names} must keep the result within the range of {dtype}, but it overflowed")
         return result
 
-    def _require_finite(self, name: str, field: np.ndarray, read: np.ndarray) -> None:
-        """Refuse a value that is not finite where `read`, a mask of the window, is True."""
-        bad = np.zeros(self.shape, bool)
-        bad[self._box.window] = read & ~np.isfinite(field[self._box.window])
-        if bad.any():
-            index = _index(bad)
-            place = "inside the body" if self._inside[index] else "where it is held within the kernel's reach"
-            raise ValueError(f"{name} must be finite {place}, got {field[index]} at index {index}")
 
-    def _require_room(self, g: np.ndarray) -> None:
-        """Refuse held values that the box cuts off, since the zeros beyond it would silently take their place."""
-        values = g[self._exposed]
-        cut = np.flatnonzero(np.isfinite(values) & (values != 0))
-        if len(cut):
-            raise ValueError(
-                "g must be 0 at the edge of the box where the kernel reaches past it, since the values beyond are 0, "
-                f"got {values[cut[0]]:.3g} at index {_index(self._exposed, cut[0])}; enlarge the box to hold the whole "
-                "collar, set g to 0 there, or pass collar=~inside to make all beyond the box void"
-            )
+def interior_of(body: Body) -> Interior:
+    """How other modules reach a body's matrix. It is no method, so that it stays out of the public interface."""
+    return body._interior
 
 
 answer_to_old_names(Body)
-
-
-@compiled
-def _add_diagonal(values: np.ndarray, diagonal: np.ndarray, u: np.ndarray, mask: np.ndarray, out: np.ndarray) -> None:
-    """out = values + diagonal · u where the mask is set, in one pass over arrays with three axes."""
-    for i in range(mask.shape[0]):
-        for j in range(mask.shape[1]):
-            for k in range(mask.shape[2]):
-                if mask[i, j, k]:
-                    out[i, j, k] = values[i, j, k] + diagonal[i, j, k] * u[i, j, k]
-
-
-def _index(mask: np.ndarray, rank: int = 0) -> tuple[int, ...]:
-    """Where a mask has its True of that rank, in C order."""
-    return tuple(map(int, np.unravel_index(np.flatnonzero(mask)[rank], mask.shape)))
-
-
-def _checked_mask(name: str, value: ArrayLike, allowed: str) -> np.ndarray:
-    """A copy, so that later changes to the user's array do not reach the body."""
-    mask = checks.number_array(name, value)
-    if mask.dtype != bool or not mask.ndim or np.ma.is_masked(value):
-        raise TypeError(f"{name} must be {allowed}, got {checks.shown(value)}; make one by comparing, as in r < 1")
-    return np.array(mask, order="C")
-
-
-def _checked_masks(inside: ArrayLike, collar: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
-    """The inside points and the held ones."""
-    inside = _checked_mask("inside", inside, "a boolean array")
-    if inside.ndim > 3:
-        raise ValueError(f"inside must have 1 to 3 axes, got the shape {inside.shape}")
-    if not inside.any():
-        raise ValueError(f"inside must be True at one point or more, got none in the shape {inside.shape}")
-    if collar is None:
-        return inside, ~inside
-    if collar is False or collar is np.False_:
-        return inside, np.zeros_like(inside)
-    held = _checked_mask("collar", collar, "a boolean array, None (all held) or False (insulated)")
-    if held.shape != inside.shape:
-        raise ValueError(f"collar must have the shape of inside, {inside.shape}, got {held.shape}")
-    if (both := held & inside).any():
-        raise ValueError(
-            f"collar must not overlap inside, got {np.count_nonzero(both)} points in both, the first at index "
-            f"{_index(both)}; pass collar & ~inside"
-        )
-    return inside, held

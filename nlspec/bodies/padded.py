@@ -118,16 +118,23 @@ class MaskedStencil:
         near = stencil.cropped(self.box.reach)
         self.symbol = self.box.symbol(near.weights) - near.beyond
 
-    def multiply(self, vector: np.ndarray, symbol: np.ndarray, diagonal: np.ndarray | None = None) -> np.ndarray:
-        """Scale the vector's modes by a symbol laid out as this one's, and add `diagonal` times the vector."""
+    def multiply(
+        self,
+        vector: np.ndarray,
+        symbol: np.ndarray,
+        diagonal: np.ndarray | None = None,
+        scales: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """(scales K scales + diagonal) times the vector, where K has a symbol that is laid out as this one's."""
         mask, starts, result = self._mask, self._row_starts, np.empty(self.size)
 
         def load(rows: slice, block: np.ndarray) -> None:
-            block[mask[rows]] = vector[starts[rows.start] : starts[rows.stop]]
+            points = slice(starts[rows.start], starts[rows.stop])
+            block[mask[rows]] = vector[points] if scales is None else scales[points] * vector[points]
 
         def store(rows: slice, block: np.ndarray) -> None:
             points = slice(starts[rows.start], starts[rows.stop])
-            result[points] = block[mask[rows]]
+            result[points] = block[mask[rows]] if scales is None else scales[points] * block[mask[rows]]
             if diagonal is not None:
                 result[points] += diagonal[points] * vector[points]
 

@@ -1,34 +1,59 @@
 """The pieces of a body: the sets of points that a stencil's offsets connect, across gaps if they are long enough."""
 
+import copy
+
 import numpy as np
 
 from ..compiler.jit import compiled, inlined
 
 
-class LoosePieces:
-    """The pieces that nothing holds. L sends a constant on any one of them to zero.
+class Pieces:
+    """A choice among the pieces of a body. `labels` numbers each inside point's piece, and `chosen` marks pieces."""
 
-    Its methods take vectors of the inside points in C order.
-    """
-
-    def __init__(self, inside: np.ndarray, support: np.ndarray, anchored: np.ndarray) -> None:
-        """`support` marks a `Stencil`'s nonzero weights, and `anchored` the inside points that reach a held one."""
-        self._labels = label_pieces(inside, support)
-        self._sizes = np.bincount(self._labels)
-        self._loose = np.bincount(self._labels, anchored) == 0
+    def __init__(self, labels: np.ndarray, chosen: np.ndarray) -> None:
+        self.labels, self.chosen, self._any = labels, chosen, bool(chosen.any())
+        # Successive points mostly share a piece, and summing such runs first is both quicker and more accurate.
+        self._starts = np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+        self._lengths, self._run_labels = np.diff(self._starts, append=len(labels)), labels[self._starts]
+        self.sizes = np.bincount(self._run_labels, self._lengths)
 
     def __bool__(self) -> bool:
-        return bool(self._loose.any())
+        return self._any
+
+    def sums(self, vector: np.ndarray) -> np.ndarray:
+        """The sum over each piece, chosen or not."""
+        return np.bincount(self._run_labels, np.add.reduceat(vector, self._starts, dtype=float))
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """At each point, the value of its piece. It may need broadcasting."""
+        return values if len(self.sizes) == 1 else np.repeat(values[self._run_labels], self._lengths)
 
     def means(self, vector: np.ndarray) -> np.ndarray:
-        """At each point, the vector's mean over its piece, or 0 if that is held. It may need broadcasting."""
-        if len(self._sizes) == 1:
-            return vector.mean(keepdims=True) * self._loose
-        return (np.bincount(self._labels, vector) * self._loose / self._sizes)[self._labels]
+        """The mean over each chosen piece, and 0 for the others."""
+        return self.sums(vector) / self.sizes * self.chosen
 
-    def size_at(self, point: int) -> int:
-        """How many points are in this one's piece."""
-        return int(self._sizes[self._labels[point]])
+    def centred(self, vector: np.ndarray) -> np.ndarray:
+        """The vector less its mean on each chosen piece."""
+        return vector - self.spread(self.means(vector)) if self else vector
+
+    def only(self, kept: np.ndarray) -> "Pieces":
+        """Those of the chosen pieces that `kept` marks."""
+        pieces = copy.copy(self)
+        pieces.chosen = self.chosen & kept
+        pieces._any = bool(pieces.chosen.any())
+        return pieces
+
+    def where_zero(self, values: float | np.ndarray) -> "Pieces":
+        """Those of the chosen pieces on which a number or a vector is 0 throughout."""
+        return self.only(self.sums(values != 0) == 0 if isinstance(values, np.ndarray) else np.array(values == 0))
+
+    def greatest(self, vector: np.ndarray) -> np.ndarray:
+        """For each chosen piece, a point where the vector is greatest."""
+        peaks, points = np.full(len(self.sizes), -np.inf), np.zeros(len(self.sizes), int)
+        np.maximum.at(peaks, self._run_labels, np.maximum.reduceat(vector, self._starts))
+        found = np.flatnonzero(vector == self.spread(peaks))
+        points[self.labels[found]] = found
+        return points[self.chosen]
 
 
 def label_pieces(inside: np.ndarray, support: np.ndarray) -> np.ndarray:

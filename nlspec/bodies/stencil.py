@@ -11,6 +11,7 @@ It belongs to the asymptotically compatible quadratures of Du, Tao, Tian and Yan
 component are stored, and each holds the sum over its mirror images.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -18,8 +19,8 @@ import numpy as np
 
 from ..compiler.jit import compiled, inlined
 from ..frontend.progress import progress_bar
-from ..kernels.base import Kernel, sphere_area
-from ..kernels.measure import mass_beyond, radial_rule
+from ..kernels.base import Kernel, measure_of, sphere_area
+from ..kernels.measure import PointMass, mass_beyond, radial_rule
 
 # By dimension, how many samples of the kernel fall along a cell's side. On a line, one is exact.
 _SAMPLES = {1: 1, 2: 8, 3: 3}
@@ -48,6 +49,12 @@ class Stencil:
         """The greatest stored offset along each axis."""
         return tuple(size - 1 for size in self.weights.shape)
 
+    @functools.cached_property
+    def copies(self) -> np.ndarray:
+        """How many offsets each nonzero weight is the sum of, with its mirror images, and 0 for the other weights."""
+        doubled = (np.minimum(np.arange(1, size + 1), 2).astype(np.uint8) for size in self.weights.shape)
+        return (self.weights != 0) * math.prod(np.ix_(*doubled))
+
     def cropped(self, reach: tuple[int, ...]) -> "Stencil":
         """The same stencil with no offset stored past `reach`."""
         kept = tuple(slice(cells + 1) for cells in reach)
@@ -75,6 +82,14 @@ def build_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, 
         raise ValueError(f"kernel must have weights within the range of doubles on this grid, got {kernel}")
     used = tuple(slice(indices.max(initial=0) + 1) for indices in np.nonzero(weights))
     return Stencil(weights[used], beyond)
+
+
+def cells_to_horizon(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> tuple[int, ...] | None:
+    """Along each axis, a number of cells that the stencil would not pass in any box, or None if there is none."""
+    measure = measure_of(kernel, len(shape))
+    horizon = measure.radius if isinstance(measure, PointMass) else getattr(measure, "horizon", math.inf)
+    cells = np.ceil(horizon / np.divide(lengths, shape))
+    return tuple(map(int, cells)) if np.isfinite(cells).all() else None
 
 
 def _squares(shape: tuple[int, ...], spacing: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:

@@ -94,6 +94,7 @@ def test_products_match_the_dense_matrix_and_read_nothing_else(case):
     assert np.abs(A - A.T).max() <= tolerance
 
 
+@pytest.mark.filterwarnings("ignore:g has no effect")
 @given(bodies(), st.sampled_from([0, 0, 1e-3, 30, -7.7]))
 def test_solve_recovers_a_field(case, shift):
     B, matrix, inside, held, rng = case
@@ -217,18 +218,21 @@ def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source()
     assert B.solve(f, shift=1e-12)[10:].mean() == pytest.approx(-0.5e12, rel=1e-14)
 
 
-def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused():
-    (x,) = centres((200,))
-    near, far = (
-        Body(nlspec.Gaussian(0.02), (x > 0.1) & ((x < 0.4) | (x > 0.4 + gap)), 1, collar=x < 0.1)
-        for gap in (0.08, 0.14)
-    )
-    assert near.solve(0, 1)[-1] == pytest.approx(1, abs=1e-7)
-    with pytest.raises(RuntimeError, match="joined only by the kernel's tail"):
-        far.solve(0, 1)
+def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused(monkeypatch):
+    (x,) = centres((1500,))
+    inside = (x > 0.1) & ((x < 0.4) | (x > 0.53))
+    B, too_large = (Body(nlspec.Gaussian(0.02), inside, 1, collar=x < 0.1) for _ in range(2))
+    for shift in 0, -1e-20, 1e-20:
+        assert_close(B.solve(0, 1, shift=shift)[inside], np.ones(inside.sum()), 1e-9)
+    assert_close(B.propagate(np.where(inside, x, 1), 1e20)[inside], np.ones(inside.sum()), 1e-10)
+
+    monkeypatch.setattr("nlspec.bodies.interior._AFFORDABLE", 0)
+    for shift in 0, -1e-20:
+        with pytest.raises(RuntimeError, match=r"joined only by the kernel's tail.*larger shift"):
+            too_large.solve(0, 1, shift=shift)
     with pytest.raises(RuntimeError, match="cannot reach 1e-10"):
-        far.propagate(x, 1e20)
-    assert far.solve(1, shift=1)[-1] == pytest.approx(-1, abs=1e-7)
+        too_large.propagate(x, 1e20)
+    assert too_large.solve(1, shift=1)[-1] == pytest.approx(-1, abs=1e-7)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
@@ -303,7 +307,7 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Local(), LINE).solve(1, rtol=1e-30), ValueError, "rtol must be from"),
         (lambda: Body(Local(), LINE, 10).solve(1, shift=2 * math.cos(math.pi / 7) - 2), RuntimeError, "not converge"),
         (
-            lambda: Body(Local(), np.ones(9999, bool), collar=False).solve(np.arange(9999) - 4999, rtol=3e-16),
+            lambda: Body(Fractional(0.99), np.ones(9999, bool), collar=False).solve(np.arange(9999) - 4999, rtol=3e-16),
             RuntimeError,
             "pass a larger rtol",
         ),

@@ -1,0 +1,106 @@
+"""A preconditioner that follows the bonds, for mazes, weak links and strong contrasts, which the periodic one misses.
+
+The errors that are slow to go are nearly constant on each group of strongly bonded points. So neighbouring points are
+joined into groups, and those into larger ones, until few enough are left for a sparse LU. The approximate inverse is
+the sum of that LU's solution and of the inverse diagonals of the finer levels: additive multigrid by aggregation.
+
+A level is kept as its links and its leaks, which are the weights to held points plus the shift. They are sums of
+positive terms, so even the weakest keeps its digits.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..special.compensated import EPS
+from .direct import Direct
+from .domain import Domain
+from .graph import Graph
+from .krylov import Operator
+from .pieces import Pieces
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# By dimension, the most nodes that are factorised, and for the points themselves also the most bonds.
+_MOST_NODES, _MOST_BONDS = {1: 10**6, 2: 10**5, 3: 6000}, 3 * 10**5
+_LEAST_SIDE = 4  # of the blocks within which points are joined, in cells
+_STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the weight of the node's strongest
+# The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
+# left to a further level, whose groups are joined by every bond that the LU can see well.
+_RAISED, _VISIBLE = 64 * EPS, 1e-6
+_NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
+
+
+class Aggregates:
+    """The levels of a body, which do not depend on the shift."""
+
+    def __init__(self, domain: Domain, direct: Direct) -> None:
+        self._degrees, self._leaks = direct.totals()
+        graph, d = direct.graph(), domain.inside.ndim
+        self._groups: list[np.ndarray] = []
+        self._links: list[csr_array] = []
+        if domain.size <= _MOST_NODES[d] and domain.size * len(graph.weights) <= _MOST_BONDS:
+            self._links.append(graph.links(np.arange(domain.size)))
+            return
+        weights = np.abs(domain.stencil.weights)
+        # A block is about as wide as a typical bond is long, or else the first level would have too many links.
+        lengths = [np.sqrt((weights * s * s).sum() / (weights.sum() or 1)) for s in np.indices(weights.shape)]
+        sides = np.maximum(2 * np.array(lengths), _LEAST_SIDE).astype(int)
+        cells = np.array(np.nonzero(domain.inside)) // sides[:, None]
+        needs = self._degrees * (_STRONG * graph.weights.max(initial=0) / (weights.sum() or 1))
+        while True:
+            groups = graph.groups(np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1)), needs)
+            links = graph.links(groups)
+            self._groups.append(groups)
+            self._links.append(links)
+            if np.count_nonzero(np.diff(links.indptr)) <= _MOST_NODES[d]:
+                return
+            members = np.empty(links.shape[0], int)
+            members[groups] = np.arange(len(groups))
+            graph, cells, needs = Graph.of(links), cells[:, members] // 2, _STRONG * _strongest(links)
+
+    def inverse(self, shift: float | np.ndarray, norm: float, loose: Pieces) -> Operator:
+        """`norm` times a positive approximation to the inverse of |shift| - A, up to a constant on each loose piece."""
+        added = np.abs(shift) + np.zeros(len(self._leaks))
+        if loose:  # a piece that hardly leaks is singular, so it is tied down at its best-joined point
+            points = loose.greatest(self._degrees)
+            points = points[loose.sums(added)[loose.labels[points]] <= _NEGLIGIBLE_LEAK * self._degrees[points]]
+            added[points] += np.where(self._degrees[points] > 0, self._degrees[points], norm)
+        leaks, diagonal, steps = self._leaks + added, self._degrees + added, []
+        for groups, links in zip(self._groups, self._links, strict=False):
+            steps.append((functools.partial(np.multiply, norm / diagonal), groups))
+            leaks = np.bincount(groups, leaks)
+            diagonal = leaks + links.sum(axis=1)
+        inverse = _factorised(self._links[-1] / norm, leaks / norm)
+        for fine, groups in reversed(steps):
+            inverse = functools.partial(_two_levels, fine, groups, inverse)
+        return inverse
+
+
+def _strongest(links: csr_array) -> np.ndarray:
+    return links.max(axis=1).toarray().ravel()
+
+
+def _two_levels(fine: Operator, groups: np.ndarray, coarse: Operator, residual: np.ndarray) -> np.ndarray:
+    result = fine(residual)
+    result += coarse(np.bincount(groups, residual)).take(groups)
+    return result
+
+
+def _factorised(links: csr_array, leaks: np.ndarray) -> Operator:
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    degrees = links.sum(axis=1)
+    matrix = diags_array(leaks + degrees * (1 + _RAISED), format="csr") - links
+    solve = splu(matrix.T, "MMD_AT_PLUS_A", 0, relax=1, panel_size=4, options={"SymmetricMode": True}).solve
+    # This is the fraction of a constant that the raised diagonal takes away.
+    if solve(_RAISED * degrees).max() < 0.1:
+        return solve
+    graph = Graph.of(links)
+    groups = graph.groups(np.zeros(len(leaks), np.int64), _VISIBLE * _strongest(links))
+    return functools.partial(_two_levels, solve, groups, _factorised(graph.links(groups), np.bincount(groups, leaks)))

@@ -1,0 +1,173 @@
+"""Applies a stencil bond by bond, as Σ w (u(y) - u(x)).
+
+For a narrow stencil that is quicker than an FFT. It is also exactly zero on constants, so the flow through a weak bond
+is not lost in the rounding of the strong ones.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..compiler.jit import read_only
+from ..compiler.lanes import fused, load, store
+from ..compiler.threads import loop
+from ..compiler.values import WIDTH
+from .domain import Domain
+from .graph import Graph
+
+_SUMS_PER_TASK = 2**16  # each is of WIDTH points and two opposite bonds; together they take about 100 µs
+_COPIES_PER_TASK = 2**14
+
+
+class Direct:
+    """Works on a flat copy of the domain's window, padded by the stencil's reach, where an offset is one integer.
+
+    Points are handled in chunks: up to WIDTH neighbours along the last axis.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain, window, reach = domain, domain.box.window, np.array(domain.stencil.reach)
+        # One more cell keeps the rows apart, and the last lanes of the last chunk read a little past its end.
+        self._margins = [*((cells, cells) for cells in reach[:-1]), (reach[-1] + 1, reach[-1])]
+        self._shape = tuple(np.add(domain.inside[window].shape, np.sum(self._margins, axis=1)))
+        self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.open).astype(float)
+        self._inside, self._read = self._padded(domain.inside), self._padded(domain.read)
+
+        shares = domain.stencil.weights / np.maximum(domain.stencil.copies, 1)
+        mirrored = shares[np.ix_(*(np.abs(np.arange(-cells, cells + 1)) for cells in reach))]
+        centre = np.ravel_multi_index(tuple(reach), self._shape)
+        self._offsets = np.ravel_multi_index(np.nonzero(mirrored), self._shape) - centre
+        self._weights = mirrored[mirrored != 0]
+
+        self._places, self._counts = _chunks(self._inside)
+        self._in_vector = np.cumsum(self._counts) - self._counts
+        self._in_box = self._box_index(self._places)
+        places, counts = _chunks(self._read)
+        self._read_chunks = places, counts, self._box_index(places)
+
+    def _padded(self, field: np.ndarray, beyond: bool = False) -> np.ndarray:
+        padded = np.pad(field[self._domain.box.window], self._margins, constant_values=beyond)
+        return np.append(padded, np.zeros(WIDTH, field.dtype))
+
+    def _box_index(self, places: np.ndarray) -> np.ndarray:
+        moves = [
+            cells.start - before for cells, (before, _) in zip(self._domain.box.window, self._margins, strict=True)
+        ]
+        indices = map(np.add, np.unravel_index(places, self._shape), moves)
+        return np.ravel_multi_index(tuple(indices), self._domain.inside.shape)
+
+    def _spread(self, source: np.ndarray, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        values, source = np.zeros(len(self._roots)), read_only(np.ascontiguousarray(source, float).ravel())
+        _copy(-(-len(places) // _COPIES_PER_TASK), source, starts, values, places, counts)
+        return values
+
+    def _sums(
+        self,
+        values: np.ndarray,
+        out: np.ndarray,
+        starts: np.ndarray,
+        weights: np.ndarray,
+        own: float,
+        centre: float = 1,
+    ) -> np.ndarray:
+        forward = slice(len(weights) // 2, None)
+        batch = max(_SUMS_PER_TASK // (len(weights) // 2 + 4), 1)
+        stencil = self._offsets[forward], weights[forward], float(own), float(centre)
+        chunks = self._places, self._counts, starts
+        _sum_bonds(-(-len(starts) // batch), batch, values, self._roots, *stencil, *chunks, out.reshape(-1))
+        return out
+
+    def on_field(self, u: np.ndarray) -> np.ndarray:
+        """L u inside and 0 elsewhere, for a field of the box."""
+        values = self._spread(u, *self._read_chunks)
+        return self._sums(values, np.zeros(u.shape), self._in_box, self._weights, -self._domain.stencil.beyond)
+
+    def _on_vector(self, weights: np.ndarray, own: float, x: np.ndarray) -> np.ndarray:
+        values = self._spread(x, self._places, self._counts, self._in_vector)
+        return self._sums(values, np.empty(len(x)), self._in_vector, weights, own)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """A times a vector of the inside points."""
+        return self._on_vector(self._weights, -self._domain.stencil.beyond, x)
+
+    def shifted(self, shift: float | np.ndarray, norm: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The product with (shift - A)/norm."""
+        weights, own = self._weights / -norm, self._domain.stencil.beyond / norm
+        if not isinstance(shift, np.ndarray):
+            return functools.partial(self._on_vector, weights, own + shift / norm)
+        scaled = shift / norm
+        return lambda x: self._on_vector(weights, own, x) + scaled * x
+
+    def graph(self, signed: bool = False) -> Graph:
+        """The bonds among the inside points, with their signs or without."""
+        size, places = self._domain.size, np.flatnonzero(self._inside)
+        numbers = np.full(len(self._roots), -1)
+        numbers[places] = np.arange(size)
+        weights = self._weights if signed else np.abs(self._weights)
+        starts, stops = np.zeros(size, np.int64), np.full(size, len(weights), np.int64)
+        return Graph(starts, stops, self._offsets, weights, places, numbers, self._roots)
+
+    def totals(self, signed: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """For each inside point, the weight of all its bonds, and of those to held points."""
+        weights, beyond = self._weights, self._domain.stencil.beyond
+        if not signed:
+            weights, beyond = np.abs(weights), abs(beyond)
+        ones = np.ones(len(self._roots))
+        degrees = self._sums(ones, np.empty(self._domain.size), self._in_vector, weights, beyond, centre=0)
+        return degrees, self._on_vector(-weights, beyond, ones[: self._domain.size])
+
+
+def _chunks(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each chunk of a flat mask starts, and its length. The mask must start and end with False."""
+    starts, stops = (np.flatnonzero(mask[1:] != mask[:-1]) + 1).reshape(-1, 2).T
+    per_run = -((starts - stops) // WIDTH)
+    places = np.repeat(starts - WIDTH * (np.cumsum(per_run) - per_run), per_run) + WIDTH * np.arange(per_run.sum())
+    return places, np.minimum(np.repeat(stops, per_run) - places, WIDTH)
+
+
+@loop(grain=1)
+def _copy(
+    start: int,
+    stop: int,
+    source: np.ndarray,
+    starts: np.ndarray,
+    out: np.ndarray,
+    places: np.ndarray,
+    counts: np.ndarray,
+) -> int:
+    for chunk in range(start * _COPIES_PER_TASK, min(stop * _COPIES_PER_TASK, len(places))):
+        first, place, count = starts[chunk], places[chunk], counts[chunk]
+        store(out, place, place + count, load(source, first, first + count))
+    return 0
+
+
+@loop(grain=1)
+def _sum_bonds(
+    start: int,
+    stop: int,
+    batch: int,
+    values: np.ndarray,
+    roots: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    own: float,
+    centre: float,
+    places: np.ndarray,
+    counts: np.ndarray,
+    starts: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """own u(x) + roots(x) Σ w roots(y) (u(y) - centre u(x)), where y is x plus or minus each offset."""
+    for chunk in range(start * batch, min(stop * batch, len(places))):
+        place = places[chunk]
+        value = load(values, place, place + WIDTH)
+        here, total = value * centre, value * 0.0
+        for bond in range(len(offsets)):
+            up, down = place + offsets[bond], place - offsets[bond]
+            flow = load(roots, up, up + WIDTH) * (load(values, up, up + WIDTH) - here)
+            flow = fused(load(roots, down, down + WIDTH), load(values, down, down + WIDTH) - here, flow)
+            total = fused(flow, weights[bond], total)
+        result = fused(total, load(roots, place, place + WIDTH), value * own)
+        store(out, starts[chunk], starts[chunk] + counts[chunk], result)
+    return 0

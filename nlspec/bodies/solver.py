@@ -1,0 +1,169 @@
+"""Solves (shift - A) x = source to a tolerance that it checks, with the set-up done once for many sources."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..special.compensated import EPS
+from .direct import Direct
+from .krylov import Operator, System, conjugate_gradients, minimal_residuals, two_norm
+from .pieces import Pieces
+from .spectral import Spectral
+
+Advance = Callable[[int], object]
+
+_RESIDUAL_ROUNDING = 16 * EPS  # what the rounding of x alone leaves in a residual, relative to x
+# An iteration aims a little below the rtol, so that one pass is enough. An estimate of the error needs three digits.
+_GOAL_MARGIN, _ESTIMATE_GOAL = 0.8, 1e-3
+_PLATEAU = 20  # MINRES may rest for this many times as long as conjugate gradients
+
+
+def silent(count: int) -> None:
+    """Stands for a progress bar."""
+
+
+class Solver:
+    """`operator` applies A, and `inverse` approximates that of (shift - A)/norm, which is about 1 in size.
+
+    The shift must keep one sign on each of the `loose` pieces. Their levels are found apart from the iteration, as
+    Σ shift x = Σ source. Where the shift is 0 throughout, the means of the source and of x are dropped instead.
+
+    An iteration is given up after `patience` steps without progress. The inverse's guess at an error may be too
+    small by the factor `caution`.
+    """
+
+    def __init__(
+        self,
+        operator: Direct | Spectral,
+        inverse: Operator,
+        loose: Pieces,
+        shift: float | np.ndarray,
+        norm: float,
+        definite: bool,
+        patience: int,
+        caution: float,
+    ) -> None:
+        self.operator, self._product = operator, operator.shifted(shift, norm)
+        self._inverse, self._loose, self._norm = inverse, loose, norm
+        self._shift, self._definite, self._caution = shift, definite, caution
+        self._patience = patience if definite else _PLATEAU * patience
+        if loose:
+            shifts = np.broadcast_to(shift, len(loose.labels))
+            self._totals, self._singular = loose.sums(shifts), loose.where_zero(shift)
+            unshifted = loose.spread(self._totals == 0)
+            self._shares = np.where(unshifted, 1, shifts) / loose.spread(
+                np.where(self._totals == 0, loose.sizes, self._totals)
+            )
+            self._shares *= loose.spread(loose.chosen)
+
+    def _balanced(self, residual: np.ndarray) -> np.ndarray:
+        """The residual less what a change of the loose pieces' levels would take up."""
+        return residual - self._shares * self._loose.spread(self._loose.sums(residual)) if self._loose else residual
+
+    def _levelled(self, x: np.ndarray) -> np.ndarray:
+        """The vector less a constant on each loose piece, so that its image is balanced."""
+        return x - self._loose.spread(self._loose.sums(self._shares * x)) if self._loose else x
+
+    def __call__(
+        self,
+        source: np.ndarray,
+        rtol: float,
+        guess: np.ndarray | None = None,
+        *,
+        slack: float = 0,
+        doubt: float = 0,
+        advance: Advance = silent,
+    ) -> np.ndarray:
+        """The true residual must fall to `rtol` of the source, and the estimated error to `rtol` of x.
+
+        On a fine grid even the rounding of x leaves a greater residual, and then x is accepted once solving for its
+        error changes it by less than `rtol`. The error may be as large as `slack`, if that is greater. Where rounding
+        in the source moves a weakly joined part by more, a small residual and an error within `doubt` must do.
+        """
+        if self._loose:
+            source = self._singular.centred(source)
+        scale = _largest(source)
+        if not 0 < scale < math.inf:
+            return source * 0
+        source, levels = source / scale, np.zeros(1)
+        initial = two_norm(source)
+        if self._loose:
+            totals = np.where(self._loose.chosen & (self._totals != 0), self._totals, math.inf)
+            levels = self._loose.spread(self._loose.sums(source) / totals)
+        source, x = self._balanced(source), np.zeros(len(source))
+        residual = source
+        if guess is not None:
+            start = self._levelled(guess / scale * self._norm)
+            if two_norm(left := self._balanced(source - self._product(start))) < two_norm(source):
+                x, residual = start, left
+        x = self._refined(source, x, residual, initial, rtol, max(rtol, slack), doubt, advance)
+        # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
+        if not self._definite and EPS * two_norm(self._shift / self._norm * x) > max(rtol, 4 * EPS) * initial:
+            raise RuntimeError(
+                f"the solve did not converge: L - shift is too near to singular for an rtol of {rtol:.1e}; change "
+                "shift, or pass a larger rtol"
+            )
+        return x * (scale / self._norm) + levels * scale
+
+    def _refined(
+        self,
+        source: np.ndarray,
+        x: np.ndarray,
+        residual: np.ndarray,
+        initial: float,
+        rtol: float,
+        tolerance: float,
+        doubt: float,
+        advance: Advance,
+    ) -> np.ndarray:
+        """Iterate on the true residual, again and again, since the iteration's own one drifts from it by rounding."""
+        size, least_size, least_moved = two_norm(residual), math.inf, math.inf
+        while size > 0:
+            settled = size <= rtol * initial
+            at_rounding = not settled and size <= _RESIDUAL_ROUNDING * two_norm(x)
+            goal = _ESTIMATE_GOAL if at_rounding else max(_GOAL_MARGIN * rtol * initial / size, 4 * EPS)
+            change, finished = self._change(residual / size, x / size, 1.1 if settled else goal, tolerance, advance)
+            change *= size
+            x = self._levelled(x + change)
+            moved = float(_largest(change) / _largest(x))
+            if finished and (moved == 0 or (at_rounding and moved <= tolerance)):
+                break
+            residual = self._balanced(source - self._product(x))
+            size, least_size = two_norm(residual), min(size, least_size)
+            settled = size <= rtol * initial
+            if settled and finished and moved <= tolerance:
+                break
+            if not (size < least_size / 2 or moved < least_moved / 2):
+                if settled and finished and moved <= doubt:
+                    break
+                reached = moved if settled or (at_rounding and finished) else size / initial
+                raise RuntimeError(
+                    f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
+                    "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
+                )
+            least_moved = min(moved, least_moved)
+        return x
+
+    def _change(
+        self, residual: np.ndarray, x: np.ndarray, goal: float, tolerance: float, advance: Advance
+    ) -> tuple[np.ndarray, bool]:
+        """What to add to x to cut a residual of norm 1 to the `goal`, and whether the iteration got there."""
+        system = System(self._product, lambda r: self._levelled(self._inverse(r)), self._balanced)
+        iterates = (conjugate_gradients if self._definite else minimal_residuals)(system, residual)
+        steps, best, deadline, aim = 0, math.inf, self._patience, max(tolerance / self._caution, 4 * EPS)
+        while True:
+            now = next(iterates)
+            # Held values make a source large near the boundary, so a small residual alone may hide a smooth error.
+            if two_norm(now.residual) <= goal and _largest(now.error) <= aim * _largest(x + now.x):
+                return now.x, True
+            if now.energy < best / 4:
+                best, deadline = now.energy, 2 * steps + self._patience
+            if steps >= deadline or not now.energy > 0:
+                return now.x, False
+            steps += 1
+            advance(1)
+
+
+def _largest(vector: np.ndarray) -> np.floating:
+    return np.maximum(vector.max(), -vector.min())
