@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import checks
+from .masks import on_visible
 
 # A number, an array, or a container from a library that need not be installed, and so has no type to name.
 Operand: TypeAlias = Any
@@ -41,7 +42,7 @@ def elementwise(compute: Compute, *args: Operand, out: np.ndarray | None = None,
                 raise TypeError(f"out must be None with {module} arguments, got {checks.shown(out)}")
             return adapter(functools.partial(elementwise, compute, outputs=outputs), args, found, outputs)
     if any(map(_has_mask, (*args, out))):
-        return _with_mask(compute, args, out, outputs)
+        return on_visible(compute, args, out, outputs)
     if isinstance(out, np.ndarray):  # a subclass may index in its own way, as np.matrix does
         compute(*args, np.asarray(out))
         return out
@@ -157,30 +158,3 @@ def _with_pandas(inner: Compute, args: Sequence[Operand], found: list[Operand], 
 
     data = (_pandas_data(arg) if _is_instance(arg, "pandas", _PANDAS_CLASSES) else arg for arg in args)
     return _wrap_each(wrap, inner(*data), outputs)
-
-
-def _with_mask(compute: Compute, args: Sequence[Operand], out: Operand, outputs: int) -> Operand:
-    """What lies under a mask is neither checked nor computed."""
-    shape = np.broadcast_shapes(*(np.shape(arg) for arg in args))
-    if out is not None:
-        checks.output(out, shape)
-        if not _has_mask(out):
-            raise TypeError(f"out must be a masked array when an argument is one, got {checks.shown(out)}")
-    mask = functools.reduce(np.logical_or, map(np.ma.getmask, args), np.zeros(shape, bool))
-    if not shape and out is None:
-        if mask:
-            return np.ma.masked if outputs == 1 else (np.ma.masked,) * outputs
-        return compute(*args, None)
-
-    def visible(arg: Operand) -> Operand:
-        if np.ndim(arg) == 0 and not np.ma.is_masked(arg):
-            return arg
-        return np.broadcast_to(np.asarray(arg), shape)[~mask]
-
-    def wrap(values: np.ndarray) -> Operand:
-        result = np.ma.zeros(shape) if out is None else out
-        result.data[~mask] = values
-        result.mask = mask
-        return result
-
-    return _wrap_each(wrap, compute(*map(visible, args), None), outputs)

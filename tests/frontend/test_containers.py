@@ -4,6 +4,9 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
 import xarray as xr
 from numpy.testing import assert_array_equal
 
@@ -32,6 +35,19 @@ def test_mask(expected):
     assert tuned(np.ma.masked) is np.ma.masked
     with pytest.raises(TypeError, match="out must be a masked array"):
         tuned(k, out=np.empty(120))
+
+
+@given(hnp.arrays(bool, hnp.array_shapes(min_side=0, max_side=6)), st.sampled_from(["f8", "f4", ">f8"]), st.booleans())
+def test_any_mask_in_any_layout(mask, dtype, transposed):
+    data = np.where(mask, np.nan, np.arange(mask.size).reshape(mask.shape)).astype(dtype)
+    k, out = np.ma.array(data, mask=mask), np.ma.array(np.full(mask.shape, 7.0), mask=~mask)
+    if transposed:
+        k, out = k.T, out.T
+    fresh = nlspec.eigenvalue(k, 5, 1, 3)  # the local limit
+    assert nlspec.eigenvalue(k, 5, 1, 3, out=out) is out
+    for result, hidden in (fresh, 0), (out, 7):
+        assert_array_equal(result.mask, k.mask)
+        assert_array_equal(result.data, np.where(k.mask, hidden, -(k.data**2)))
 
 
 def test_masked_parameters_are_not_checked():
