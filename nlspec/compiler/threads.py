@@ -141,6 +141,8 @@ class Loop:
     slice_size : int, optional
         The most items that a thread handles before the loop returns to Python, which is where Ctrl-C is
         seen. The default is 2048 grains. Set it if the slowest items take far longer than typical ones.
+    chunks : int, optional
+        The number of pieces of a slice for each thread. More of them share uneven work better.
 
     Attributes
     ----------
@@ -148,15 +150,15 @@ class Loop:
     address : `address(start, stop, *args)` is where `call_at` finds the body for arguments of these types.
     """
 
-    _CHUNKS_PER_THREAD = 16
     _GRAINS_PER_SLICE = 2048
 
-    def __init__(self, body: Callable[..., int], grain: int, slice_size: int | None = None) -> None:
+    def __init__(self, body: Callable[..., int], grain: int, slice_size: int | None = None, chunks: int = 16) -> None:
         self.serial = compiled(body)
         code = MachineCode(self.serial)
         self.address, self._call = code.address, code.call
         self._slice_size = slice_size or grain * self._GRAINS_PER_SLICE
         self._grain = min(grain, self._slice_size)
+        self._chunks = chunks
         self._threaded_count = 2 * grain
         self._short_count = min(self._threaded_count, self._slice_size)
 
@@ -177,7 +179,7 @@ class Loop:
         return total
 
     def _in_threads(self, threads: int, start: int, stop: int, args: tuple[object, ...]) -> int:
-        chunk = self._grain * max(1, (stop - start) // (self._grain * threads * self._CHUNKS_PER_THREAD))
+        chunk = self._grain * max(1, (stop - start) // (self._grain * threads * self._chunks))
         counters = np.array([start, 0, 0], np.int64)
         driver = _driver.address(0, counters, 0, 0, 0)
         _launch(driver, threads, counters, int(chunk), int(stop), self.address(0, 0, *args), args)
@@ -186,6 +188,6 @@ class Loop:
         return int(counters[_TOTAL])
 
 
-def loop(*, grain: int, slice_size: int | None = None) -> Callable[[Callable[..., int]], Loop]:
+def loop(**options: int) -> Callable[[Callable[..., int]], Loop]:
     """Decorator form of `Loop`."""
-    return lambda body: Loop(body, grain, slice_size)
+    return lambda body: Loop(body, **options)

@@ -63,8 +63,9 @@ def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, units:
             numbers = ramp + (column + i - start)
             indices = lanes.select(numbers >= gap, numbers + gap_size, numbers) * step + origin
             components = lanes.select(indices > size / 2, size - indices, indices) * unit
-            # What spills past the row's end is overwritten by the next row.
-            lanes.store(k, i, stop, lanes.square_root(components * components + square))
+            if square:  # or else the root would give the same bits back
+                components = lanes.square_root(components * components + square)
+            lanes.store(k, i, stop, components)  # what spills past the row's end is overwritten by the next row
         start = end
     return 0
 
@@ -108,7 +109,8 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
     return 0
 
 
-@loop(grain=2**15, slice_size=2**21)
+# Long chunks keep the threads off each other's fresh pages of 2 MiB, which both would wait for.
+@loop(grain=2**15, slice_size=2**22, chunks=4)
 def _box_loop(
     start: int,
     stop: int,

@@ -4,10 +4,10 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
-import xarray as xr
 from numpy.testing import assert_array_equal
 
 import nlspec
