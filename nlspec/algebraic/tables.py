@@ -15,14 +15,15 @@ exponential and cancels nothing at power = 0. P and Q are the series into which 
 import functools
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import compiled
-from ..compiler.lanes import select
+from ..compiler.lanes import Doubles, select
 from ..compiler.tracing import traced
-from ..compiler.values import Real
+from ..compiler.values import Mask, Real
 from ..frontend.float_errors import ignoring_float_errors
 from ..special import piecewise
 from ..special.bessel import recurred_pair
@@ -46,8 +47,17 @@ COSINE_FACTOR = SINE_FACTOR + WAVE_TERMS
 FIRST_ROW = 20  # the 18 constants are padded to a multiple of four
 FAR_ROWS = 32 << STEP_BITS  # the 31 binades are rounded up to a power of two, so that a mask keeps any index inside
 
-# What the tuned loop needs: both tables, the near one's rows per unit, the x that each reaches, and whether it is g.
-Arguments = tuple[np.ndarray, np.ndarray, int, float, float, bool]
+
+class Arguments(NamedTuple):
+    """What the tuned loop needs of a table."""
+
+    near: Doubles
+    far: Doubles
+    rows_per_unit: Real  # of x, in the near table
+    near_reach: Real  # the x up to which each table is built
+    far_reach: Real
+    is_gradient: Mask
+
 
 _ROWS_AT_ONCE = 32
 _NO_FAR_TABLE = np.empty(0)
@@ -176,7 +186,7 @@ class Table:
         near_reach = min((near_rows - 1) / self._rows_per_unit, FAR_START)
         self.is_empty = not near_rows
         self._built = near_rows, far, far_reach
-        arguments = self._near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT
+        arguments = Arguments(self._near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT)
         self.arguments = arguments
         return arguments  # not the attribute, which another thread may have replaced by now
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import read_only
-from ..compiler.lanes import ROUNDER, Doubles, any_lane, entries, from_bits, fused, polynomial, select, to_bits
+from ..compiler.lanes import ROUNDER, Doubles, any_lane, branch, entries, every_lane, from_bits, fused, polynomial, select, to_bits
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real, Value
@@ -16,10 +16,11 @@ from ..special.compensated import Wide, exact_product, rounded
 from . import general, tables
 from .domain import FULL_PRECISION, is_local
 from .scalar import EIGENVALUE, GRADIENT
-from .tables import FAR_END, FAR_START, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS
+from .tables import FAR_END, FAR_START, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, Arguments
 
 _LARGEST = 1e100  # of k and δ; their squares and the low parts of those must be ordinary numbers
 _LAST_GRADIENT_DIMENSION = 10  # beyond, g falls too steeply for the tables' short series
+_DECAY_BITS = 7  # the wave falls as x^(-decay/2), where decay is at most d + 5
 _SAMPLES = 256
 _IN_PLACE_CHUNK = 2**18
 
@@ -27,26 +28,35 @@ _STEP_SHIFT = 52 - STEP_BITS
 _FIRST_STEP = (1023 + tables.FIRST_BINADE) << STEP_BITS
 
 
-@traced
-def _regimes(k: Real, delta: Real, near_reach: float, far_reach: float) -> tuple[Mask, Mask]:
+def _regimes(k: Real, delta: Real, table: Arguments) -> tuple[Mask, Mask]:
     """The lanes that the near table serves, and those that the far table serves."""
     x, ordinary = k * delta, (k < _LARGEST) & (delta >= 0.0) & (delta < _LARGEST)
-    return ordinary & (x < near_reach), ordinary & (x >= FAR_START) & (x < far_reach)
+    return ordinary & (x < table.near_reach), ordinary & (x >= FAR_START) & (x < table.far_reach)
 
 
-@traced
+def _surely_near(delta: Real, table: Arguments) -> Real:
+    """The near table serves every k below this. With one δ, that leaves most values a single comparison to make."""
+    bound = lanes.minimum(table.near_reach * (1 - 1e-9) / delta, _LARGEST)
+    return select((delta > 0.0) & (delta < _LARGEST), bound, 0.0)
+
+
 def _not_positive(eigenvalue: Real) -> Real:
     """Rounding could cross zero where the shell's eigenvalue touches it."""
     return lanes.minimum(0.0, eigenvalue)
 
 
-@traced
-def _near_eigenvalue(ratio: Wide, k: Real, delta: Real) -> Real:
-    """At δ = 0 it is -k² to the last bit, though the table's ratio there is only within rounding of 1."""
-    return select(delta == 0.0, 0.0 - k * k, _not_positive(piecewise.times_minus_square(ratio, k)))
+def _near_value(k: Real, delta: Real, table: Arguments) -> Real:
+    ratio = piecewise.evaluate(table.near, k, delta * table.rows_per_unit)
+    return branch(
+        table.is_gradient, lambda: rounded(ratio), lambda: _not_positive(piecewise.times_minus_square(ratio, k))
+    )
 
 
-@traced
+def _near_or_local_value(k: Real, delta: Real, table: Arguments) -> Real:
+    """At δ = 0 the eigenvalue is -k² to the last bit, but the table's ratio is only within rounding of 1."""
+    return select((delta == 0.0) & ~table.is_gradient, 0.0 - k * k, _near_value(k, delta, table))
+
+
 def _oscillation(far: Doubles, k: Real, delta: Real) -> tuple[Real, Real]:
     """P(u²) sin θ + u Q(u²) cos θ, and u."""
     x, (phase,) = exact_product(k, delta), entries(far, tables.PHASE, 1)
@@ -59,7 +69,6 @@ def _oscillation(far: Doubles, k: Real, delta: Real) -> tuple[Real, Real]:
     return from_bits(to_bits(value) ^ (to_bits(shifted) << 63)), u  # times (-1)^n
 
 
-@traced
 def _smooth_plus(wave: Real, far: Doubles, k: Real, delta: Real) -> Wide:
     x = k * delta
     step = to_bits(x) >> _STEP_SHIFT
@@ -69,9 +78,39 @@ def _smooth_plus(wave: Real, far: Doubles, k: Real, delta: Real) -> Wide:
     return Wide(high, fused(slope * tau, polynomial(entries(far, tables.BINOMIAL, SMOOTH_TERMS), tau), wave + low))
 
 
+def _times_power(factor: Real, base: Real, exponent: Real, bits: int) -> Real:
+    """factor · base^exponent by repeated squaring, for an exponent below 2^bits."""
+    product = select((exponent & 1) != 0, factor * base, factor)
+    if bits == 1:
+        return product
+    return branch(exponent > 1, lambda: _times_power(product, base * base, exponent >> 1, bits - 1), lambda: product)
+
+
+def _far_value(k: Real, delta: Real, table: Arguments) -> Real:
+    oscillation, u = _oscillation(table.far, k, delta)
+    decay = to_bits(entries(table.far, tables.DECAY, 1)[0] + ROUNDER) & (2**_DECAY_BITS - 1)
+    wave = branch((decay & 1) != 0, lambda: oscillation * lanes.square_root(u), lambda: oscillation)
+    total = _smooth_plus(_times_power(wave, u, decay >> 1, _DECAY_BITS - 1), table.far, k, delta)
+    return branch(
+        table.is_gradient,
+        lambda: rounded(total),
+        lambda: _not_positive(rounded(total * (1.0 / exact_product(delta, delta)))),
+    )
+
+
 @traced
-def _over_square(value: Wide, delta: Real) -> Real:
-    return _not_positive(rounded(value * (1.0 / exact_product(delta, delta))))
+def from_tables(k: Real, delta: Real, *arguments: object) -> tuple[Real, Mask]:
+    """The symbol at k ≥ 0, with NaN where the tables do not serve, and whether that befell any k but a NaN."""
+    table = Arguments._make(arguments)
+    all_near = every_lane(k < _surely_near(delta, table))
+
+    def from_both() -> tuple[Real, Mask]:
+        is_near, is_far = _regimes(k, delta, table)
+        value = branch(any_lane(is_near), lambda: _near_or_local_value(k, delta, table), lambda: k)
+        value = branch(any_lane(is_far), lambda: select(is_far, _far_value(k, delta, table), value), lambda: value)
+        return select(is_near | is_far, value, math.nan), any_lane(~(is_near | is_far) & (k == k))
+
+    return branch(all_near, lambda: (_near_value(k, delta, table), ~all_near), from_both)
 
 
 @loop(grain=2**16)
@@ -91,26 +130,12 @@ def tuned_loop(
     """What the tables do not serve becomes NaN, and then the result is not 0."""
     missed = 0
     for i in range(start, stop, lanes.WIDTH):
+        lanes.prefetch(wavenumbers, i)
+        lanes.prefetch(out, i)
         k, delta = abs(lanes.load(wavenumbers, i, stop)), lanes.load_broadcast(horizons, i, stop)
-        is_near, is_far = _regimes(k, delta, near_reach, far_reach)
-        value = k
-        if any_lane(is_near):
-            ratio = piecewise.evaluate(near, k, delta * rows_per_unit)
-            value = rounded(ratio) if is_gradient else _near_eigenvalue(ratio, k, delta)
-        if not lanes.every_lane(is_near):
-            if any_lane(is_far):
-                wave, u = _oscillation(far, k, delta)
-                decay = np.int64(far[tables.DECAY])  # the wave is multiplied by u^(decay/2), by repeated squaring
-                if decay & 1:
-                    wave = wave * lanes.square_root(u)
-                while decay > 1:
-                    decay >>= 1
-                    wave, u = select((decay & 1) != 0, wave * u, wave), u * u
-                total = _smooth_plus(wave, far, k, delta)
-                value = select(is_far, rounded(total) if is_gradient else _over_square(total, delta), value)
-            value = select(is_near | is_far, value, math.nan)
-            missed |= any_lane(~(is_near | is_far) & (k == k))
+        value, has_gap = from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, is_gradient)
         lanes.store(out, i, stop, value)
+        missed |= has_gap
     return missed
 
 
@@ -126,7 +151,7 @@ def loop_arguments(symbol: int, alpha: float, delta: float, d: float, k_max: flo
     return delta, *tables.table(symbol, alpha, d).cover(x, x)
 
 
-def _covering(table: tables.Table, k: np.ndarray, delta: np.ndarray | float) -> tables.Arguments:
+def _covering(table: tables.Table, k: np.ndarray, delta: np.ndarray | float) -> Arguments:
     with np.errstate(all="ignore"):
         x = np.abs(k * delta)
     near_x = far_x = x.max(initial=0.0)

@@ -9,7 +9,7 @@ gives a mask, `select` stands for `if`, and a loop runs while `any_lane` still n
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -42,6 +42,7 @@ ROUNDER = 1.5 * 2.0**52
 Doubles: TypeAlias = Any  # a contiguous float64 array in `@njit` code, which a traced function sees as a Buffer
 
 _LANES = ir.VectorType(DOUBLE, WIDTH)
+_PREFETCH_DISTANCE = 512  # in values
 
 
 @traced
@@ -86,6 +87,27 @@ def select(mask: Mask, chosen: Any, otherwise: Any) -> Any:
     return Value(mask.builder, mask.builder.select(mask.machine, a.machine, b.machine))
 
 
+def branch(condition: Value, when_true: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+    """`when_true() if condition else otherwise()` for traced functions. Unlike `select`, it does the work of only one.
+
+    The condition has no lanes. Both functions give a Value, or a tuple of them, of the same type.
+    """
+    builder, arms = condition.builder, []
+    with builder.if_else(condition.machine) as blocks:
+        for block, function in zip(blocks, (when_true, otherwise), strict=True):
+            with block:
+                arms.append((function(), builder.block))
+    (first, first_block), (second, second_block) = arms
+
+    def merged(one: Value, other: Value) -> Value:
+        either = builder.phi(one.machine.type)
+        either.add_incoming(one.machine, first_block)
+        either.add_incoming(other.machine, second_block)
+        return Value(builder, either)
+
+    return tuple(map(merged, first, second)) if isinstance(first, tuple) else merged(first, second)
+
+
 @traced
 def maximum(a: Real, b: Real) -> Real:
     """The greater of the two, or `b` if either is NaN. For integers too it compiles sooner than `max`."""
@@ -108,6 +130,11 @@ def any_lane(mask: Mask) -> Mask:
 @traced
 def every_lane(mask: Mask) -> Mask:
     return ~any_lane(~mask)
+
+
+def first_and_last(lanes: Value) -> tuple[Value, ...]:
+    """The two outer lanes as single numbers, for traced functions."""
+    return tuple(Value(lanes.builder, lanes.builder.extract_element(lanes.machine, INDEX(n))) for n in (0, WIDTH - 1))
 
 
 def _reinterpreted(a: Value, element: ir.Type) -> Value:
@@ -135,10 +162,11 @@ def _address(builder: ir.IRBuilder, array: Buffer, offset: ir.Value, count: int)
     return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(DOUBLE, count).as_pointer())
 
 
-def entries(array: Buffer, start: int, count: int) -> tuple[Real, ...]:
-    """array[start:start + count] as single numbers, for traced functions. Both bounds are constants."""
+def entries(array: Buffer, start: int | Value, count: int) -> tuple[Real, ...]:
+    """array.flat[start:start + count] as single numbers, for traced functions. `count` is a constant."""
     builder = array.size.builder
-    return tuple(Value(builder, builder.load(builder.gep(array.data, [INTEGER(start + n)]))) for n in range(count))
+    first = builder.gep(array.data, [as_value(builder, start, INTEGER).machine])
+    return tuple(Value(builder, builder.load(builder.gep(first, [INTEGER(n)]))) for n in range(count))
 
 
 def _transfer(array: Buffer, start: Real, stop: Real, whole: Callable[..., Any], partial: Callable[..., Any]) -> None:
@@ -165,6 +193,16 @@ def load(array: Doubles, start: int, stop: int) -> Value:
 
     _transfer(array, start, stop, lambda address: builder.store(builder.load(address, align=8), result), partial)
     return Value(builder, builder.load(result))
+
+
+@traced
+def prefetch(array: Doubles, start: int) -> None:
+    """Ask the processor for the memory that a loop now at array[start] will soon reach. Any address is harmless."""
+    builder, pointer = array.size.builder, cgutils.voidptr_t
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, INDEX, INDEX, INDEX]))
+    for line in range(0, WIDTH, 8):  # a cache line holds 8 doubles
+        address = builder.bitcast(builder.gep(array.data, [(start + (_PREFETCH_DISTANCE + line)).machine]), pointer)
+        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # for reading, into every cache, as data
 
 
 @traced
@@ -205,14 +243,16 @@ def store(array: Doubles, start: int, stop: int, values: Real) -> None:
     _transfer(array, start, stop, lambda address: builder.store(machine, address, align=8), partial)
 
 
-def _each_lane(lanes: Value) -> list[ir.Value]:
-    """The lanes as scalars. Through memory that is one load each; extracting them takes far longer."""
-    builder = lanes.builder
-    buffer = cgutils.alloca_once_value(builder, lanes.machine)
+def _each_lane(*values: Value) -> Iterator[list[ir.Value]]:
+    """For each lane, the values as scalars. Through memory that is one load each; extracting them takes far longer."""
+    builder = values[0].builder
+    buffers = [cgutils.alloca_once_value(builder, value.machine) for value in values]
     # Without this empty barrier, LLVM turns the loads back into extractions.
-    builder.asm(ir.FunctionType(ir.VoidType(), [buffer.type]), "", "r,~{memory}", [buffer], side_effect=True)
-    first = builder.bitcast(buffer, lanes.element.as_pointer())
-    return [builder.load(builder.gep(first, [INDEX(lane)])) for lane in range(WIDTH)]
+    barrier = ir.FunctionType(ir.VoidType(), [buffer.type for buffer in buffers])
+    builder.asm(barrier, "", "r," * len(buffers) + "~{memory}", buffers, side_effect=True)
+    firsts = [builder.bitcast(buffer, one.element.as_pointer()) for buffer, one in zip(buffers, values, strict=True)]
+    for lane in range(WIDTH):
+        yield [builder.load(builder.gep(first, [INDEX(lane)])) for first in firsts]
 
 
 def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
@@ -237,8 +277,11 @@ def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> tuple[Value, ...
 @traced
 def look_up_four(table: Doubles, offsets: Value) -> tuple[Value, ...]:
     """table.flat[offsets + j] for j = 0 to 3. It is faster than the processor's gather instructions."""
+    if not offsets.has_lanes:
+        return entries(table, offsets, 4)
     builder = offsets.builder
-    return _transposed(builder, [builder.load(_address(builder, table, at, 4), align=8) for at in _each_lane(offsets)])
+    rows = [builder.load(_address(builder, table, offset, 4), align=8) for (offset,) in _each_lane(offsets)]
+    return _transposed(builder, rows)
 
 
 @traced
@@ -248,7 +291,7 @@ def look_up_cubics(table: Doubles, offsets: Value, u: Real) -> tuple[Value, ...]
     Each lane evaluates its four in one register, so only a quarter of the numbers need transposing.
     """
     builder, rows = offsets.builder, []
-    for offset, point in zip(_each_lane(offsets), _each_lane(u), strict=True):
+    for offset, point in _each_lane(offsets, u):
         address, point = _address(builder, table, offset, 4), repeated(builder, point, 4)
         *lower, total = (builder.load(builder.gep(address, [INDEX(n)]), align=8) for n in range(4))
         for coefficients in reversed(lower):

@@ -11,15 +11,16 @@ A row has 16 slots, in the order that `lanes.look_up_cubics` reads them:
 
 import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import compiled, inlined
-from ..compiler.lanes import ROUNDER, Doubles, fused, look_up_cubics, polynomial, to_bits
+from ..compiler.lanes import ROUNDER, Doubles, branch, entries, every_lane, fused, look_up_cubics, polynomial, select, to_bits
 from ..compiler.tracing import traced
-from ..compiler.values import WIDTH, Real, Value
+from ..compiler.values import WIDTH, Real, Value, alike
 from .compensated import Wide, normalized, wide
 
 ROWS_PER_UNIT = 2
@@ -88,13 +89,42 @@ def empty_table(last_row: float) -> np.ndarray:
     return memory[aligned : aligned + size].reshape(-1, SLOTS)
 
 
+def _offset(table: Doubles, row: Value) -> Value:
+    return (row * SLOTS) & (table.size - 1)
+
+
+def _slots(table: Doubles, row: Value) -> tuple[Real, ...]:
+    return entries(table, _offset(table, row), SLOTS)
+
+
+def _cubics(slots: Sequence[Real], u: Real) -> tuple[Real, ...]:
+    """What `look_up_cubics` gives, to the last bit, from slots that are at hand."""
+    return *(polynomial(slots[n::4], u) for n in range(_HIGH_SLOT)), alike(slots[_HIGH_SLOT], u)[0]
+
+
+def _cubics_in_lanes(table: Doubles, rows: Value, u: Value) -> tuple[Real, ...]:
+    """Neighbours on a grid mostly lie in one row or two. Reading those once is twice as fast as a look-up for each."""
+    first, last = lanes.first_and_last(rows)
+    in_first = rows == first
+
+    def from_several_rows() -> tuple[Real, ...]:
+        return branch(
+            every_lane(in_first | (rows == last)),
+            lambda: _cubics(select(in_first, _slots(table, first), _slots(table, last)), u),
+            lambda: look_up_cubics(table, _offset(table, rows), u),
+        )
+
+    return branch(every_lane(in_first), lambda: _cubics(_slots(table, first), u), from_several_rows)
+
+
 @traced
 def evaluate_row(table: Doubles, row: Value, t: Real) -> Wide:
     """Each lane's row at its t. Only the low bits of `row` count, so lanes past the table's end give junk.
 
     The result's low part is the whole change within the row, so it need not be small.
     """
-    *quadratic, constant = look_up_cubics(table, (row * SLOTS) & (table.size - 1), t * t * t)
+    u = t * t * t
+    *quadratic, constant = _cubics_in_lanes(table, row, u) if row.has_lanes else _cubics(_slots(table, row), u)
     return Wide(constant, polynomial(quadratic, t))
 
 
