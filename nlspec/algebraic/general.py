@@ -3,14 +3,16 @@
 Each operand is a number, or a contiguous 1-D float64 array with one value or with as many as `out`.
 """
 
+import math
 import struct
 
 import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import read_only
-from ..compiler.lanes import load_broadcast
+from ..compiler.lanes import any_lane, load_broadcast
 from ..compiler.threads import loop
+from ..special.gamma import gamma_part
 from . import scalar
 
 _NO_REMAINDERS = np.empty(0)
@@ -20,21 +22,25 @@ _NO_REMAINDERS = np.empty(0)
 def _symbol_loop(
     start: int,
     stop: int,
-    k: np.ndarray,
-    alpha: np.ndarray,
-    delta: np.ndarray,
-    d: np.ndarray,
+    wavenumbers: np.ndarray,
+    exponents: np.ndarray,
+    horizons: np.ndarray,
+    dimensions: np.ndarray,
     rtol: np.ndarray,
     symbol: int,
     trusted: bool,
     out: np.ndarray,
     remainders: np.ndarray,
 ) -> int:
+    gammas, their_alpha, their_d = scalar.no_gammas(), math.nan, math.nan
     for i in range(start, stop, lanes.WIDTH):
-        args = lanes.load_each((k, alpha, delta, d), i, stop)
+        k, alpha, delta, d = lanes.load_each((wavenumbers, exponents, horizons, dimensions), i, stop)
         if not trusted:
-            args = scalar.nan_off_domain(*args)
-        value = scalar.symbol_value(args[0], args[1], args[2], args[3], load_broadcast(rtol, i, stop), symbol)
+            k, alpha, delta, d = scalar.nan_off_domain(k, alpha, delta, d)
+        if scalar.needs_gammas(k, alpha, delta, d, symbol) and any_lane((alpha != their_alpha) | (d != their_d)):
+            s, h = scalar.gamma_arguments(alpha, d, symbol)
+            gammas, their_alpha, their_d = gamma_part(s, h), alpha, d
+        value = scalar.symbol_value(k, alpha, delta, d, load_broadcast(rtol, i, stop), symbol, gammas)
         lanes.store(out, i, stop, value.hi)
         if len(remainders):
             lanes.store(remainders, i, stop, value.lo)

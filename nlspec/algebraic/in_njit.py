@@ -23,6 +23,7 @@ from .domain import FULL_PRECISION, is_tolerance
 from .eigenvalue import eigenvalue
 
 _Arg = Any  # Numba's type of an argument while a call is compiled, and its value when the call runs
+_EMBEDDED = {**FLAGS, "forceinline": True}  # as `@embedded` does, so that work can leave the user's loop
 
 
 # Python's own test, which any thread may call. Inside `prange` no thread holds the GIL, not even the calling one.
@@ -69,7 +70,7 @@ def _is_given(kind: _Arg) -> bool:
     return not (kind is None or isinstance(kind, types.NoneType | types.Omitted))
 
 
-@overload(eigenvalue, jit_options=FLAGS, strict=False)
+@overload(eigenvalue, jit_options=_EMBEDDED, strict=False)
 def _eigenvalue(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, out: _Arg = None) -> Callable[..., _Arg]:
     operands = [k, alpha, delta, d] + [rtol] * _is_given(rtol)
     if not all(
@@ -93,15 +94,15 @@ def _eigenvalue(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, o
 
     def for_numbers(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, rtol: _Arg = None, out: _Arg = None) -> float:
         if rtol is None:
-            return scalar.eigenvalue(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, FULL_PRECISION)
+            return scalar.eigenvalue_in_loop(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, FULL_PRECISION, False)
         if not is_tolerance(rtol):
             return math.nan
-        return scalar.eigenvalue(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, 1.0 * rtol)
+        return scalar.eigenvalue_in_loop(1.0 * k, 1.0 * alpha, 1.0 * delta, 1.0 * d, 1.0 * rtol, False)
 
     return into_out if _is_given(out) else for_arrays if ndim else for_numbers
 
 
-@register_jitable(**FLAGS)
+@register_jitable(**_EMBEDDED)
 def eigenvalue_ufunc(k: _Arg, alpha: _Arg, delta: _Arg, d: _Arg, out: _Arg = None) -> _Arg:
     """A ufunc takes `out` by position."""
     return eigenvalue(k, alpha, delta, d, out=out)

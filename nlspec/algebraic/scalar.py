@@ -10,10 +10,16 @@ the paper's Bessel-Lommel term after one contiguous relation. For the shell, δ�
 
 The two other symbols come from the same formulas in d + 2 dimensions. The transverse eigenvalue is the eigenvalue
 at (α + 2, d + 2). The gradient factor g = -λ'(k)/(2k) = ₁F₂(c; h + 1, c + 1; -z) is 1 + s (f + wave) at (α, d + 2).
+
+To read the code: `@compiled`, `@subroutine`, `@inlined`, `@embedded` and `@hoistable` are forms of `@njit`. A `@traced`
+function is plain Python that is run while its caller is compiled, and emits the arithmetic that it does. A `Real` is
+one double or 16 of them in SIMD lanes, and a `Wide` is a pair hi + lo of those. Lanes cannot branch apart, so
+`select(mask, a, b)` stands for `a if mask else b`, and `if any_lane(mask)` skips work that no lane needs.
 """
 
 import math
 
+from ..compiler.hoisting import embedded, hoistable
 from ..compiler.jit import compiled, inlined, subroutine
 from ..compiler.lanes import any_lane, maximum, minimum, select
 from ..compiler.tracing import traced
@@ -22,7 +28,7 @@ from ..special.bessel import bessel_pair, recurred_pair
 from ..special.compensated import EPS, Wide, exact_product, exact_sum, normalized, rounded, scaled, wide
 from ..special.drummond import resummed_tail, sum_or_nan
 from ..special.elementary import log, power_of_two, split_exponent, times_power_of_two
-from ..special.gamma import gamma_product, product_and_ratio
+from ..special.gamma import GammaPart, gamma_part, product_and_ratio
 from ..special.series import MAX_ESTIMATED_ERROR, UNWEIGHTED, weighted_series
 from .domain import FULL_PRECISION, SHELL, in_domain, is_local
 
@@ -121,28 +127,47 @@ def _shell_value(x: Wide, bessel: Wide, delta: Real, d: Real, rtol: Real, symbol
     return select(symbol == GRADIENT, bessel, _over_square(normalized(bessel - 1.0) * (2.0 * d), 0.0, delta))
 
 
+@traced
+def gamma_arguments(alpha: Real, d: Real, symbol: int) -> tuple[Wide, Real]:
+    """The s and h that `gamma_part` takes for a symbol. The shell has no gamma ratio, and gets harmless ones."""
+    _, s, dimension = formula_parameters(select(alpha == SHELL, 0.0, alpha), d, symbol)
+    return s, dimension * 0.5
+
+
+@traced
+def no_gammas() -> GammaPart:
+    """What stands for `gamma_part` below the switch, where it is not used."""
+    return Wide(0.0, 0.0), Wide(0.0, 0.0)
+
+
+@traced
+def _from_sums(
+    smooth: tuple[Real, Wide, Real], wave: Wide, k: Real, alpha: Real, delta: Real, d: Real, symbol: int
+) -> Wide:
+    """The symbol from the result of `product_and_ratio` and the wave."""
+    (product, ratio, binary_exponent), (c, s, dimension) = smooth, formula_parameters(alpha, d, symbol)
+    result = _over_square(_sum_of_parts(ratio, binary_exponent, wave, c, dimension), binary_exponent, delta)
+    result = select((k == math.inf) & (s.hi <= 0.0), -math.inf, result)  # the kernel's mass is infinite
+    return select(symbol == GRADIENT, normalized(s * wave + product), result)
+
+
 @inlined
-def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
+def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int, gammas: GammaPart) -> Wide:
     """The symbol from the switch on. Either all lanes are shells or none is."""
-    c, s, dimension = formula_parameters(alpha, d, symbol)
+    _, s, dimension = formula_parameters(alpha, d, symbol)
     x = exact_product(k, delta)
     bessels = recurred_pair(select(x.hi < math.inf, x, _IDLE_X), dimension)
     if any_lane(alpha == SHELL):
         result = _shell_value(x, bessels[0], delta, dimension, rtol, symbol)
     else:
-        rate, factor = gamma_product(s, _log_two_over(k, delta), dimension * 0.5)
-        product, ratio, binary_exponent = product_and_ratio(s, rate, factor)
-
+        smooth = product_and_ratio(s, _log_two_over(k, delta), gammas)
         has_wave = (x.hi <= _WAVE_END) & (rtol != SMOOTH_PART)
         a, b, z, first, second = _wave_factors(select(has_wave, x, _IDLE_X), s, dimension, bessels)
-        tolerance = _wave_tolerance(rtol, select(symbol == GRADIENT, 0.0, abs(ratio.hi)), first, second)
+        tolerance = _wave_tolerance(rtol, select(symbol == GRADIENT, 0.0, abs(smooth[1].hi)), first, second)
         first_sum = exact_sum(1.0, resummed_tail(a.hi, b.hi, z.hi, tolerance)[0])
         second_sum = exact_sum(1.0, resummed_tail(a.hi + 1.0, b.hi, z.hi, tolerance)[0])
         wave = select(has_wave, first * first_sum + second * second_sum, 0.0)
-
-        result = _over_square(_sum_of_parts(ratio, binary_exponent, wave, c, dimension), binary_exponent, delta)
-        result = select((k == math.inf) & (s.hi <= 0.0), -math.inf, result)  # the kernel's mass is infinite
-        result = select(symbol == GRADIENT, normalized(s * wave + product), result)
+        result = _from_sums(smooth, wave, k, alpha, delta, d, symbol)
     return result
 
 
@@ -159,20 +184,37 @@ def _series_value(total: Wide, k: Real, symbol: int) -> Wide:
     return select(symbol == GRADIENT, select(k == k, total, math.nan), _times_minus_square(total, k))
 
 
-@inlined
-def symbol_value(given_k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int) -> Wide:
-    """The symbol by whichever formula suits x, for checked parameters. The result's high part is its nearest double."""
-    k = abs(given_k)
+@traced
+def needs_gammas(k: Real, alpha: Real, delta: Real, d: Real, symbol: int) -> Mask:
+    """Whether any lane takes the asymptotic formula."""
+    return any_lane(_regimes(abs(k), alpha, delta, d, formula_dimension(d, symbol))[0])
+
+
+@traced
+def _series_arguments(
+    near: Mask, k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int
+) -> tuple[Wide, Real, Real, Wide, Real]:
+    """What `weighted_series` takes for the symbol."""
     c, _, dimension = formula_parameters(alpha, d, symbol)
-    far, near = _regimes(k, alpha, delta, d, dimension)
+    z, p = select(near, _quarter_square(k, delta), 0.0), select(symbol == GRADIENT, 1.0, 2.0)
+    return z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol)
+
+
+@inlined
+def symbol_value(given_k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int, gammas: GammaPart) -> Wide:
+    """The symbol by whichever formula suits x, for checked parameters. The result's high part is its nearest double.
+
+    Where it `needs_gammas`, they are `gamma_part` of the `gamma_arguments`.
+    """
+    k = abs(given_k)
+    far, near = _regimes(k, alpha, delta, d, formula_dimension(d, symbol))
     total = wide(1.0, 0.0)
     if any_lane(near):
-        z, p = select(near, _quarter_square(k, delta), 0.0), select(symbol == GRADIENT, 1.0, 2.0)
-        total = weighted_series(z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol))[0]
+        total = weighted_series(*_series_arguments(near, k, alpha, delta, d, rtol, symbol))[0]
     value = _series_value(total, k, symbol)
     if any_lane(far):
         far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
-        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, rtol, symbol), value)
+        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, rtol, symbol, gammas), value)
     return value
 
 
@@ -182,11 +224,40 @@ def nan_off_domain(k: Real, alpha: Real, delta: Real, d: Real) -> tuple[Real, Re
     return select(in_domain(alpha, delta, d), (k, alpha, delta, d), (math.nan, 0.0, 1.0, 1.0))
 
 
+@inlined
+def _eigenvalue_gammas(alpha: Real, d: Real) -> GammaPart:
+    s, h = gamma_arguments(alpha, d, EIGENVALUE)
+    return gamma_part(s, h)
+
+
 @compiled
-def eigenvalue(k: float, alpha: float, delta: float, d: float, rtol: float) -> float:
+def eigenvalue(given_k: float, given_alpha: float, given_delta: float, given_d: float, rtol: float) -> float:
     """One eigenvalue, and NaN for parameters off their domain."""
-    safe = nan_off_domain(k, alpha, delta, d)
-    return symbol_value(safe[0], safe[1], safe[2], safe[3], rtol, EIGENVALUE).hi
+    k, alpha, delta, d = nan_off_domain(given_k, given_alpha, given_delta, given_d)
+    gammas = _eigenvalue_gammas(alpha, d) if needs_gammas(k, alpha, delta, d, EIGENVALUE) else no_gammas()
+    return symbol_value(k, alpha, delta, d, rtol, EIGENVALUE, gammas).hi
+
+
+@hoistable
+def _hoisted_gammas(alpha: float, d: float) -> GammaPart:
+    return _eigenvalue_gammas(alpha, d)
+
+
+@hoistable
+def _from_gammas(k: float, alpha: float, delta: float, d: float, rtol: float, gammas: GammaPart) -> float:
+    return symbol_value(k, alpha, delta, d, rtol, EIGENVALUE, gammas).hi
+
+
+@embedded
+def eigenvalue_in_loop(k: float, alpha: float, delta: float, d: float, rtol: float, trusted: bool) -> float:
+    """`eigenvalue` for a caller's loop, which then finds the gamma part only once if α and d do not change in it.
+
+    Parameters that are `trusted`, as the shell's are, may lie off the public domain.
+    """
+    if not trusted:
+        k, alpha, delta, d = nan_off_domain(k, alpha, delta, d)
+    gammas = _hoisted_gammas(alpha, d) if needs_gammas(k, alpha, delta, d, EIGENVALUE) else no_gammas()
+    return _from_gammas(k, alpha, delta, d, rtol, gammas)
 
 
 @subroutine
@@ -201,11 +272,10 @@ def maclaurin(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Real
 
 
 @inlined
-def _asymptotic_below_switch(k: Real, alpha: Real, delta: Real, d: Real) -> Real:
+def _asymptotic_below_switch(k: Real, alpha: Real, delta: Real, d: Real, gammas: GammaPart) -> Real:
     """Here the wave is no longer small and cancels against f, so Drummond's sums need Wide numbers too."""
     c, s, _ = formula_parameters(alpha, d, EIGENVALUE)
-    rate, factor = gamma_product(s, _log_two_over(k, delta), d * 0.5)
-    _, ratio, binary_exponent = product_and_ratio(s, rate, factor)
+    _, ratio, binary_exponent = product_and_ratio(s, _log_two_over(k, delta), gammas)
     x = exact_product(k, delta)
     a, b, z, first, second = _wave_factors(x, s, d, bessel_pair(x, d))
     first_part = first * sum_or_nan(a, b, z)
@@ -222,12 +292,12 @@ def asymptotic(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Rea
     """The eigenvalue by the asymptotic formula alone, and NaN where that does not converge or cancels too much."""
     k, alpha, delta, d = nan_off_domain(abs(given_k), given_alpha, given_delta, given_d)
     far, near = _regimes(k, alpha, delta, d, d)
-    positive = k * delta > 0.0
+    positive, gammas = k * delta > 0.0, _eigenvalue_gammas(alpha, d)
     value = _times_minus_square(wide(1.0, 0.0), k).hi  # the local limit
     if any_lane(far):
         far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
-        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, FULL_PRECISION, EIGENVALUE).hi, value)
+        value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, FULL_PRECISION, EIGENVALUE, gammas).hi, value)
     if any_lane(near & positive):
         near_k, near_delta = select(near & positive, (k, delta), (_IDLE_X, 1.0))
-        value = select(near, _asymptotic_below_switch(near_k, alpha, near_delta, d), value)
+        value = select(near, _asymptotic_below_switch(near_k, alpha, near_delta, d, gammas), value)
     return select(positive, value, math.nan)

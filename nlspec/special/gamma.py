@@ -20,6 +20,7 @@ _LANCZOS = np.array([LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q]).T[::-1].copy()  
 _P_HIGH, _P_LOW, _Q = range(3)  # its columns
 _POLE_MARGIN = 2.0**-60  # a z - x below this share of z counts as being at the pole of Γ
 
+GammaPart = tuple[Wide, Wide]  # (slope, factor), with Γ(1+x) Γ(z) / Γ(z-x) = factor · exp(x · slope)
 _Polynomials = tuple[Wide, Wide, Wide, Wide]  # Lanczos's P and Q at z, and their divided differences over [z, end]
 
 
@@ -70,25 +71,26 @@ def _shifts_past_poles(x: Wide, z: Real) -> tuple[Wide, Real, Wide, Wide]:
 
 
 @traced
-def _growth_rate(x: Wide, log_y: Wide, first_slope: Wide, second_slope: Wide, shifts: Real, step: Wide) -> Wide:
-    second_slope = select(shifts > 0.0, -second_slope * step / x, second_slope)
-    return normalized(first_slope + second_slope + scaled(log_y, 2.0))
+def _sum_of_slopes(x: Wide, first_slope: Wide, second_slope: Wide, shifts: Real, step: Wide) -> Wide:
+    return first_slope + select(shifts > 0.0, -second_slope * step / x, second_slope)
 
 
 @inlined
-def gamma_product(x: Wide, log_y: Wide, z: Real) -> tuple[Wide, Wide]:
-    """(rate, factor) with y^2x Γ(1+x) Γ(z) / Γ(z-x) = factor · exp(x · rate)."""
+def gamma_part(x: Wide, z: Real) -> GammaPart:
+    """All that does not depend on y. It is most of the work, so callers keep it while x and z stay the same."""
     gap, shifts, one, step = _shifts_past_poles(x, z)
     factor, n = one, 0.0
     while any_lane(n < shifts):
         factor = select(n < shifts, factor * normalized(gap + n), factor)
         n += 1.0
-    return _growth_rate(x, log_y, log_gamma_slope(one, x), log_gamma_slope(one * z, step), shifts, step), factor
+    return _sum_of_slopes(x, log_gamma_slope(one, x), log_gamma_slope(one * z, step), shifts, step), factor
 
 
 @traced
-def product_and_ratio(x: Wide, rate: Wide, factor: Wide) -> tuple[Real, Wide, Real]:
-    """From the result of `gamma_product`: the product itself, and (m, n) with f = m 2^n and n ≥ 0."""
+def product_and_ratio(x: Wide, log_y: Wide, gammas: GammaPart) -> tuple[Real, Wide, Real]:
+    """The product y^2x Γ(1+x) Γ(z) / Γ(z-x), and (m, n) with f = m 2^n and n ≥ 0."""
+    slope, factor = gammas
+    rate = normalized(slope + scaled(log_y, 2.0))
     power, exponent, expm1_ratio = exp_parts(x * rate)
     power = power * factor
     ratio_exponent = select((exponent > 0.0) & (factor.hi != 0.0), exponent, 0.0)
@@ -102,6 +104,6 @@ def gamma_ratio(x: Real, y: Real, z: Real) -> Real:
     """f, and NaN off its domain."""
     valid = (x > -1.0) & (x <= 1000.0) & (y > 0.0) & (y < math.inf) & (z >= 1e-3) & (z <= 1e6) & (x - z <= 100.0)
     wide_x = wide(select(valid, x, 0.0), 0.0)
-    rate, factor = gamma_product(wide_x, log(wide(y, 0.0), 0.0), select(valid, z, 1.0))
-    _, mantissa, exponent = product_and_ratio(wide_x, rate, factor)
+    gammas = gamma_part(wide_x, select(valid, z, 1.0))
+    _, mantissa, exponent = product_and_ratio(wide_x, log(wide(y, 0.0), 0.0), gammas)
     return select(valid, times_power_of_two(rounded(mantissa), exponent), math.nan)

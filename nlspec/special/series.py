@@ -1,4 +1,10 @@
-"""The compensated Maclaurin sum behind every value at small arguments."""
+"""The compensated Maclaurin sum behind every value at small arguments.
+
+To read the code: `@subroutine` is `@njit` for compiled callers. A `@traced` function is plain Python that is run while
+its caller is compiled, and emits the arithmetic that it does. A `Real` is one double or 16 of them in SIMD lanes, and a
+`Wide` is a pair hi + lo of those. Lanes cannot branch apart, so `select(mask, a, b)` stands for `a if mask else b`, and
+a loop runs while `any_lane` still needs it. "Writing compiled code" in docs/contributing.md has the rest.
+"""
 
 import math
 
