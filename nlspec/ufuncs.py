@@ -53,7 +53,7 @@ def _one_by_one(ufunc: np.ufunc, *args: Any, **options: Any) -> Any:
 
 
 @_ufunc(
-    functools.partial(ufunc_calls.call, dispatch.evaluate),
+    functools.partial(ufunc_calls.call, dispatch.evaluate_ufunc),
     compiled_form=in_njit.eigenvalue_ufunc,
     shortcut=dispatch.shortcut,
 )

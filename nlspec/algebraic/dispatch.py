@@ -1,7 +1,7 @@
 """The choice of path, behind both `nlspec.eigenvalue` and its ufunc. It goes by what really varies, not by shapes.
 
 One α and one d take the tuned path, whatever δ does. A sweep over a few (α, d), each with many k, is a tuned call
-for each. Anything else takes the general path.
+for each, and so is a long table that repeats a few. Anything else takes the general path.
 """
 
 import functools
@@ -10,14 +10,16 @@ import math
 import numpy as np
 
 from ..compiler.jit import read_only
-from ..frontend.broadcasting import broadcast_into, collapsed, is_plain
+from ..frontend.broadcasting import broadcast_into, is_plain
 from ..frontend.checks import PLAIN_NUMBERS
 from ..frontend.containers import Operand
-from . import general, scalar, tuned
-from .domain import FULL_PRECISION, in_domain, is_local
+from . import general, grouping, scalar, tuned
+from .domain import FULL_PRECISION, Parameters, in_domain, is_local
 from .scalar import EIGENVALUE
 
 _LEAST_SWEEP = 8192  # values for each (α, d); whole tables cost about as much as this many by the general path
+_LEAST_SHORT_SWEEP = 32  # values for each (α, d), from which whole sets of lanes share one
+_TABLE_CHUNK = 2**20  # rows at a time, of a table that must be copied first; enough for 128 pairs to pay
 
 
 @functools.lru_cache(maxsize=64)
@@ -52,44 +54,69 @@ def _fill_tuned(symbol: int, alpha: float, d: float, k: np.ndarray, delta: np.nd
         out[:] = np.nan
 
 
-def _tuned(symbol: int, k: np.ndarray, alpha: np.ndarray, delta: np.ndarray, d: np.ndarray, out: np.ndarray) -> None:
+def _tuned(symbol: int, k: np.ndarray, parameters: Parameters, out: np.ndarray) -> None:
+    alpha, delta, d = parameters
     broadcast_into(functools.partial(_fill_tuned, symbol, float(alpha.item()), float(d.item())), [k, delta], out)
+
+
+def _with_axes(array: np.ndarray, ndim: int) -> np.ndarray:
+    return array.reshape((1,) * (ndim - array.ndim) + array.shape)
 
 
 def _sweep(symbol: int, operands: list[np.ndarray], swept: tuple[int, ...], out: np.ndarray) -> None:
     """One tuned call for each index of the shape `swept`, which has length 1 on the axes that α and d do not use."""
-    operands = [operand.copy() if np.may_share_memory(operand, out) else operand for operand in operands]
-    operands = [operand.reshape((1,) * (out.ndim - operand.ndim) + operand.shape) for operand in operands]
+    operands = [_with_axes(one.copy() if np.may_share_memory(one, out) else one, out.ndim) for one in operands]
     for index in np.ndindex(swept):
 
         def part(array: np.ndarray, index: tuple[int, ...] = index) -> np.ndarray:
             places = zip(index, swept, array.shape, strict=True)
             return array[tuple(slice(None) if n == 1 else min(i, size - 1) for i, n, size in places)]
 
-        k, alpha, delta, d = map(part, operands)
-        _tuned(symbol, k, alpha, delta, d, part(out))
+        k, *parameters = map(part, operands)
+        _tuned(symbol, k, Parameters(*parameters), part(out))
+
+
+def _fill_general(symbol: int, *chunks: np.ndarray) -> None:
+    general.fill(*chunks[:-1], out=chunks[-1], symbol=symbol, trusted=False)
+
+
+def _short_sweep(symbol: int, operands: list[np.ndarray], swept: tuple[int, ...], out: np.ndarray) -> None:
+    """The general path, through each pair's values in turn, so that it finds the pair's gamma part only once."""
+    axes = sorted(range(out.ndim), key=lambda axis: swept[axis] == 1)
+    operands = [_with_axes(operand, out.ndim).transpose(axes) for operand in operands]
+    broadcast_into(functools.partial(_fill_general, symbol), operands, out.transpose(axes), order="C")
+
+
+def _fill_rows(symbol: int, *chunks: np.ndarray) -> None:
+    """For chunks of k, α, δ, d, rtol and the result: tuned calls if a few pairs recur, and else the general path."""
+    for start in range(0, len(chunks[-1]), grouping.LONGEST):
+        *operands, rtol, out = (grouping.part(chunk, slice(start, start + grouping.LONGEST)) for chunk in chunks)
+        most = len(out) // _LEAST_SWEEP
+        if most < 2 or not grouping.fill_by_groups(functools.partial(_fill_tuned, symbol), operands, out, most):
+            _fill_general(symbol, *operands, rtol, out)
 
 
 def evaluate(
-    k: np.ndarray,
-    alpha: np.ndarray,
-    delta: np.ndarray,
-    d: np.ndarray,
-    out: np.ndarray,
-    rtol: np.ndarray | None = None,
-    symbol: int = EIGENVALUE,
+    k: np.ndarray, parameters: Parameters, out: np.ndarray, rtol: np.ndarray | None = None, symbol: int = EIGENVALUE
 ) -> None:
-    """Write the symbol into `out`, to whose shape the real arrays broadcast. Parameters off their domain give NaN."""
+    """Write the symbol into `out`, to whose shape the real arrays broadcast. Parameters off their domain give NaN.
+
+    The parameters are `collapsed` already, so that their shapes show what varies.
+    """
     if not out.size:
         return
-    alpha, delta, d = collapsed(alpha), collapsed(delta), collapsed(d)
-    pairs = np.broadcast(alpha, d)
+    pairs = np.broadcast(parameters.alpha, parameters.d)
     if out.ndim and pairs.size == 1:
-        _tuned(symbol, k, alpha, delta, d, out)
-    elif out.size >= pairs.size * _LEAST_SWEEP:
-        _sweep(symbol, [k, alpha, delta, d], (1,) * (out.ndim - pairs.ndim) + pairs.shape, out)
+        _tuned(symbol, k, parameters, out)
+        return
+    swept, tolerance = (1,) * (out.ndim - pairs.ndim) + pairs.shape, np.array(FULL_PRECISION) if rtol is None else rtol
+    if out.size >= pairs.size * _LEAST_SWEEP:
+        _sweep(symbol, [k, *parameters], swept, out)
+    elif out.size >= pairs.size * _LEAST_SHORT_SWEEP:
+        _short_sweep(symbol, [k, *parameters, tolerance], swept, out)
     else:
-        operands = k, alpha, delta, d, np.array(FULL_PRECISION) if rtol is None else rtol
-        broadcast_into(
-            lambda *chunks: general.fill(*chunks[:-1], out=chunks[-1], symbol=symbol, trusted=False), operands, out
-        )
+        broadcast_into(functools.partial(_fill_rows, symbol), [k, *parameters, tolerance], out, size=_TABLE_CHUNK)
+
+
+def evaluate_ufunc(k: np.ndarray, alpha: np.ndarray, delta: np.ndarray, d: np.ndarray, out: np.ndarray) -> None:
+    evaluate(k, Parameters(alpha, delta, d).collapsed(), out)

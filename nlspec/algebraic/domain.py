@@ -1,6 +1,7 @@
 """Which parameters the algebraic kernel takes, for Python and for compiled code."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from ..compiler.jit import read_only
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
+from ..frontend.broadcasting import collapsed
 from ..frontend.checks import checked_array, common_shape, real_array, whole
 
 MAX_DIMENSION = 100
@@ -19,6 +21,19 @@ MIN_RTOL = 4e-15
 FULL_PRECISION = 0.0  # what compiled code takes for rtol=None
 
 _LARGE = 4096  # parameters from which the compiled check pays
+
+
+class Parameters(NamedTuple):
+    """The kernel's exponent, its horizon and the dimension, as real arrays that broadcast together."""
+
+    alpha: np.ndarray
+    delta: np.ndarray
+    d: np.ndarray
+
+    def collapsed(self) -> "Parameters":
+        """The same values, with the length 1 on each axis along which one does not change."""
+        return Parameters(*map(collapsed, self))
+
 
 # Each rule below is written with & and |, so that it takes numbers, NumPy arrays and lanes alike.
 
@@ -67,21 +82,21 @@ def checked_dimension(d: object) -> int:
     return whole("d", d, 1, MAX_DIMENSION)
 
 
-def checked_parameters(alpha: ArrayLike, delta: ArrayLike, d: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def checked_parameters(alpha: ArrayLike, delta: ArrayLike, d: ArrayLike) -> Parameters:
     """The three as float64 arrays that broadcast together."""
     alpha, delta, d = real_array("alpha", alpha), real_array("delta", delta), real_array("d", d)
     # For single values, Python's own numbers spare a small call most of its overhead.
     if alpha.size == delta.size == d.size == 1 and in_domain(float(alpha.item()), float(delta.item()), float(d.item())):
-        return alpha.astype(float), delta.astype(float), d.astype(float)
+        return Parameters(alpha.astype(float), delta.astype(float), d.astype(float))
     shape = common_shape(alpha=alpha, delta=delta, d=d)
     if math.prod(shape) >= _LARGE and all(part.size == 1 or part.shape == shape for part in (alpha, delta, d)):
         alpha, delta, d = (np.require(part, np.float64, ["C", "A"]) for part in (alpha, delta, d))
         if not _find_invalid(math.prod(shape), tuple(read_only(part.reshape(-1)) for part in (alpha, delta, d))):
-            return alpha, delta, d
+            return Parameters(alpha, delta, d)
     d = checked_array("d", d, f"an integer from 1 to {MAX_DIMENSION}", is_dimension)
     allowed = f"from {MIN_ALPHA} to d + 2" + ("" if d.ndim else f" = {d + 2:g}")
     alpha = checked_array("alpha", alpha, allowed, lambda alpha: is_exponent(alpha, d))
-    return alpha, checked_array("delta", delta, "finite and at least 0", is_horizon), d
+    return Parameters(alpha, checked_array("delta", delta, "finite and at least 0", is_horizon), d)
 
 
 def checked_tolerance(rtol: ArrayLike | None) -> np.ndarray:

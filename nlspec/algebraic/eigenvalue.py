@@ -84,11 +84,11 @@ def _checked(
     delta, d = checks.real_array("delta", delta), checks.real_array("d", d)
     tolerance = domain.checked_tolerance(rtol)
     shape = checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, rtol=tolerance)
-    operands = k, *domain.checked_parameters(collapsed(alpha), collapsed(delta), collapsed(d))
+    parameters = domain.checked_parameters(collapsed(alpha), collapsed(delta), collapsed(d))
     if out is not None:
         checks.output(out, shape)
     elif not shape:
-        return np.float64(scalar.eigenvalue(*map(float, (*operands, tolerance))))
+        return np.float64(scalar.eigenvalue(*map(float, (k, *parameters, tolerance))))
     result = new_result(k, shape) if out is None else out
-    dispatch.evaluate(*operands, result, tolerance)
+    dispatch.evaluate(k, parameters, result, tolerance)
     return result

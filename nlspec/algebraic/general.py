@@ -12,6 +12,7 @@ from ..compiler import lanes
 from ..compiler.jit import read_only
 from ..compiler.lanes import any_lane, load_broadcast
 from ..compiler.threads import loop
+from ..compiler.values import Real
 from ..special.gamma import gamma_part
 from . import scalar
 
@@ -32,7 +33,9 @@ def _symbol_loop(
     out: np.ndarray,
     remainders: np.ndarray,
 ) -> int:
-    gammas, their_alpha, their_d = scalar.no_gammas(), math.nan, math.nan
+    gammas = scalar.no_gammas()
+    their_alpha: Real = math.nan  # the parameters of those gammas
+    their_d: Real = math.nan
     for i in range(start, stop, lanes.WIDTH):
         k, alpha, delta, d = lanes.load_each((wavenumbers, exponents, horizons, dimensions), i, stop)
         if not trusted:

@@ -19,7 +19,7 @@ from ..compiler.jit import FLAGS
 from ..compiler.threads import pool
 from ..frontend import checks
 from . import dispatch, scalar
-from .domain import FULL_PRECISION, is_tolerance
+from .domain import FULL_PRECISION, Parameters, is_tolerance
 from .eigenvalue import eigenvalue
 
 _Arg = Any  # Numba's type of an argument while a call is compiled, and its value when the call runs
@@ -58,9 +58,9 @@ def _in_python(*args: _Arg) -> np.ndarray:
         if may_raise:
             raise
         return _refused(error, [*arrays.values(), tolerance], out)
-    k, alpha, delta, d = arrays.values()
+    k, *parameters = arrays.values()
     with pool.withheld():  # the caller may be inside a `prange`
-        dispatch.evaluate(k, alpha, delta, d, out, tolerance)
+        dispatch.evaluate(k, Parameters(*parameters).collapsed(), out, tolerance)
     if rtol is not None:
         np.copyto(out, math.nan, where=~is_tolerance(tolerance))
     return out

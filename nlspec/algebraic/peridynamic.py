@@ -13,7 +13,7 @@ from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import Real
 from ..frontend import checks
-from ..frontend.broadcasting import broadcast_loop, collapsed, new_result
+from ..frontend.broadcasting import broadcast_loop, new_result
 from ..frontend.containers import Operand, elementwise
 from . import dispatch, domain
 from .scalar import EIGENVALUE, GRADIENT, TRANSVERSE
@@ -43,11 +43,11 @@ def _checked(
     mu, lam = (checks.checked_array(name, value, "finite", np.isfinite) for name, value in (("mu", mu), ("lam", lam)))
     shape = checks.common_shape(k=k, alpha=alpha, delta=delta, d=d, mu=mu, lam=lam)
     scalar, transverse, gradient = (new_result(k, np.broadcast(k, alpha, delta, d).shape) for _ in range(3))
-    alpha, delta, d = map(collapsed, (alpha, delta, d))  # once, so that no symbol has to scan them again
+    parameters = domain.Parameters(alpha, delta, d).collapsed()
     for symbol, values in (EIGENVALUE, scalar), (TRANSVERSE, transverse), (GRADIENT, gradient):
-        dispatch.evaluate(k, alpha, delta, d, values, symbol=symbol)
+        dispatch.evaluate(k, parameters, values, symbol=symbol)
     along, across = (values if values.shape == shape else np.empty(shape) for values in (scalar, transverse))
-    broadcast_loop(_longitudinal_loop, [scalar, transverse, gradient, k, d, mu, lam], along)
+    broadcast_loop(_longitudinal_loop, [scalar, transverse, gradient, k, parameters.d, mu, lam], along)
     with np.errstate(all="ignore"):
         np.multiply(mu, transverse, out=across)
     return along[()], across[()]

@@ -6,7 +6,19 @@ import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import read_only
-from ..compiler.lanes import ROUNDER, Doubles, any_lane, branch, entries, every_lane, from_bits, fused, polynomial, select, to_bits
+from ..compiler.lanes import (
+    ROUNDER,
+    Doubles,
+    any_lane,
+    branch,
+    entries,
+    every_lane,
+    from_bits,
+    fused,
+    polynomial,
+    select,
+    to_bits,
+)
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real, Value
@@ -130,8 +142,7 @@ def tuned_loop(
     """What the tables do not serve becomes NaN, and then the result is not 0."""
     missed = 0
     for i in range(start, stop, lanes.WIDTH):
-        lanes.prefetch(wavenumbers, i)
-        lanes.prefetch(out, i)
+        lanes.prefetch((wavenumbers, out), i)
         k, delta = abs(lanes.load(wavenumbers, i, stop)), lanes.load_broadcast(horizons, i, stop)
         value, has_gap = from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, is_gradient)
         lanes.store(out, i, stop, value)

@@ -196,13 +196,18 @@ def load(array: Doubles, start: int, stop: int) -> Value:
 
 
 @traced
-def prefetch(array: Doubles, start: int) -> None:
-    """Ask the processor for the memory that a loop now at array[start] will soon reach. Any address is harmless."""
-    builder, pointer = array.size.builder, cgutils.voidptr_t
-    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, INDEX, INDEX, INDEX]))
-    for line in range(0, WIDTH, 8):  # a cache line holds 8 doubles
-        address = builder.bitcast(builder.gep(array.data, [(start + (_PREFETCH_DISTANCE + line)).machine]), pointer)
-        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # for reading, into every cache, as data
+def prefetch(arrays: tuple[Doubles, ...], start: Real) -> None:
+    """Ask for the memory that a loop now at `start` will soon reach, so that the wait overlaps its arithmetic.
+
+    An address past an array's end does no harm.
+    """
+    builder, pointer = start.builder, cgutils.voidptr_t
+    signature = ir.FunctionType(ir.VoidType(), [pointer, INDEX, INDEX, INDEX])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
+    for array in arrays:
+        for line in range(0, WIDTH, 8):  # a cache line holds 8 doubles
+            address = builder.bitcast(builder.gep(array.data, [(start + (_PREFETCH_DISTANCE + line)).machine]), pointer)
+            builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, into every cache, as data
 
 
 @traced

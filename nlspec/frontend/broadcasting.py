@@ -1,7 +1,7 @@
 """Feeds arrays of any layout, dtype and shape to loops that take contiguous 1-D arrays."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -38,10 +38,16 @@ def new_result(model: np.ndarray, shape: tuple[int, ...], dtype: DTypeLike = np.
     )
 
 
-def broadcast_into(fill: Callable[..., object], operands: Sequence[np.ndarray], out: np.ndarray | None) -> np.ndarray:
+def broadcast_into(
+    fill: Callable[..., object],
+    operands: Sequence[np.ndarray],
+    out: np.ndarray | None,
+    size: int = _CHUNK,
+    order: Literal["K", "C"] = "K",
+) -> np.ndarray:
     """Call `fill(*operand_chunks, out_chunk)` over the broadcast operands, in float64. It must work in place.
 
-    An operand with a single value keeps the length 1 in every call.
+    An operand with a single value keeps the length 1 in every call. Arrays that need copying go by `in_chunks`.
     """
     if out is None:
         out = new_result(operands[0], np.broadcast(*operands).shape)
@@ -54,7 +60,7 @@ def broadcast_into(fill: Callable[..., object], operands: Sequence[np.ndarray], 
         varying = iter(chunks)
         fill(*(array if array.size == 1 else next(varying) for array in arrays), chunks[-1])
 
-    in_chunks(fill_chunk, [array for array in arrays if array.size != 1], out, np.float64, _CHUNK)
+    in_chunks(fill_chunk, [array for array in arrays if array.size != 1], out, np.float64, size, order)
     return out
 
 
@@ -71,9 +77,17 @@ def _lines_up(operand: np.ndarray, out: np.ndarray) -> bool:
 
 
 def in_chunks(
-    fill: Callable[..., object], operands: Sequence[np.ndarray], out: np.ndarray, dtype: DTypeLike, size: int
+    fill: Callable[..., object],
+    operands: Sequence[np.ndarray],
+    out: np.ndarray,
+    dtype: DTypeLike,
+    size: int,
+    order: Literal["K", "C"] = "K",
 ) -> None:
-    """Call `fill(*operand_chunks, out_chunk)` on contiguous chunks of `dtype` that hold at most `size` values."""
+    """Call `fill(*operand_chunks, out_chunk)` on contiguous chunks of `dtype` that hold at most `size` values.
+
+    They follow the order of memory, or with "C" that of the indices.
+    """
     # The flag "contig" is left out: NumPy 1.26 leaves such a buffer unfilled when it also casts a broadcast operand.
     layout = ["aligned", "nbo", "overlap_assume_elementwise"]
     flags: Any = [["readonly", *layout]] * len(operands) + [["writeonly", *layout]]
@@ -86,6 +100,7 @@ def in_chunks(
             op_dtypes=[dtype] * len(flags),
             casting="same_kind",
             buffersize=size,
+            order=order,
         ) as chunks,
     ):
         for chunk in chunks:

@@ -18,7 +18,18 @@ import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import compiled, inlined
-from ..compiler.lanes import ROUNDER, Doubles, branch, entries, every_lane, fused, look_up_cubics, polynomial, select, to_bits
+from ..compiler.lanes import (
+    ROUNDER,
+    Doubles,
+    branch,
+    entries,
+    every_lane,
+    fused,
+    look_up_cubics,
+    polynomial,
+    select,
+    to_bits,
+)
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real, Value, alike
 from .compensated import Wide, normalized, wide

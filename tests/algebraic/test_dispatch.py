@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nlspec
 from bench.hard_cases import EPS, by_general_path
-from nlspec.algebraic import general
+from nlspec.algebraic import general, grouping
 
 K = np.linspace(0, 200, 8200)
 ALPHAS = np.array([-3, 0.5, 1.3, 5])
@@ -58,6 +58,55 @@ def test_sweeps(function, general_values):
 def test_a_short_sweep_builds_no_tables(general_values):
     nlspec.eigenvalue(K[:2048], ALPHAS[:, None], 0.7, 3)
     assert sum(general_values) == 4 * 2048
+
+
+@pytest.mark.parametrize("count", [32, 45])
+def test_a_short_sweep_has_the_bits_of_single_numbers_on_any_axis(count, rng):
+    """The gamma part is kept from one set of lanes to the next, also across lanes that do not need it."""
+    k, d = np.where(rng.random(count) < 0.1, 100.0, 1.0), np.array([3, 4])
+    expected = np.vectorize(nlspec.eigenvalue)(k, ALPHAS[:, None, None], 0.7, d[:, None])
+    assert_array_equal(nlspec.eigenvalue(k, ALPHAS[:, None, None], 0.7, d[:, None]), expected)
+    assert_array_equal(nlspec.eigenvalue(k[:, None, None], ALPHAS, 0.7, d[:, None]), expected.T)
+    shared = np.tile(k[:, None], 4)
+    assert_array_equal(nlspec.eigenvalue(shared, ALPHAS, 0.7, 3, out=shared), expected[:, 0].T)
+
+
+ORDERS = {
+    "by pair": lambda rows, rng: rows.ravel(),
+    "by k": lambda rows, rng: rows.T.ravel(),
+    "shuffled, with gaps": lambda rows, rng: rng.permutation(rows.ravel())[20:],
+}
+
+
+@FUNCTIONS
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_long_table(function, order, general_values, rng):
+    alpha, d = np.array([[0, 3], [0, 4], [1.3, 4], [-3, 1]]).T[..., None]
+    delta = rng.uniform(0.5, 1, len(K))
+    rows = ORDERS[order](np.arange(4 * len(K)).reshape(4, -1), rng)
+    for k, horizon in (K, 0.7), (K, delta), (50.0, delta):
+        *columns, expected = np.broadcast_arrays(k, alpha, horizon, d, nlspec.eigenvalue(k, alpha, horizon, d))
+        table, expected = np.stack([column.ravel()[rows] for column in columns], axis=1), expected.ravel()[rows]
+        assert_array_equal(function(*table.T), expected)  # with strides
+        for written in 0, 1, 2:
+            columns = [column.copy() for column in table.T]
+            assert_array_equal(function(*columns, out=columns[written]), expected)
+    assert not general_values
+
+
+@pytest.mark.parametrize("order", ["by pair", "by k"])
+def test_a_long_table_with_bad_pairs_and_in_blocks(order, monkeypatch, rng):
+    monkeypatch.setattr(grouping, "LONGEST", 4 * len(K))
+    rows = np.append(ORDERS[order](np.arange(4 * len(K)).reshape(4, -1), rng), 2 * len(K))
+    alpha, d = np.array([[np.nan, 3], [0, 0], [1.3, 3], [7, 3]]).T[..., None]
+    k, alpha, d = (column.ravel()[rows] for column in np.broadcast_arrays(K, alpha, d))
+    expected = np.where(alpha == 1.3, nlspec.eigenvalue(k, 1.3, 0.7, 3), np.nan)
+    assert_array_equal(nlspec.ufuncs.eigenvalue(k, alpha, 0.7, d), expected)
+
+
+def test_a_table_of_many_pairs_builds_no_tables(general_values):
+    nlspec.eigenvalue(np.tile(K, 3), np.resize(ALPHAS, 3 * len(K)), 0.7, 3)
+    assert sum(general_values) == 3 * len(K)
 
 
 @FUNCTIONS

@@ -10,6 +10,16 @@ import nlspec
 x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors and instructions")
 
 
+@pytest.mark.parametrize("kernel", [nlspec.Algebraic(-2, 0.7), nlspec.Gaussian(0.3), nlspec.Gaussian(0.3, 0.7)])
+@pytest.mark.parametrize("step", [1e-3, 0.02, 0.05, 0.3])
+def test_neighbours_that_share_rows_have_the_bits_of_strangers(kernel, step, rng):
+    """The steps put 16 neighbours in one row, in two and in more. Some sets have equal ends and a stranger between."""
+    k = np.abs(np.arange(-500, 4000) * step)
+    k[rng.integers(len(k), size=40)] = rng.choice([np.nan, 0, 3.3, 90], 40)
+    order = rng.permutation(len(k))
+    assert_array_equal(kernel.eigenvalue(k, 2)[order], kernel.eigenvalue(k[order], 2))
+
+
 @x86
 @pytest.mark.parametrize(
     ("cpu", "features", "instruction"), [("nehalem", "", r"\smulpd"), ("haswell", "+avx2,+fma", r"vfmadd\d+pd.*ymm")]
