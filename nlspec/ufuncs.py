@@ -15,8 +15,9 @@ import numpy as np
 from .algebraic import dispatch, general, in_njit, scalar
 from .algebraic.domain import FULL_PRECISION
 from .compiler import lanes
-from .compiler.jit import compiling
+from .compiler.jit import while_compiling
 from .compiler.threads import Loop, loop
+from .compiler.ufunc import Ufunc
 from .frontend import ufunc_calls
 from .frontend.broadcasting import broadcast_loop, in_chunks
 from .special import drummond as _drummond_sum
@@ -223,15 +224,16 @@ def _drummond(a: Number, b: Number, z: Number) -> Number:
     return _drummond_sum.drummond(a, b, z)
 
 
+def _built(name: str) -> Any:
+    if name not in globals():  # another thread may have come first
+        globals()[name] = Ufunc(**_recipes[name])
+    return globals()[name]
+
+
 def __getattr__(name: str) -> Any:
     if name not in _recipes:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with compiling():
-        from .compiler.ufunc import Ufunc
-
-        if name not in globals():
-            globals()[name] = Ufunc(**_recipes[name])
-    return globals()[name]
+    return while_compiling(_built, name)
 
 
 def __dir__() -> list[str]:
