@@ -1,11 +1,13 @@
 """The tuned path: many k and δ for one (α, d), from tables, in lanes. `tables` explains the formulas."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..compiler import lanes
-from ..compiler.jit import read_only
+from ..compiler.hoisting import embedded
+from ..compiler.jit import Compiled, read_only
 from ..compiler.lanes import (
     ROUNDER,
     Doubles,
@@ -25,9 +27,10 @@ from ..compiler.values import Mask, Real, Value
 from ..special import piecewise
 from ..special.coefficients import COSINE, PI, SINC
 from ..special.compensated import Wide, exact_product, rounded
+from ..special.elementary import magnitude_up_to
 from . import general, tables
 from .domain import FULL_PRECISION, is_local
-from .scalar import EIGENVALUE, GRADIENT
+from .scalar import EIGENVALUE, GRADIENT, eigenvalue_in_loop
 from .tables import FAR_END, FAR_START, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, Arguments
 
 _LARGEST = 1e100  # of k and δ; their squares and the low parts of those must be ordinary numbers
@@ -111,9 +114,9 @@ def _far_value(k: Real, delta: Real, table: Arguments) -> Real:
 
 
 @traced
-def from_tables(k: Real, delta: Real, *arguments: object) -> tuple[Real, Mask]:
+def _from_tables(k: Real, delta: Real, *arguments: Any) -> tuple[Real, Mask]:
     """The symbol at k ≥ 0, with NaN where the tables do not serve, and whether that befell any k but a NaN."""
-    table = Arguments._make(arguments)
+    table = Arguments(*arguments)
     all_near = every_lane(k < _surely_near(delta, table))
 
     def from_both() -> tuple[Real, Mask]:
@@ -144,10 +147,49 @@ def tuned_loop(
     for i in range(start, stop, lanes.WIDTH):
         lanes.prefetch((wavenumbers, out), i)
         k, delta = abs(lanes.load(wavenumbers, i, stop)), lanes.load_broadcast(horizons, i, stop)
-        value, has_gap = from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, is_gradient)
+        value, has_gap = _from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, is_gradient)
         lanes.store(out, i, stop, value)
         missed |= has_gap
     return missed
+
+
+@embedded
+def tabulated_value(
+    k: float,
+    k_max: float,
+    delta: float,
+    near: np.ndarray,
+    far: np.ndarray,
+    rows_per_unit: int,
+    near_reach: float,
+    far_reach: float,
+) -> float:
+    """One eigenvalue, or NaN if the tables do not serve it."""
+    return _from_tables(magnitude_up_to(k, k_max), delta, near, far, rows_per_unit, near_reach, far_reach, False)[0]
+
+
+@embedded
+def _any_value(
+    given_k: float,
+    k_max: float,
+    alpha: float,
+    d: float,
+    delta: float,
+    near: np.ndarray,
+    far: np.ndarray,
+    rows_per_unit: int,
+    near_reach: float,
+    far_reach: float,
+) -> float:
+    k = magnitude_up_to(given_k, k_max)
+    value, missed = _from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, False)
+    return eigenvalue_in_loop(k, alpha, delta, d, FULL_PRECISION, True) if missed else value
+
+
+@embedded
+def local_value(given_k: float, k_max: float) -> float:
+    k = magnitude_up_to(given_k, k_max)
+    return 0.0 - k * k
 
 
 def has_table(symbol: int, alpha: float, d: float) -> bool:
@@ -160,6 +202,21 @@ def loop_arguments(symbol: int, alpha: float, delta: float, d: float, k_max: flo
     if is_local(alpha, delta, d) or not (has_table(symbol, alpha, d) and max(k_max, delta) < _LARGEST and x < FAR_END):
         return None
     return delta, *tables.table(symbol, alpha, d).cover(x, x)
+
+
+def scalar_form(alpha: float, delta: float, d: float, k_max: float) -> tuple[Compiled, tuple]:
+    """A function of one k that serves every |k| ≤ k_max, and what it takes after k_max.
+
+    It includes the general path only if it must, because that adds to the compile time of each caller.
+    """
+    if is_local(alpha, delta, d):
+        return local_value, ()
+    x = k_max * delta
+    near, *others, _ = table = tables.table(EIGENVALUE, alpha, d).cover(x, x)
+    arguments = delta, piecewise.copy_up_to(near, min(x, FAR_START) * table.rows_per_unit + 1), *others
+    if loop_arguments(EIGENVALUE, alpha, delta, d, k_max):
+        return tabulated_value, arguments
+    return _any_value, (alpha, float(d), *arguments)
 
 
 def _covering(table: tables.Table, k: np.ndarray, delta: np.ndarray | float) -> Arguments:

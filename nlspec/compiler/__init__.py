@@ -13,8 +13,8 @@ _TESTED_NUMBA = "0.60 to 0.68"
 
 # What is reached only during a compile, and so would fail later and obscurely.
 _CODE_UTILITIES = (
-    "alloca_once alloca_once_value get_or_insert_function if_unlikely make_anonymous_struct pack_array raw_memcpy "
-    "unpack_tuple"
+    "alloca_once alloca_once_value get_or_insert_function global_constant if_unlikely intp_t make_anonymous_struct "
+    "make_bytearray pack_array raw_memcpy unpack_tuple voidptr_t"
 )
 _USED_LATER = (
     "numba.core.callconv:CPUCallConv.call_function",
@@ -23,7 +23,11 @@ _USED_LATER = (
     *(f"numba.core.cgutils:{name}" for name in _CODE_UTILITIES.split()),
     "numba.core.codegen:JITCodeLibrary.get_pointer_to_function",
     "numba.core.compiler_lock:global_compiler_lock.is_locked",
+    "numba.core.cpu:CPUContext.add_linking_libs",
+    "numba.core.cpu:CPUContext.call_internal_no_propagate",
+    "numba.core.cpu:CPUContext.compile_internal",
     "numba.core.cpu:CPUContext.make_array",
+    "numba.core.cpu:CPUContext.populate_array",
     "numba.core.cpu:CPUContext.refresh",
     "numba.core.dispatcher:Dispatcher.compile",
     "numba.core.event:register",

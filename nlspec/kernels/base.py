@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from ..compiler.threads import Loop
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import Operand, elementwise
+from .tabulated import Evaluator, Tabulated, plain_float
 
 # The functions of |k| that a kernel defines. Each is the average, with the weight ρ(r) r^(d+1), of the same
 # function for the shell of radius r.
@@ -105,7 +106,57 @@ class Kernel(ABC):
         >>> nlspec.Algebraic(2, 1).eigenvalue([0, 0.01, 6], d=3).round(6).tolist()
         [0.0, -0.0001, -13.725937]
         """
+        if type(d) in checks.PLAIN_NUMBERS and (number := plain_float(k)) is not None:
+            _, evaluator = _recent.get((id(self), d)) or _remembered(self, d)
+            return evaluator.at(number)
         return elementwise(self._eigenvalue, k, domain.checked_dimension(d))
+
+    def tabulate(self, d: int, k_max: float = math.inf) -> Tabulated:
+        """The eigenvalue as a function `f(k)`, which also runs at full speed inside your own `@njit` loops.
+
+        `f` takes a number or an array. In compiled code it may be an argument, a global or a closure's variable, and
+        it needs no GIL, so it works in `prange`. Its values have the bits of `eigenvalue`, and it can be pickled.
+
+        Parameters
+        ----------
+        d : int
+            The dimension, from 1 to 100.
+        k_max : float, optional
+            The largest |k| that `f` serves; beyond, it gives NaN. The default is all that the kernel serves. For one
+            that needs quadrature that is |k| delta ≤ 16000, which takes about two seconds to tabulate.
+
+        Returns
+        -------
+        callable
+            `f`, with the attributes `kernel`, `d` and `k_max`.
+
+        Raises
+        ------
+        TypeError
+            If `d` or `k_max` is not one number.
+        ValueError
+            If `d` is out of range, the kernel is not defined in `d` dimensions, or `k_max` is negative, NaN, or finite
+            and beyond the reach of quadrature.
+
+        Examples
+        --------
+        >>> import numba, nlspec
+        >>> f = nlspec.Algebraic(2, 1).tabulate(d=3, k_max=100)
+        >>> f([0, 6, 101]).round(6).tolist()
+        [0.0, -13.725937, nan]
+        >>> @numba.njit
+        ... def total(f, count):
+        ...     return sum([f(k) for k in range(count)])
+        >>> round(total(f, 3), 6)
+        -4.521788
+        """
+        d, k_max = domain.checked_dimension(d), checks.checked_number("k_max", k_max, "at least 0", lambda k: k >= 0)
+        evaluator = self._evaluator(d)
+        if evaluator.reach < k_max < math.inf:
+            raise ValueError(
+                f"k_max must be at most {evaluator.reach} for this kernel, which needs quadrature, got {k_max}"
+            )
+        return Tabulated(self, d, k_max, evaluator)
 
     def density(self, r: ArrayLike, d: int) -> Operand:
         """The kernel ρ(|r|) itself, with its constant.
@@ -183,8 +234,11 @@ class Kernel(ABC):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
+    def _evaluator(self, d: int) -> Evaluator:
+        return cast(Evaluator, self._make_fill("eigenvalue", d, None))
+
     def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
-        return broadcast_into(self._make_fill("eigenvalue", d, None), [checks.real_array("k", k)], out)[()]
+        return broadcast_into(self._evaluator(d), [checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: ArrayLike, d: int, out: None) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -196,6 +250,20 @@ class Kernel(ABC):
         """Store checked fields in a frozen dataclass."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+
+# For calls on one number, finding the evaluator would take ten times as long as the value does. The key is the kernel's
+# id, since equal `Radial` kernels need not share their tables. An entry holds its kernel, so the id is never reused.
+_recent: dict[tuple[int, object], tuple[Kernel, Evaluator]] = {}
+_MOST_RECENT = 16
+
+
+def _remembered(kernel: Kernel, d: object) -> tuple[Kernel, Evaluator]:
+    entry = kernel, kernel._evaluator(domain.checked_dimension(d))
+    if len(_recent) >= _MOST_RECENT:
+        _recent.clear()
+    _recent[id(kernel), d] = entry
+    return entry
 
 
 def checked_kernel(kernel: object) -> Kernel:
@@ -213,6 +281,6 @@ def make_fill(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fi
     """How lattices and operators evaluate a kernel. As a function, it stays out of the kernels' public interface.
 
     Given `k_max`, every error is raised now, and the result serves |k| ≤ k_max. Given None, the result serves any k,
-    and may raise when it is called.
+    and may raise when it is called; for the eigenvalue it is an `Evaluator`.
     """
     return checked_kernel(kernel)._make_fill(symbol, d, k_max)

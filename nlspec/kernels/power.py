@@ -5,21 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebraic import domain, tuned
+from ..algebraic import domain, tables, tuned
 from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
 from .base import CompiledFill, Fill, Kernel, Measure, Symbol, scaled_density, second_moment
-from .fractional_symbol import fractional_loop
+from .fractional_symbol import FractionalEvaluator, fractional_loop
 from .measure import Density, PointMass, PowerLaw
 from .quadrature import QuadratureKernel
+from .tabulated import Evaluator, ScalarForm
+
+
+class _AlgebraicEvaluator(Evaluator):
+    def __init__(self, symbol: int, alpha: float, delta: float, d: int) -> None:
+        self._symbol, self._alpha, self._delta, self._d = symbol, alpha, delta, d
+        self._is_local = domain.is_local(alpha, delta, d)
+
+    def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
+        tuned.fill(k, out, self._alpha, self._delta, self._d, self._symbol)
+
+    def _from_table(self, k: float) -> float:
+        if self._is_local:
+            return tuned.local_value(k, math.inf)
+        arguments = tables.table(self._symbol, self._alpha, self._d).arguments
+        return tuned.tabulated_value(k, math.inf, self._delta, *arguments[:-1])
+
+    def scalar_form(self, k_max: float) -> ScalarForm:
+        return tuned.scalar_form(self._alpha, self._delta, self._d, k_max)
 
 
 def _algebraic_fill(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
     code = SYMBOLS[symbol]
     if k_max is not None and (arguments := tuned.loop_arguments(code, alpha, delta, d, k_max)):
         return CompiledFill(tuned.tuned_loop, arguments)
-    return lambda k, out: tuned.fill(k, out, alpha, delta, d, code)
+    return _AlgebraicEvaluator(code, alpha, delta, d)
 
 
 def checked_alpha(alpha: object) -> float:
@@ -228,7 +247,7 @@ class Fractional(Kernel):
                 f"kernel must have a finite second moment, got {self}; "
                 "Algebraic(d + 2 * s, delta) is its truncated form"
             )
-        return CompiledFill(fractional_loop, (2 * self.s,))
+        return FractionalEvaluator(2 * self.s) if k_max is None else CompiledFill(fractional_loop, (2 * self.s,))
 
     def _constant(self, d: int) -> float:
         s = self.s

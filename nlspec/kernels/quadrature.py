@@ -17,12 +17,15 @@ from ..algebraic import tuned
 from ..algebraic.domain import SHELL
 from ..algebraic.scalar import SYMBOLS, formula_dimension
 from ..compiler import lanes
+from ..compiler.hoisting import embedded
 from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
+from ..special.elementary import magnitude_up_to
 from .base import CompiledFill, Fill, Symbol, scaled_density, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
+from .tabulated import Evaluator, ScalarForm
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about two seconds, and grows with its square
 DELTA_RANGE = 1e-100, 1e100
@@ -50,7 +53,7 @@ class QuadratureKernel:
     def make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         table = _table(self, symbol, d)
         if k_max is None:
-            return table.cover_and_fill
+            return table
         table.cover(0.0, k_max)
         return table.fill
 
@@ -118,13 +121,22 @@ def _table_loop(
     return 0
 
 
-class _Table:
+@embedded
+def _table_value(given_k: float, k_max: float, table: np.ndarray, delta: float) -> float:
+    k = magnitude_up_to(given_k, k_max)
+    return piecewise.times_minus_square(piecewise.evaluate(table, k, delta * piecewise.ROWS_PER_UNIT), k)
+
+
+class _Table(Evaluator):
     """A table of g, or of an eigenvalue over -k². Threads that race to build a block write the same numbers."""
 
     def __init__(self, kernel: QuadratureKernel, symbol: Symbol, d: int) -> None:
         self._delta, self._is_gradient = kernel.delta, symbol == "gradient"
         self._shell_dimension = formula_dimension(d, SYMBOLS[symbol])
         panels = _panels(kernel, d)
+        self.reach = REACH / self._delta
+        if self.reach * self._delta > REACH:
+            self.reach = math.nextafter(self.reach, 0.0)
         self._rule = functools.cache(panels.rule)
         if kernel.normalize:
             self._scale = 1 / panels.moment
@@ -174,11 +186,21 @@ class _Table:
                 with np.errstate(all="ignore"):  # far from its peak, a kernel's weights underflow harmlessly
                     self._build(block)
 
-    def cover_and_fill(self, k: np.ndarray, out: np.ndarray) -> None:
+    def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))
         if low <= high:  # else there are only NaNs
             self.cover(max(0.0, low, -high), max(-low, high))
         self.fill(k, out)
+
+    def _from_table(self, k: float) -> float:
+        if k == k:
+            self.cover(k, k)
+        return _table_value(k, math.inf, self._rows, self._delta)
+
+    def scalar_form(self, k_max: float) -> ScalarForm:
+        self.cover(0.0, k_max)
+        last_row = k_max * self._delta * piecewise.ROWS_PER_UNIT + 1
+        return _table_value, (piecewise.copy_up_to(self._rows, last_row), self._delta)
 
 
 _table = functools.lru_cache(maxsize=32)(_Table)  # each takes up to 4 MiB, and its quadrature rules

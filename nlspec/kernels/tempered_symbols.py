@@ -21,15 +21,24 @@ import math
 import numpy as np
 
 from ..compiler import lanes
-from ..compiler.jit import subroutine
+from ..compiler.hoisting import embedded, hoistable
+from ..compiler.jit import inlined, subroutine
 from ..compiler.lanes import any_lane, select
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
 from ..special.compensated import Wide, exact_product, exact_sum, normalized, rounded, scaled, wide
-from ..special.elementary import exp_parts, log, log1p_over, power_of_two, times_power_of_two, wide_square_root
+from ..special.elementary import (
+    exp_parts,
+    log,
+    log1p_over,
+    magnitude_up_to,
+    power_of_two,
+    times_power_of_two,
+    wide_square_root,
+)
 from .base import CompiledFill, Fill, Symbol
-from .smooth import SmoothTable
+from .smooth import END, SmoothTable, table_value
 
 _HUGE = 2.0**120  # an x past which v vanishes against 1, even in Wide numbers
 _LOG_OF_ZERO = -1e100  # stands for log(v) at k = inf
@@ -74,28 +83,46 @@ def _power_and_slope(s: Wide, log_v: Wide) -> tuple[Wide, Wide]:
     return power, select(exponent == 0.0, expm1_over * log_v, (power - 1.0) / s)
 
 
+@inlined
+def _eigenvalue(k: Real, scale: float, alpha: float, given_d: float, lift: float) -> Real:
+    """λ for the exponent alpha + lift in d + lift dimensions, at k > 0. `lift` is 2 for the transverse one, else 0."""
+    q, next_q, lifted_alpha = exact_sum(given_d, -alpha), exact_sum(given_d + 1, -alpha), exact_sum(alpha, lift)
+    d, log_scale = given_d + lift, log(wide(scale, 0.0), 0.0)
+    leading = lifted_alpha * normalized(lifted_alpha - 1.0) / (d * (d / 2 + 1))
+    v, w, log_v = _variables(k, scale)
+    rest = w * (w * leading * _series(q + 2.0, lifted_alpha + 1.0, d / 2 + 2, 3.0, w) - wide(2.0, 0.0) / d)
+    power, slope = _power_and_slope(q, log_v)
+    next_slope = _power_and_slope(next_q, log_v)[1]
+    # For q < 0 the factor v^q may overflow. It is taken out of every part, by E(s) = v^s E(-s).
+    is_growing = q.hi < 0
+    next_factor = select(next_q.hi < 0, v, select(is_growing, power, 1.0))
+    total = normalized(slope - next_slope * next_factor + select(is_growing, rest, rest * power))
+    mantissa, exponent, _ = exp_parts(select(is_growing, q * log_v, 0.0) - log_scale * 2.0)
+    value = times_power_of_two(rounded(total * mantissa * (2 * d)), exponent)
+    return select((k == math.inf) & (q.hi <= 0), -math.inf, value)
+
+
 @loop(grain=8192)
 def _eigenvalue_loop(
     start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, scale: float, alpha: float, d: float, lift: float
 ) -> int:
-    """λ for the exponent alpha + lift in d + lift dimensions, at k > 0. `lift` is 2 for the transverse one, else 0."""
-    q, next_q, lifted_alpha = exact_sum(d, -alpha), exact_sum(d + 1, -alpha), exact_sum(alpha, lift)
-    d, log_scale = d + lift, log(wide(scale, 0.0), 0.0)
-    leading = lifted_alpha * normalized(lifted_alpha - 1.0) / (d * (d / 2 + 1))
     for i in range(start, stop, WIDTH):
-        k = lanes.load(wavenumbers, i, stop)
-        v, w, log_v = _variables(k, scale)
-        rest = w * (w * leading * _series(q + 2.0, lifted_alpha + 1.0, d / 2 + 2, 3.0, w) - wide(2.0, 0.0) / d)
-        power, slope = _power_and_slope(q, log_v)
-        next_slope = _power_and_slope(next_q, log_v)[1]
-        # For q < 0 the factor v^q may overflow. It is taken out of every part, by E(s) = v^s E(-s).
-        is_growing = q.hi < 0
-        next_factor = select(next_q.hi < 0, v, select(is_growing, power, 1.0))
-        total = normalized(slope - next_slope * next_factor + select(is_growing, rest, rest * power))
-        mantissa, exponent, _ = exp_parts(select(is_growing, q * log_v, 0.0) - log_scale * 2.0)
-        value = times_power_of_two(rounded(total * mantissa * (2 * d)), exponent)
-        lanes.store(out, i, stop, select((k == math.inf) & (q.hi <= 0), -math.inf, value))
+        lanes.store(out, i, stop, _eigenvalue(lanes.load(wavenumbers, i, stop), scale, alpha, d, lift))
     return 0
+
+
+@hoistable
+def _one_eigenvalue(k: float, scale: float, alpha: float, d: float, lift: float) -> float:
+    return _eigenvalue(k, scale, alpha, d, lift)
+
+
+@embedded
+def _tempered_value(
+    given_k: float, k_max: float, rows: np.ndarray, scale: float, alpha: float, d: float, lift: float
+) -> float:
+    k = magnitude_up_to(given_k, k_max)
+    value = table_value(k, rows, scale)
+    return _one_eigenvalue(k, scale, alpha, d, lift) if k * scale >= END else value
 
 
 @loop(grain=16384)
@@ -114,12 +141,14 @@ def _gradient_loop(
 
 @functools.lru_cache(maxsize=32)
 def _table(alpha: float, d: int, lift: int) -> SmoothTable:
+    parameters = alpha, float(d), float(lift)
+
     def formula(k: np.ndarray, scale: float) -> np.ndarray:
         out = np.empty_like(k)
-        CompiledFill(_eigenvalue_loop, (scale, alpha, float(d), float(lift)))(k, out)
+        CompiledFill(_eigenvalue_loop, (scale, *parameters))(k, out)
         return out
 
-    return SmoothTable(formula)
+    return SmoothTable(formula, (_tempered_value, parameters))
 
 
 def tempered_fill(symbol: Symbol, alpha: float, scale: float, d: int, k_max: float | None) -> Fill:

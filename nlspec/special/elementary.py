@@ -23,6 +23,12 @@ _ONE_BITS, _ROOT_HALF_BITS, _ROUNDER_BITS = np.array([1, math.sqrt(0.5), ROUNDER
 
 
 @traced
+def magnitude_up_to(x: Real, limit: Real) -> Real:
+    """|x|, or NaN if that exceeds the limit."""
+    return select(abs(x) <= limit, abs(x), math.nan)
+
+
+@traced
 def nearest_integer(x: Real) -> Real:
     """For |x| < 2^51."""
     return (x + ROUNDER) - ROUNDER

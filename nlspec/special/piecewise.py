@@ -100,6 +100,13 @@ def empty_table(last_row: float) -> np.ndarray:
     return memory[aligned : aligned + size].reshape(-1, SLOTS)
 
 
+def copy_up_to(table: np.ndarray, last_row: float) -> np.ndarray:
+    """The least table that holds the rows up to `last_row`."""
+    copy, count = empty_table(last_row), int(last_row) + 1
+    copy[:count], copy[count:] = table[:count], 0.0
+    return copy
+
+
 def _offset(table: Doubles, row: Value) -> Value:
     return (row * SLOTS) & (table.size - 1)
 

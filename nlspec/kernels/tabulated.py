@@ -1,0 +1,123 @@
+"""A kernel's eigenvalue as a function of k alone, for Python and for users' compiled loops."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiler import lanes
+from ..compiler.callables import CompiledCallable
+from ..compiler.jit import Compiled, compiled, read_only
+from ..compiler.values import WIDTH
+from ..frontend import checks
+from ..frontend.broadcasting import broadcast_into
+from ..frontend.containers import Operand, elementwise
+
+if TYPE_CHECKING:
+    from .base import Kernel
+
+# A compiled function(k, k_max, *arguments) of one number, which is NaN past k_max, and those arguments.
+ScalarForm = tuple[Compiled, tuple[Any, ...]]
+
+
+class Evaluator(ABC):
+    """A Fill for any k, which builds its tables as calls need them. The eigenvalue's serves single numbers too.
+
+    All three ways to a value give the same bits.
+    """
+
+    reach = math.inf  # the largest |k| that it serves
+
+    @abstractmethod
+    def __call__(self, k: np.ndarray, out: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _from_table(self, k: float) -> float:
+        """The eigenvalue at k ≥ 0, or NaN to leave it to the Fill."""
+
+    @abstractmethod
+    def scalar_form(self, k_max: float) -> ScalarForm:
+        """Build all that |k| ≤ k_max needs. The arguments hold tables of their own, which nothing changes."""
+
+    def at(self, k: float) -> np.float64:
+        value = self._from_table(abs(k))
+        if value == value:
+            return np.float64(value)
+        out = np.empty(1)
+        self(np.array([k]), out)
+        return out[0]
+
+
+@compiled
+def largest_magnitude(k: np.ndarray) -> float:
+    """Ignoring NaNs. NumPy's two reductions would take longer than a table does, on short arrays and long ones."""
+    largest, each = np.empty(WIDTH), 0.0
+    for i in range(0, len(k), WIDTH):
+        each = lanes.maximum(abs(lanes.load(k, i, len(k))), each)
+    lanes.store(largest, 0, WIDTH, each)
+    result = 0.0
+    for value in largest:
+        result = max(result, value)
+    return result
+
+
+def plain_float(value: object) -> float | None:
+    """The value as a float if it is a plain number that a double holds, and else None."""
+    try:
+        return float(value) if type(value) in checks.PLAIN_NUMBERS else None  # type: ignore[arg-type]
+    except OverflowError:
+        return None
+
+
+class Tabulated(CompiledCallable):
+    """What `kernel.tabulate` returns: call it on a number or an array of k, from Python or in `@njit` code.
+
+    Attributes
+    ----------
+    kernel, d
+        The kernel and the dimension.
+    k_max : float
+        The largest |k| that it serves. Beyond, it gives NaN.
+
+    Examples
+    --------
+    >>> import nlspec
+    >>> f = nlspec.Gaussian(0.5).tabulate(d=2, k_max=10)
+    >>> f.kernel, f.d, f.k_max
+    (Gaussian(sigma=0.5, delta=inf), 2, 10.0)
+    """
+
+    def __init__(self, kernel: Kernel, d: int, k_max: float, evaluator: Evaluator) -> None:
+        self._kernel, self._d, self._evaluator = kernel, d, evaluator
+        self._k_max = evaluator.reach if k_max == math.inf else k_max
+        function, arguments = evaluator.scalar_form(self._k_max)
+        super().__init__(function, (self._k_max, *arguments))
+
+    kernel = property(lambda self: self._kernel)
+    d = property(lambda self: self._d)
+    k_max = property(lambda self: self._k_max)
+
+    def __call__(self, k: ArrayLike) -> Operand:
+        """The eigenvalues at `k`, with the bits of `kernel.eigenvalue`, and NaN where |k| > k_max."""
+        if (number := plain_float(k)) is not None:
+            return self._evaluator.at(number) if abs(number) <= self._k_max else np.float64(math.nan)
+        return elementwise(self._values, k)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The tables are built again, so a pickle is small and does not depend on their layout."""
+        return self._kernel.tabulate, (self._d, self._k_max)
+
+    def __repr__(self) -> str:
+        return f"{self._kernel!r}.tabulate({self._d}{'' if self._k_max == math.inf else f', k_max={self._k_max}'})"
+
+    def _values(self, k: ArrayLike, out: None) -> np.ndarray:
+        return broadcast_into(self._fill, [checks.real_array("k", k)], out)[()]
+
+    def _fill(self, k: np.ndarray, out: np.ndarray) -> None:
+        if self._k_max < math.inf and largest_magnitude(read_only(k)) > self._k_max:
+            k = np.where(np.abs(k) > self._k_max, np.nan, k)
+        self._evaluator(k, out)
