@@ -4,8 +4,9 @@ For a narrow stencil that is quicker than an FFT. It is also exactly zero on con
 is not lost in the rounding of the strong ones.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .domain import Domain
 from .graph import Graph
 
 _SUMS_PER_TASK = 2**16  # each is of WIDTH points and two opposite bonds; together they take about 100 µs
-_COPIES_PER_TASK = 2**14
+_COPIES_PER_TASK = 2**12
 
 
 class Direct:
@@ -40,11 +41,18 @@ class Direct:
         self._offsets = np.ravel_multi_index(np.nonzero(mirrored), self._shape) - centre
         self._weights = mirrored[mirrored != 0]
 
-        self._places, self._counts = _chunks(self._inside)
-        self._in_vector = np.cumsum(self._counts) - self._counts
-        self._in_box = self._box_index(self._places)
-        places, counts = _chunks(self._read)
-        self._read_chunks = places, counts, self._box_index(places)
+        places, counts = _chunks(self._inside)
+        self._in_vector, self._in_box = np.cumsum(counts) - counts, self._box_index(places)
+        self._from_vector = _Spreader(len(self._roots), places, counts, self._in_vector)
+        read_places, read_counts = _chunks(self._read)
+        self._from_box = _Spreader(len(self._roots), read_places, read_counts, self._box_index(read_places))
+
+        # A chunk whose neighbours all have the root 1 is summed in half the time.
+        self._chunks = places, counts, np.full(len(places), domain.open)
+        if not domain.open:
+            ones = np.ones(len(self._weights))
+            full = self._sums(np.ones(len(self._roots)), np.empty(domain.size), self._in_vector, ones, 0, centre=0)
+            self._chunks = places, counts, np.minimum.reduceat(full, self._in_vector) == len(ones)
 
     def _padded(self, field: np.ndarray, beyond: bool = False) -> np.ndarray:
         padded = np.pad(field[self._domain.box.window], self._margins, constant_values=beyond)
@@ -56,11 +64,6 @@ class Direct:
         ]
         indices = map(np.add, np.unravel_index(places, self._shape), moves)
         return np.ravel_multi_index(tuple(indices), self._domain.inside.shape)
-
-    def _spread(self, source: np.ndarray, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        values, source = np.zeros(len(self._roots)), read_only(np.ascontiguousarray(source, float).ravel())
-        _copy(-(-len(places) // _COPIES_PER_TASK), source, starts, values, places, counts)
-        return values
 
     def _sums(
         self,
@@ -74,18 +77,18 @@ class Direct:
         forward = slice(len(weights) // 2, None)
         batch = max(_SUMS_PER_TASK // (len(weights) // 2 + 4), 1)
         stencil = self._offsets[forward], weights[forward], float(own), float(centre)
-        chunks = self._places, self._counts, starts
+        chunks = *self._chunks, starts
         _sum_bonds(-(-len(starts) // batch), batch, values, self._roots, *stencil, *chunks, out.reshape(-1))
         return out
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """L u inside and 0 elsewhere, for a field of the box."""
-        values = self._spread(u, *self._read_chunks)
-        return self._sums(values, np.zeros(u.shape), self._in_box, self._weights, -self._domain.stencil.beyond)
+        with self._from_box.spread(u) as values:
+            return self._sums(values, np.zeros(u.shape), self._in_box, self._weights, -self._domain.stencil.beyond)
 
     def _on_vector(self, weights: np.ndarray, own: float, x: np.ndarray) -> np.ndarray:
-        values = self._spread(x, self._places, self._counts, self._in_vector)
-        return self._sums(values, np.empty(len(x)), self._in_vector, weights, own)
+        with self._from_vector.spread(x) as values:
+            return self._sums(values, np.empty(len(x)), self._in_vector, weights, own)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """A times a vector of the inside points."""
@@ -118,6 +121,25 @@ class Direct:
         return degrees, self._on_vector(-weights, beyond, ones[: self._domain.size])
 
 
+class _Spreader:
+    """Copies chunks from their `starts` in an array to their `places` in the padded window, which is 0 elsewhere."""
+
+    def __init__(self, size: int, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> None:
+        self._size, self._chunks = size, (starts, places, counts)
+        self._spare: list[np.ndarray] = []  # fresh memory would cost as much as the sums do
+
+    @contextlib.contextmanager
+    def spread(self, source: np.ndarray) -> Iterator[np.ndarray]:
+        try:
+            values = self._spare.pop()
+        except IndexError:  # this is the first call, or another thread has it
+            values = np.zeros(self._size)
+        source = read_only(np.ascontiguousarray(source, float).ravel())
+        _copy(-(-len(self._chunks[0]) // _COPIES_PER_TASK), source, values, *self._chunks)
+        yield values
+        self._spare[:] = [values]
+
+
 def _chunks(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each chunk of a flat mask starts, and its length. The mask must start and end with False."""
     starts, stops = (np.flatnonzero(mask[1:] != mask[:-1]) + 1).reshape(-1, 2).T
@@ -131,8 +153,8 @@ def _copy(
     start: int,
     stop: int,
     source: np.ndarray,
-    starts: np.ndarray,
     out: np.ndarray,
+    starts: np.ndarray,
     places: np.ndarray,
     counts: np.ndarray,
 ) -> int:
@@ -155,6 +177,7 @@ def _sum_bonds(
     centre: float,
     places: np.ndarray,
     counts: np.ndarray,
+    plain: np.ndarray,
     starts: np.ndarray,
     out: np.ndarray,
 ) -> int:
@@ -163,11 +186,17 @@ def _sum_bonds(
         place = places[chunk]
         value = load(values, place, place + WIDTH)
         here, total = value * centre, value * 0.0
-        for bond in range(len(offsets)):
-            up, down = place + offsets[bond], place - offsets[bond]
-            flow = load(roots, up, up + WIDTH) * (load(values, up, up + WIDTH) - here)
-            flow = fused(load(roots, down, down + WIDTH), load(values, down, down + WIDTH) - here, flow)
-            total = fused(flow, weights[bond], total)
+        if plain[chunk]:
+            for bond in range(len(offsets)):
+                up, down = place + offsets[bond], place - offsets[bond]
+                flow = (load(values, up, up + WIDTH) - here) + (load(values, down, down + WIDTH) - here)
+                total = fused(flow, weights[bond], total)
+        else:
+            for bond in range(len(offsets)):
+                up, down = place + offsets[bond], place - offsets[bond]
+                flow = load(roots, up, up + WIDTH) * (load(values, up, up + WIDTH) - here)
+                flow = fused(load(roots, down, down + WIDTH), load(values, down, down + WIDTH) - here, flow)
+                total = fused(flow, weights[bond], total)
         result = fused(total, load(roots, place, place + WIDTH), value * own)
         store(out, starts[chunk], starts[chunk] + counts[chunk], result)
     return 0
