@@ -34,6 +34,7 @@ _MOST_TILTS = 60
 _TILT_MARGIN = 1.1  # a correction takes at most 1/1.1 of a share away, so the share keeps its sign
 _BAND_RATIO = 1.2  # of the largest to the smallest sphere that share one set of directions
 _LEAST_PANELS = 16  # of directions, along each side of a face of the cube
+_MANY_SAMPLES, _SAMPLES_PER_CALL = 10**6, 10**7  # worth saving on long cells, and between two chances for Ctrl-C
 _GROWTH_CELLS = 8  # the step between spheres is at most their radius over this, and is chosen anew as often
 
 
@@ -143,13 +144,18 @@ def _spheres(kernel: Kernel, spacing: np.ndarray, sides: np.ndarray) -> tuple[np
     cuts = np.append(cuts[cuts < end * (1 - _NEGLIGIBLE)], end)
     nodes, weights = radial_rule(kernel, d, cuts)
 
-    # Between two cuts, the nodes of each sign merge into one at their centre of mass.
-    bins = 2 * np.searchsorted(cuts, nodes) + (weights < 0)
-    masses, levers = np.bincount(bins, weights), np.bincount(bins, weights * (nodes / end))
+    radii, masses = _merged(nodes, weights, np.searchsorted(cuts, nodes))
+    return radii, masses * sphere_area(d)
+
+
+def _merged(radii: np.ndarray, masses: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In each bin, the spheres of each sign merge into one at their centre of mass."""
+    bins, unit = 2 * bins + (masses < 0), radii.max(initial=0) or 1
+    masses, levers = np.bincount(bins, masses), np.bincount(bins, masses * (radii / unit))
     kept = np.abs(masses) > _NEGLIGIBLE**2 * np.abs(masses).max(initial=0)
-    radii = levers[kept] / masses[kept] * end
+    radii = levers[kept] / masses[kept] * unit
     order = np.argsort(radii)
-    return radii[order], masses[kept][order] * sphere_area(d)
+    return radii[order], masses[kept][order]
 
 
 def _share(
@@ -166,20 +172,31 @@ def _share(
             whole = radii[start] <= sides.min()
             largest = min(max(_BAND_RATIO * radii[start], spacing.min()), sides.min() if whole else np.inf)
             band = slice(start, int(np.searchsorted(radii, largest, side="right")))
-            directions, areas = _directions(radii[start], largest, spacing, sides)
-            if whole:
-                areas /= areas.sum()
-            in_cells = np.zeros((len(areas), 3))
-            in_cells[:, :d] = directions / spacing
-            # Along each direction, the spheres within the sides come first.
-            counts = np.searchsorted(radii[band], (sides / directions).min(axis=1), side="right")
-            _add_hats(shares, radii[band], masses[band], in_cells, areas, counts)
+            faces = _directions(radii[start], largest, spacing, sides)
+            total = sum(areas.sum() for _, areas in faces.values()) if whole else 1
             if whole:
                 moments += masses[band].sum() / d
             else:
-                moments += (areas * np.cumsum(np.append(0, masses[band]))[counts]) @ directions**2
-                densities = np.cumsum(np.append(0, masses[band] / radii[band] ** 2))
-                beyond += densities[-1] - areas @ densities[counts]
+                beyond += (masses[band] / radii[band] ** 2).sum()
+            for axis, (directions, areas) in faces.items():
+                some_radii, some_masses, areas = radii[band], masses[band], areas / total
+                if len(areas) * len(some_radii) > _MANY_SAMPLES and spacing[axis] >= 2 * spacing.min():
+                    # Towards a coarse axis the directions resolve the fine ones, so the radii need not do so too.
+                    step = min(spacing[axis], radii[start] / _GROWTH_CELLS) / _SAMPLES[2]
+                    some_radii, some_masses = _merged(
+                        some_radii, some_masses, ((some_radii - radii[start]) / step).astype(int)
+                    )
+                in_cells = np.zeros((len(areas), 3))
+                in_cells[:, :d] = directions / spacing
+                # Along each direction, the spheres within the sides come first.
+                counts = np.searchsorted(some_radii, (sides / directions).min(axis=1), side="right")
+                rays_per_call = max(_SAMPLES_PER_CALL // max(len(some_radii), 1), 1)
+                for first in range(0, len(areas), rays_per_call):
+                    rays = slice(first, first + rays_per_call)
+                    _add_hats(shares, some_radii, some_masses, in_cells[rays], areas[rays], counts[rays])
+                if not whole:
+                    moments += (areas * np.cumsum(np.append(0, some_masses))[counts]) @ directions**2
+                    beyond -= areas @ np.cumsum(np.append(0, some_masses / some_radii**2))[counts]
             advance(band.stop - start)
             start = band.stop
     shares[np.abs(shares) < _NEGLIGIBLE * np.abs(shares).max()] = 0
@@ -188,25 +205,25 @@ def _share(
 
 def _directions(
     smallest: float, largest: float, spacing: np.ndarray, sides: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     """Unit vectors with positive components, and the fraction of a sphere that each stands for, mirror images included.
 
-    They pass through Gauss points on the faces of a cube, so that no axis is favoured. Directions in which a sphere
-    of the smallest radius has already left the sides are omitted, which keeps a thin box cheap.
+    They pass through Gauss points on the faces of a cube, so that no axis is favoured, and come by their face's axis.
+    Directions in which a sphere of the smallest radius has already left the sides are omitted, which keeps a thin box
+    cheap.
     """
     d = len(spacing)
     gauss = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
     slopes = math.sqrt(d) * sides / np.maximum(smallest, math.sqrt(d) * sides)
     panels = np.maximum(np.ceil(slopes * largest / spacing * _SAMPLES[d] / 2), _LEAST_PANELS).astype(int)
     rules = [((np.arange(n)[:, None] + gauss) * slope / n).ravel() for n, slope in zip(panels, slopes, strict=True)]
-    directions, areas = [], []
-    for face in np.flatnonzero(slopes == 1):
+    faces = {}
+    for face in np.flatnonzero(slopes == 1).tolist():
         axes = [np.ones(1) if axis == face else rule for axis, rule in enumerate(rules)]
         points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, d)
         distance = np.linalg.norm(points, axis=1)
-        directions.append(points / distance[:, None])
-        areas.append(slopes.prod() / len(points) * (2 / distance) ** d / sphere_area(d))
-    return np.concatenate(directions), np.concatenate(areas)
+        faces[face] = points / distance[:, None], slopes.prod() / len(points) * (2 / distance) ** d / sphere_area(d)
+    return faces
 
 
 @compiled
