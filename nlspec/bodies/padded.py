@@ -1,7 +1,9 @@
 """Applies a stencil by FFT, on a periodic box that is padded so that nothing wraps."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable
 
 import numpy as np
 
@@ -104,7 +106,8 @@ class PaddedBox:
             store(rows, fft.irfft(block, self.shape[-1])[..., part[-1]])
 
         blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
-        _in_blocks([(forward, shape[0]), (scale, columns.shape[1]), (back, len(wanted))], blocks)
+        for step, count in (forward, shape[0]), (scale, columns.shape[1]), (back, len(wanted)):
+            _in_blocks(step, count, blocks)
 
 
 class MaskedStencil:
@@ -157,24 +160,33 @@ def _scale_columns(columns: np.ndarray, factors: np.ndarray, start: int, stop: i
             columns[row, column] = complex(value.real * factor, value.imag * factor)
 
 
-def _in_blocks(steps: list[tuple[Callable[[slice], None], int]], blocks: int) -> None:
-    """Run each step in turn over a range of its own length, which threads share in about that many blocks."""
-    from concurrent.futures import ThreadPoolExecutor
+def _in_blocks(step: Callable[[slice], None], count: int, blocks: int) -> None:
+    """Run a step over `range(count)`, which threads share in about that many blocks.
+
+    SciPy's own `workers` would leave the masking to one thread, and take up to half as long again. An executor would
+    refuse to work once the main thread has ended.
+    """
+    threads = min(pool.limit(), blocks)
+    cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
+    waiting, errors, helpers = iter(list(map(slice, cuts, cuts[1:]))), [], []
 
     @ignoring_float_errors
-    def work(step: Callable[[slice], None], waiting: Iterator[slice]) -> None:
-        for block in waiting:
-            step(block)
+    def work() -> None:
+        try:
+            for block in waiting:
+                step(block)
+        except BaseException as error:
+            errors.append(error)
 
-    threads = min(pool.limit(), blocks)
-    with ThreadPoolExecutor(threads) as executor:
-        for step, count in steps:
-            cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
-            waiting = iter(list(map(slice, cuts, cuts[1:])))
-            helpers = [executor.submit(work, step, waiting) for _ in range(threads - 1)]
-            work(step, waiting)
-            for helper in helpers:
-                helper.result()
+    with contextlib.suppress(RuntimeError):  # no thread can start while Python shuts down, and then this one does all
+        for _ in range(threads - 1):
+            (helper := threading.Thread(target=work)).start()
+            helpers.append(helper)
+    work()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
 
 
 def _cosine_sums_minus_total(weights: np.ndarray, size: int) -> np.ndarray:
