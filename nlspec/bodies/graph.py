@@ -61,7 +61,9 @@ class Graph(NamedTuple):
         while first < count:
             columns, totals = np.empty(count + _ENTRIES_PER_CALL, np.int32), np.empty(count + _ENTRIES_PER_CALL)
             slots[:] = -1
-            first, used = _add_links(first, *grouped, members, ends, slots, columns, totals, lengths[1:])
+            first, used = _add_links(
+                first, _BONDS_PER_CALL, *grouped, members, ends, slots, columns, totals, lengths[1:]
+            )
             data.append(totals[:used].copy())
             indices.append(columns[:used].copy())
         rows = np.cumsum(lengths, dtype=np.int32 if lengths.sum() + count < 2**31 else np.int64)
@@ -107,6 +109,7 @@ def _join(
 @compiled
 def _add_links(
     group: int,
+    most_bonds: int,
     starts: np.ndarray,
     stops: np.ndarray,
     offsets: np.ndarray,
@@ -123,7 +126,7 @@ def _add_links(
 ) -> tuple[int, int]:
     """Write the rows of one call's share of the groups. Return the next group, and how many entries were written."""
     used = work = 0
-    while group < len(lengths) and used < _ENTRIES_PER_CALL and work < _BONDS_PER_CALL:
+    while group < len(lengths) and used + len(lengths) <= len(totals) and work < most_bonds:
         row = used
         for member in range(ends[group], ends[group + 1]):
             node = members[member]

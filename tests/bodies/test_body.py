@@ -2,138 +2,18 @@ import math
 import pickle
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import fft, linalg
-from scipy.sparse.csgraph import connected_components
+from scipy import fft, special
 from scipy.sparse.linalg import eigsh
 
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
-from nlspec.bodies.stencil import build_stencil
 
 from ..conftest import assert_close
-
-SIGNED = nlspec.Radial(lambda r: np.where(r < 0.2, 1.0, -0.3), 0.35, breakpoints=[0.2], normalize=False)
-POSITIVE = [
-    Local(),
-    Algebraic(0, 0),
-    Algebraic(3, 0.3),  # alpha = d + 2 on a line
-    Algebraic(1, 0.27),
-    Algebraic(0, 5),
-    Shell(0.25),
-    Shell(0.4),
-    Shell(9),
-    Fractional(0.3),
-    nlspec.Logarithmic(0.2),
-    nlspec.Tempered(1.5, 0.3),
-    nlspec.Exponential(0.2),
-    nlspec.Gaussian(0.3, 0.3),
-    nlspec.Radial(np.cos, 0.3, singularity=2.5),
-]
-
-
-def centres(shape, lengths=1):
-    axes = [
-        (np.arange(n) + 0.5) * side / n for n, side in zip(shape, np.broadcast_to(lengths, len(shape)), strict=True)
-    ]
-    return np.meshgrid(*axes, indexing="ij")
-
-
-def disc(n, radius=0.3):
-    x, y = centres((n, n))
-    return np.hypot(x - 0.5, y - 0.5) < radius
-
-
-def dense(kernel, inside, collar, lengths=1):
-    """L on the flattened box, pair by pair, with zero rows for the points that are not inside."""
-    stencil = build_stencil(kernel, inside.shape, tuple(np.broadcast_to(lengths, inside.ndim).astype(float)))
-    weights = np.pad(stencil.weights, [(0, n) for n in inside.shape])
-    points = np.indices(inside.shape).reshape(inside.ndim, -1)
-    offsets = np.abs(points[:, :, None] - points[:, None])
-    matrix = weights[tuple(offsets)] / 2.0 ** np.count_nonzero(offsets, axis=0)
-    if collar is None:
-        matrix -= (weights.sum() + stencil.beyond) * np.eye(inside.size)
-    else:
-        matrix *= (inside | collar).ravel()
-        matrix -= np.diag(matrix.sum(axis=1))
-    return matrix * inside.reshape(-1, 1)
-
-
-@st.composite
-def bodies(draw, kernels=(*POSITIVE, SIGNED)):
-    """A kernel, random masks, unequal cells, the body and its dense matrix."""
-    shape = draw(st.sampled_from([(1,), (16,), (23,), (8, 8), (9, 5), (1, 12), (12, 1), (4, 5, 3)]))
-    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
-    inside = rng.random(shape) < draw(st.sampled_from([0.15, 0.5, 0.9]))
-    inside.flat[rng.integers(inside.size)] = True
-    collar = draw(st.sampled_from([None, False, ~inside & (rng.random(shape) < 0.2)]))
-    kernel, lengths = draw(st.sampled_from(kernels)), (1, 1.3, 0.8)[: len(shape)]
-    held = ~inside if collar is None else collar & ~inside
-    return Body(kernel, inside, lengths, collar=collar), dense(kernel, inside, collar, lengths), inside, held, rng
-
-
-def spoiled(u, matrix, inside, rng):
-    """The field with NaN, inf and huge values wherever the matrix does not read it."""
-    read = inside | matrix.any(axis=0).reshape(u.shape)
-    return np.where(read, u, rng.choice([np.nan, np.inf, 1e300], u.shape))
-
-
-@given(bodies())
-def test_products_match_the_dense_matrix_and_read_nothing_else(case):
-    B, matrix, inside, _, rng = case
-    u, tolerance = rng.normal(size=B.shape), 1e-13 * max(np.abs(matrix).max(), 100)
-    result = B(spoiled(u, matrix, inside, rng))
-    assert np.abs(result.ravel() - matrix @ u.ravel()).max() <= tolerance
-    assert not result[~inside].any()
-    A = B.aslinearoperator() @ np.eye(inside.sum())
-    assert np.abs(A - matrix[np.ix_(inside.ravel(), inside.ravel())]).max() <= tolerance
-    assert np.abs(A - A.T).max() <= tolerance
-
-
-@pytest.mark.filterwarnings("ignore:g has no effect")
-@given(bodies(), st.sampled_from([0, 0, 1e-3, 30, -7.7]))
-def test_solve_recovers_a_field(case, shift):
-    B, matrix, inside, held, rng = case
-    u = np.where(inside | held, rng.normal(size=B.shape), 0)
-    edge = np.ones(B.shape, bool)
-    edge[(slice(1, -1),) * inside.ndim] = False
-    u[edge & held] = 0
-    if not shift:  # the solution has zero mean on each piece that nothing holds
-        A = matrix[np.ix_(inside.ravel(), inside.ravel())]
-        count, labels = connected_components(A != 0)
-        for piece in labels == np.arange(count)[:, None]:
-            if np.abs(A[piece].sum(axis=1)).max() <= 1e-13 * np.abs(A).max():
-                u[inside] -= piece * u[inside][piece].mean()
-    f = np.where(inside, (matrix @ u.ravel()).reshape(B.shape) - shift * u, np.nan)
-    g = np.where(inside, np.nan, np.where(edge, u, spoiled(u, matrix, inside, rng)))
-    result = B.solve(f, g, shift=shift, rtol=1e-13)
-    assert np.abs(result - u)[inside].max() < 1e-7
-    np.testing.assert_array_equal(result[~inside], np.where(held, g, 0)[~inside])
-
-
-@given(bodies(), st.sampled_from([0, 1e-9, -1e-3, 0.02, 3]))
-def test_propagate_matches_the_matrix_exponential(case, t):
-    B, matrix, inside, held, rng = case
-    u = rng.normal(size=B.shape)
-    start = spoiled(u, matrix, inside, rng)
-    result, expected = B.propagate(start, t), (linalg.expm(t * matrix) @ u.ravel()).reshape(B.shape)
-    assert np.abs(result - expected)[inside].max() < 1e-11 * np.abs(expected).max()
-    np.testing.assert_array_equal(result[~inside], np.where(held, start, 0)[~inside])
-
-
-@given(bodies(POSITIVE), st.sampled_from([0.01, 1e4, 1e300]))
-def test_maximum_principle_and_conservation(case, t):
-    B, matrix, inside, _, rng = case
-    u = rng.integers(0, 2, B.shape)
-    result = B.propagate(u, t)
-    assert result.min() >= -1e-10 and result.max() <= 1 + 1e-10
-    if np.abs(matrix @ inside.ravel()).max() <= 1e-13 * np.abs(matrix).max():  # insulated
-        assert B.integrate(result) == pytest.approx(B.integrate(u), abs=1e-14)
-        assert abs(B.integrate(B(u))) < 1e-12
+from .common import SIGNED, centres, disc
 
 
 @pytest.mark.parametrize("t", [1e-4, 0.01, 0.3, 1e9])
@@ -259,7 +139,7 @@ def test_units_do_not_matter(length):
 @pytest.mark.parametrize("shape", [(40, 31), (13, 12, 11)])
 def test_blocks_and_threads_do_not_change_the_result(monkeypatch, rng, shape):
     inside, u = rng.random(shape) < 0.7, rng.normal(size=shape)
-    B = Body(Algebraic(1, 0.2), inside, 1, collar=~inside & (u > 0))
+    B = Body(Algebraic(1, 0.5), inside, 1, collar=~inside & (u > 0), conductivity=1 + abs(u))
     whole = B(u), B.solve(u, u)
     monkeypatch.setattr("nlspec.bodies.padded._BLOCK_BYTES", 2**12)
     assert_close(B(u), whole[0], 1e-14)
@@ -274,6 +154,11 @@ def test_geometry_and_copies():
     assert (B.shape, B.lengths, B.integrate(B.grid[0])) == ((4, 2), (2, 3), 6)
     assert_close(B.grid, centres((4, 2), (2, 3)), 1e-15)
     assert "Local() with 8 points inside and 0 held" in repr(B)
+    assert repr(np.float64(2) * B * 3).endswith("conductivity=6>")
+    assert B.kernel == Local() and B.inside.all() and not B.held.any()
+    for array in B.inside, B.held, B.pieces:
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
 
 
 LINE = np.arange(10) >= 4
@@ -304,6 +189,19 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Shell(7), np.arange(10) == 4, 10).solve(0, 1), ValueError, "g must be 0 at the edge"),
         (lambda: Body(Local(), LINE, collar=False).solve(1), ValueError, "zero mean"),
         (lambda: Body(Local(), LINE).solve(1, shift=1j), TypeError, "shift must be real"),
+        (lambda: Body(Local(), LINE).solve(1, shift=np.ones(9)), ValueError, "shift must be a number or a field"),
+        (lambda: Body(Local(), LINE).solve(1, shift=np.where(LINE, np.inf, 0)), ValueError, r"shift must be finite.*4"),
+        (lambda: Body(Local(), LINE).solve(1, project=1), TypeError, "project must be True or False"),
+        (lambda: Body(Local(), LINE, conductivity=-1), ValueError, "conductivity must be 0 or more, got -1"),
+        (lambda: Body(Local(), LINE, conductivity=np.inf), ValueError, "conductivity must be finite"),
+        (lambda: Body(Local(), LINE, conductivity=1e308), ValueError, "conductivity must keep the weights"),
+        (lambda: Body(Local(), LINE, conductivity=1j * LINE), TypeError, "conductivity must be real"),
+        (lambda: Body(Local(), LINE, conductivity=[1, 2]), ValueError, "conductivity must be a number or a field"),
+        (lambda: Body(Local(), LINE, conductivity=LINE - 0.5), ValueError, r"0 or more where it is held.*\(3,\)"),
+        (lambda: Body(Local(), LINE, conductivity=LINE), ValueError, r"past the box.*\(9,\).*collar of 1 cell on"),
+        (lambda: -1 * Body(Local(), LINE), ValueError, "factor must be finite and 0 or more"),
+        (lambda: LINE * Body(Local(), LINE), TypeError, "pass a field as Body's conductivity"),
+        (lambda: Body(Fractional(0.5), LINE).solve(0, 1), ValueError, "without a horizon.*set g to 0"),
         (lambda: Body(Local(), LINE).solve(1, rtol=1e-30), ValueError, "rtol must be from"),
         (lambda: Body(Local(), LINE, 10).solve(1, shift=2 * math.cos(math.pi / 7) - 2), RuntimeError, "not converge"),
         (
@@ -364,3 +262,81 @@ def test_what_subtracting_a_large_mean_leaves_is_accepted_at_any_rtol():
 def test_a_resonant_shift_is_refused(distance):
     with pytest.raises(RuntimeError, match="change shift"):
         Body(Local(), np.ones(20, bool), 20).solve(1, shift=-4 * np.sin(3 * np.pi / 42) ** 2 * (1 + distance))
+
+
+@pytest.mark.parametrize("rtol", [1e-1, 1e-3, 1e-10])
+@pytest.mark.parametrize("shift", [-1, -50])
+def test_a_negative_shift_on_a_fine_grid(rtol, shift):
+    n = 5000
+    (x,) = centres((n,))
+    rates = (2 * n * np.sin(np.pi / 2 * np.arange(1, n + 1) / (n + 1))) ** 2
+    expected = fft.idst(fft.dst(x, 1) / (-rates - shift), 1)
+    assert_close(Body(Local(), np.ones(n, bool), 1).solve(x, shift=shift, rtol=rtol), expected, 10 * rtol)
+
+
+@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 3.015), Shell(50), nlspec.Gaussian(1)], ids=repr)
+def test_the_collar_that_an_error_asks_for_is_enough(kernel):
+    inside = np.ones((4, 5), bool)
+    with pytest.raises(ValueError, match="enlarge the box") as error:
+        Body(kernel, inside, inside.shape).solve(0, 1)
+    assert "collar=" not in str(error.value)
+    inside = np.pad(inside, int(re.search(r"a collar of (\d+) cell", str(error.value))[1]))
+    assert_close(Body(kernel, inside, inside.shape).solve(0, 1), np.ones(inside.shape), 1e-9)
+
+
+def test_held_values_where_nothing_is_held_are_warned_of():
+    for collar in False, np.arange(10) == 0:
+        with pytest.warns(UserWarning, match="g has no effect") as caught:
+            Body(Local(), LINE, collar=collar).solve(0, 1)
+        assert caught[0].filename == __file__
+
+
+def test_noise_in_one_part_of_a_complex_source_is_no_net_source(rng):
+    B, f = Body(Algebraic(1, 0.2), np.ones(40, bool), 1, collar=False), np.cos(np.pi * centres((40,))[0])
+    assert_close(B.solve(f + 1e-17j * rng.random(40)), B.solve(f), 1e-14)
+    with pytest.raises(ValueError, match=r"zero mean.*1j.*project=True"):
+        B.solve(f + 1j)
+    assert_close(B.solve(f + 1j, project=True), B.solve(f), 1e-14)
+
+
+@pytest.mark.parametrize("kernel", [Algebraic(1, 0.1), nlspec.Gaussian(0.05), nlspec.Tempered(1.5, 0.3)], ids=repr)
+def test_the_user_s_settings_for_errors_change_nothing(kernel):
+    def results():
+        B, u = Body(kernel, disc(16), 1, collar=False, conductivity=disc(16, 0.2) * 1e-300), disc(16, 0.1)
+        A = 1e300 * B
+        return [A.pieces, A.solve(u, project=True), *(A.propagate(u, t) for t in (1e-300, 1e-3, 1, 1e9))]
+
+    expected = results()
+    with special.errstate(all="raise"), np.errstate(all="raise"):
+        np.testing.assert_array_equal(results(), expected)
+
+
+def test_a_matrix_that_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("nlspec.bodies.interior.available_bytes", lambda: 2**20)
+    with pytest.raises(MemoryError, match=r"2,560,000 entries.*1 MiB is free.*aslinearoperator"):
+        Body(Fractional(0.5), np.ones((40, 40), bool)).tosparse()
+
+
+def test_a_thread_that_outlives_the_main_one(python):
+    script = """
+        import atexit, threading, numpy as np, nlspec
+
+        def work():
+            threading.main_thread().join()
+            show()
+
+        def show():
+            B = nlspec.Body(nlspec.Algebraic(1, 0.1), np.ones((600, 600), bool), 1)
+            print(B(B.grid[0] ** 2)[300, 300].round(6))
+
+        atexit.register(show)
+        threading.Thread(target=work).start()
+    """
+    assert python(script, NUMBA_NUM_THREADS="2").split() == ["2.0", "2.0"]
+
+
+def test_threads_may_share_a_body(rng):
+    B, fields = Body(Algebraic(1, 0.03), disc(100), 1, collar=~disc(100)), rng.normal(size=(8, 100, 100))
+    with ThreadPoolExecutor(4) as executor:
+        results = list(executor.map(lambda u: B.solve(B(u), u), fields))
+    assert_close(results, fields, 1e-8)

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nlspec
+from nlspec.bodies import stencil as stencil_module
 from nlspec.bodies.stencil import build_stencil
 
 from ..conftest import assert_close
@@ -72,3 +73,21 @@ def test_unequal_cells_keep_the_order_and_the_weights_of_neighbours(alpha):
     )
     if alpha == 0:
         assert stencil.weights.sum() == pytest.approx(kernel.mass(2), rel=0.02)
+
+
+@pytest.mark.parametrize("kernel", [nlspec.Fractional(0.5), nlspec.Algebraic(0, 0.5)], ids=repr)
+def test_long_cells_need_few_samples_for_the_same_weights(monkeypatch, kernel):
+    samples, add_hats, stencils = [], stencil_module._add_hats, []
+
+    def counted(*args):
+        samples[-1] += args[-1].sum()
+        add_hats(*args)
+
+    monkeypatch.setattr(stencil_module, "_add_hats", counted)
+    for many in 1e4, np.inf:
+        monkeypatch.setattr(stencil_module, "_MANY_SAMPLES", many)
+        samples.append(0)
+        stencils.append(build_stencil(kernel, (512, 8), (1, 1)))
+    assert samples[0] < samples[1] / 8
+    assert_close(stencils[0].weights, stencils[1].weights, 1e-4)
+    assert stencils[0].beyond == pytest.approx(stencils[1].beyond, rel=1e-4)
