@@ -98,9 +98,11 @@ CASES = [
         "2²¹ values, one thread",
         against_paper,
         speedup=150,
-        headline=("`eigenvalue` or `ufuncs.eigenvalue`, one α and d", "a value"),
+        headline=("`eigenvalue` or `ufuncs.eigenvalue`, one α and d, ordered k", "a value"),
     ),
-    Case("the same, shuffled", on(against_paper, shuffled=True), speedup=100),
+    Case(
+        "the same, shuffled", on(against_paper, shuffled=True), speedup=100, headline=("the same, shuffled", "a value")
+    ),
     Case("2²¹ values, kδ up to 10⁵", on(against_paper, top=1e5)),
     Case("2²¹ values, kδ up to 2000, shuffled", on(against_paper, top=2000, shuffled=True)),
     *(Case(f"2²¹ values, α = {a}, d = {d}", on(against_paper, alpha=a, d=d)) for a, d in OTHER_PARAMETERS),

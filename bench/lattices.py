@@ -46,6 +46,7 @@ CASES = [
     Case("256³, α = 4.5", on(lattice, kernel=nlspec.Algebraic(4.5, 0.2))),
     *(Case(f"256³, `{type(kernel).__name__}`", on(lattice, kernel=kernel), cost=1.25) for kernel in WHOLE),
     Case("512³", on(lattice, shape=(512,) * 3)),
+    Case("2²⁴ points on a line", on(lattice, shape=(2**24,)), cost=1.25),
     Case("4096² in a 3 × 7 box", on(lattice, shape=(4096, 4096), lengths=(3, 7)), cost=1.25),
     Case("4096² in a 0.3 × 0.7 box (kδ up to 9300)", on(lattice, shape=(4096, 4096), lengths=(0.3, 0.7))),
     Case("2048², tempered `Radial`, with set-up", tempered, cost=20),

@@ -8,16 +8,19 @@ import numpy as np
 import nlspec
 
 from . import baselines
-from .sides import OTHER_PARAMETERS, SCAN, paper_side, tuned_side, wavenumbers
+from .sides import OTHER_PARAMETERS, SCAN, paper_side, released_side, repeated, tuned_side, wavenumbers
 from .timing import Case, Side, best_times
 
-CALLS = 200  # of a small call in one timing
 
-
-def against_tuned(tiny, call, top=200, **parameters):
+def against_tuned(tiny, call, top=200, baseline=released_side, **parameters):
     """`call(k, out)` returns the function to time."""
     k = wavenumbers(64 if tiny else 2**21, top=top)
-    return Side("nlspec", call(k, np.empty_like(k), **parameters), len(k), 1), tuned_side(k, name="tuned", **parameters)
+    return Side("nlspec", call(k, np.empty_like(k), **parameters), len(k), 1), baseline(k, **parameters)
+
+
+def against_plain_call(tiny, **options):
+    """For other spellings of the same call, which must keep up with it."""
+    return against_tuned(tiny, baseline=functools.partial(tuned_side, name="`eigenvalue`"), **options)
 
 
 def ufunc(k, out, alpha=1.3, d=3):
@@ -51,8 +54,31 @@ def sweep_side(k, last=False):
 
 
 def sweep(tiny, last=False, top=200):
-    tuned = tuned_side(wavenumbers(64 if tiny else 2**21, top=top), name="tuned")
+    tuned = released_side(wavenumbers(64 if tiny else 2**21, top=top))
     return sweep_side(wavenumbers(8 if tiny else 2**16, top=top), last), tuned
+
+
+def long_table(tiny, order="by α"):
+    """32 α by 2¹⁶ k, as two columns."""
+    k, alpha = np.meshgrid(wavenumbers(2 if tiny else 2**16), np.linspace(0.3, 3.8, 32))
+    rows = np.arange(k.size).reshape(k.shape).ravel("F" if order == "by k" else "C")
+    rows = np.random.default_rng(0).permutation(rows) if order == "shuffled" else rows
+    k, alpha, out = k.ravel()[rows], alpha.ravel()[rows], np.empty(k.size)
+    ours = Side("nlspec", lambda: nlspec.eigenvalue(k, alpha, 1.0, 3, out=out), len(k), 1)
+    return ours, released_side(wavenumbers(len(k)))
+
+
+def short_sweep(tiny, last=False, shuffled=False):
+    """200 α by 1000 k. The paper's method takes every tenth α, so that the two sides take more turns."""
+    k, alpha = wavenumbers(4 if tiny else 1000, shuffled), np.linspace(0.3, 3.8, 200)
+    arguments = (k[:, None], alpha) if last else (k, alpha[:, None])
+    out = np.empty(np.broadcast(*arguments).shape)
+    their_k, their_alpha = (column.ravel() for column in np.meshgrid(k, alpha[::10]))
+    d, their_out = np.full(len(their_k), 3.0), np.empty(len(their_k))
+    return (
+        Side("nlspec", lambda: nlspec.eigenvalue(*arguments, 1.0, 3, out=out), out.size, 1),
+        Side("the paper's method", lambda: baselines.paper_mixed(their_k, their_alpha, 1.0, d, their_out), len(d), 1),
+    )
 
 
 @functools.cache
@@ -110,11 +136,6 @@ def microbenchmark(tiny, series):
     )
 
 
-def repeated(name, call, tiny):
-    count = 2 if tiny else CALLS
-    return Side(name, lambda: [call() for _ in range(count)], count, 1)
-
-
 def small_call(tiny, module=nlspec):
     k, function = wavenumbers(100), module.eigenvalue
     return repeated("nlspec", lambda: function(k, 1.3, 1.0, 3), tiny), repeated("np.sin", lambda: np.sin(k), tiny)
@@ -133,17 +154,23 @@ on = functools.partial
 FAR = "the same, kδ up to 10⁵"
 
 CASES = [
-    Case("`ufuncs.eigenvalue`", on(against_tuned, call=ufunc), cost=1.2),
-    Case(FAR, on(against_tuned, call=ufunc, top=1e5)),
+    Case("`ufuncs.eigenvalue`", on(against_plain_call, call=ufunc), cost=1.2),
+    Case(FAR, on(against_plain_call, call=ufunc, top=1e5)),
     *(
-        Case(f"the same, α = {a}, d = {d}", on(against_tuned, call=ufunc, alpha=a, d=d))
+        Case(f"the same, α = {a}, d = {d}", on(against_plain_call, call=ufunc, alpha=a, d=d))
         for a, d in OTHER_PARAMETERS[::3]
     ),
-    Case("parameters in arrays of size 1", on(against_tuned, call=size_one), cost=1.2),
-    Case("broadcast parameters", on(against_tuned, call=broadcast), cost=1.2),
+    Case("parameters in arrays of size 1", on(against_plain_call, call=size_one), cost=1.2),
+    Case("broadcast parameters", on(against_plain_call, call=broadcast), cost=1.2),
     Case("8 α by 2¹⁶ k, α on the first axis", sweep, cost=2, headline=("a sweep over α", "a value")),
     Case(FAR, on(sweep, top=1e5)),
     Case("8 α by 2¹⁶ k, α on the last axis", on(sweep, last=True), cost=3),
+    Case("32 α by 2¹⁶ k in a long table, sorted by α", long_table, cost=3),
+    Case("the same, sorted by k", on(long_table, order="by k"), cost=3),
+    Case("the same, shuffled", on(long_table, order="shuffled")),
+    Case("200 α by 1000 k", short_sweep, speedup=12),
+    Case("the same, α on the last axis", on(short_sweep, last=True), speedup=12),
+    Case("the same, α on the first axis, k shuffled", on(short_sweep, shuffled=True)),
     Case(
         "a δ for each value", on(against_tuned, call=each_horizon), cost=2, headline=("a δ for each value", "a value")
     ),
