@@ -42,7 +42,7 @@ print((kilobytes("VmHWM") - before) * 1024 / out.nbytes - 1)
 """
 
 
-def _run(source, folder, **variables):
+def run(source, folder, **variables):
     """The seconds that a script takes, and what it prints."""
     script = Path(folder) / f"script{abs(hash(source))}.py"
     if not script.exists():  # rewriting it would empty its cache
@@ -58,14 +58,14 @@ def warm_start(count, rounds):
     """Seconds for import and a first call of `count` values, and for Numba with a trivial cached function."""
     with tempfile.TemporaryDirectory() as folder:
         times = [
-            [_run(source, folder)[0] for source in (FIRST_CALL.format(count=count), TRIVIAL)] for _ in range(rounds + 1)
+            [run(source, folder)[0] for source in (FIRST_CALL.format(count=count), TRIVIAL)] for _ in range(rounds + 1)
         ]
     return tuple(map(min, zip(*times[1:], strict=True)))
 
 
 def _cold(source, **variables):
     with tempfile.TemporaryDirectory() as folder:
-        return _run(source, folder, NUMBA_CACHE_DIR=folder, **variables)[0]
+        return run(source, folder, NUMBA_CACHE_DIR=folder, **variables)[0]
 
 
 def cold_start(count):
@@ -85,4 +85,4 @@ def first_command(rounds):
 def extra_memory(n):
     """The peak memory of an n³ spectrum beyond its output, as a fraction of it. Linux only."""
     with tempfile.TemporaryDirectory() as folder:
-        return float(_run(PEAK.format(n=n), folder)[1])
+        return float(run(PEAK.format(n=n), folder)[1])
