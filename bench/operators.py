@@ -9,6 +9,7 @@ from scipy import fft
 import nlspec
 from nlspec.stepping.march import march
 from nlspec.stepping.nystrom import Nystrom
+from nlspec.stepping.pace import EqualSteps
 from nlspec.stepping.problem import checked_problem
 
 from .timing import THREADS, Case, Side, shrunk
@@ -106,7 +107,7 @@ def wave_step(tiny, shape):
     shape = shrunk(shape, tiny)
     L, u = 0.01 * nlspec.Laplacian(KERNEL, shape), noise(shape)
     stepper = Nystrom(checked_problem(L, allen_cahn, u, 0, outer=None, dealias=False))
-    run = march(stepper, (n * STEPS * STEP for n in range(10**6)), STEP, None, False)
+    run = march(EqualSteps(stepper, None, STEP), (n * STEPS * STEP for n in range(10**6)), False)
     next(run)
 
     def floor():

@@ -16,7 +16,7 @@ import numpy as np
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
 from .phi import FIRST, HALF, LAST, MIDDLE, STAGE, WHOLE, weight_loop
-from .stepper import Stepper
+from .spectral import SpectralStepper
 
 # Each loop runs over the modes of arrays shaped (batch, modes). Unsigned indices let it vectorise.
 
@@ -61,19 +61,20 @@ def _finish_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n4: 
     return broken
 
 
-class ETDRK4(Stepper):
+class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
-    def _weights_for(self, h: float) -> np.ndarray:
+    def _prepare(self, h: float) -> np.ndarray:
         z = (h * self._problem.linear).reshape(-1)
         weights = np.empty((6, len(z)), z.dtype)
         weight_loop(len(z), z, weights)
         weights[STAGE:] *= h
         return self._with_outer(weights, STAGE)
 
-    def _advance(self, start: float, middle: float, end: float) -> bool:
-        modes, weights, u = self._modes, self._weights, self._state[0]
-        n1 = self._nonlinear_term(start)
+    def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
+        modes, u = self._modes, self.state[0]
+        if n1 is None:
+            n1 = self._nonlinear_term(start)
         _midpoint_loop(modes, weights, u, n1, self._stage)
         n2 = self._nonlinear_term(middle)
         _midpoint_loop(modes, weights, u, n2, self._stage)

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from .control import ControlledSteps
 from .etdrk4 import ETDRK4
-from .march import checked_times, march, march_and_stack, total_steps
+from .march import checked_times, march, march_and_stack
 from .nystrom import Nystrom
+from .pace import EqualSteps, Pace
 from .problem import Nonlinear, Operators, checked_problem
+from .stepper import Stepper
+
+_DEFAULT_RTOL = 1e-6
+
+
+def _pace(stepper: Stepper, times: list[float] | None, dt: float | None, rtol: float | None) -> Pace:
+    longest = math.inf if dt is None else checks.positive("dt", dt)
+    if rtol is None and dt is not None:
+        return EqualSteps(stepper, times, longest)
+    return ControlledSteps(stepper, times, longest, _DEFAULT_RTOL if rtol is None else rtol)
 
 
 def evolve(
@@ -19,8 +32,9 @@ def evolve(
     nonlinear: Nonlinear,
     u0: ArrayLike,
     times: ArrayLike,
-    dt: float,
+    dt: float | None = None,
     *,
+    rtol: float | None = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
@@ -75,9 +89,9 @@ def evolve(
     >>> print(u.shape, u[:, 0].round(8))
     (2, 16) [0.5  0.75]
     """
-    listed, dt = checked_times(times), checks.positive("dt", dt)
+    listed = checked_times(times)
     stepper = ETDRK4(checked_problem(linear, nonlinear, u0, outer=outer, dealias=dealias))
-    return march_and_stack(stepper, listed, dt, progress)
+    return march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
 
 
 def evolve_iter(
@@ -85,8 +99,9 @@ def evolve_iter(
     nonlinear: Nonlinear,
     u0: ArrayLike,
     times: Iterable[float],
-    dt: float,
+    dt: float | None = None,
     *,
+    rtol: float | None = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
@@ -122,12 +137,11 @@ def evolve_iter(
     >>> next(t for t, u in run if u.max() < 0.01)
     5.0
     """
-    dt, total = checks.positive("dt", dt), None
+    listed = None
     if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
-        times = checked_times(times)
-        total = total_steps(times, dt)
+        times = listed = checked_times(times)
     stepper = ETDRK4(checked_problem(linear, nonlinear, u0, outer=outer, dealias=dealias))
-    return ((t, fields[0]) for t, fields in march(stepper, times, dt, total, progress))
+    return ((t, fields[0]) for t, fields in march(_pace(stepper, listed, dt, rtol), times, progress))
 
 
 def evolve_wave(
@@ -136,8 +150,9 @@ def evolve_wave(
     u0: ArrayLike,
     v0: ArrayLike,
     times: ArrayLike,
-    dt: float,
+    dt: float | None = None,
     *,
+    rtol: float | None = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
@@ -179,7 +194,7 @@ def evolve_wave(
     >>> print(round(energy[1] / energy[0], 6))
     1.0
     """
-    listed, dt = checked_times(times), checks.positive("dt", dt)
+    listed = checked_times(times)
     stepper = Nystrom(checked_problem(linear, nonlinear, u0, v0, outer=outer, dealias=dealias))
-    u, v = march_and_stack(stepper, listed, dt, progress)
+    u, v = march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
     return u, v

@@ -18,7 +18,8 @@ import numpy as np
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
 from .phi import power_series
-from .stepper import Stepper
+from .problem import Problem
+from .spectral import SpectralStepper
 
 # The rows of the weights, named target_source. Those from _MIDDLE_N1 on multiply N. V_V equals U_U.
 _MIDDLE_U, _MIDDLE_V, _U_U, _U_V, _V_U = range(5)
@@ -107,10 +108,14 @@ def _finish_loop(
     return broken
 
 
-class Nystrom(Stepper):
+class Nystrom(SpectralStepper):
     """Advances u_tt = linear · u + outer · N(t, u)."""
 
-    def _weights_for(self, h: float) -> np.ndarray:
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.top_frequency = math.sqrt(np.abs(problem.linear).max())
+
+    def _prepare(self, h: float) -> np.ndarray:
         eigenvalues = self._problem.linear.reshape(-1)
         z = h * h * eigenvalues
         w = np.empty((_ROWS, len(z)), z.dtype)
@@ -122,9 +127,10 @@ class Nystrom(Stepper):
         w[_V_N1], w[_V_N2], w[_V_N3] = _parabola_weights(h, c1, c2, c3)
         return self._with_outer(w, _MIDDLE_N1)
 
-    def _advance(self, start: float, middle: float, end: float) -> bool:
-        modes, weights, u, v = self._modes, self._weights, self._state[0], self._state[1]
-        n1 = self._nonlinear_term(start)
+    def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
+        modes, u, v = self._modes, self.state[0], self.state[1]
+        if n1 is None:
+            n1 = self._nonlinear_term(start)
         _midpoint_loop(modes, weights, u, v, n1, self._stage)
         n2 = self._nonlinear_term(middle)
         _endpoint_loop(modes, weights, u, v, n1, n2, self._stage)

@@ -1,4 +1,4 @@
-"""Checks the equation that a user hands in, and lays its operators out for a stepper."""
+"""Checks an equation on a grid, and lays its operators out for a stepper."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,9 +14,9 @@ from ..operators.fields import as_complex, as_field, layout_of
 from ..operators.grid import Grid, Layout
 from ..operators.multiplier import Multiplier, symbol_of
 from ..operators.symbol import GridSymbol
+from .inputs import Nonlinear, checked_nonlinear, initial_fields, plain
 
 Operators: TypeAlias = Multiplier | Sequence[Multiplier]
-Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
 
 
 @dataclass(frozen=True)
@@ -70,49 +70,9 @@ def _dealiasing_mask(grid: Grid, dealias: bool | float, layout: Layout) -> np.nd
     return np.asarray(math.prod(fraction < kept for fraction in grid.nyquist_fractions(layout)), float)
 
 
-def _initial_state(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...]) -> np.ndarray:
-    """u0 and any v0 in one new array. A number as v0 stands for a uniform velocity, in the precision of u0."""
-    fields = {"u0": as_field("u0", u0, shape)}
-    for value in v0:
-        u, v = fields["u0"], as_field("v0", value, ())
-        if not v.ndim:
-            v = np.full(u.shape, v, as_complex(u).dtype if np.iscomplexobj(v) else u.dtype)
-        if v.shape != u.shape:
-            raise ValueError(f"v0 must be a number or have the shape of u0, {u.shape}, got {v.shape}")
-        fields["v0"] = v
-    for name, field in fields.items():
-        if not np.isfinite(field).all():
-            raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
-    return np.stack(list(fields.values()))
-
-
-def _checked_nonlinear(
-    nonlinear: Nonlinear, u0: np.ndarray, component_axis: int | None
-) -> Callable[[float, np.ndarray], np.ndarray]:
-    if nonlinear is not None and not callable(nonlinear):
-        raise TypeError(f"nonlinear must be a function of (t, u), or None, got {checks.shown(nonlinear)}")
-    shape, dtype = u0.shape, u0.dtype
-
-    def checked(t: float, u: np.ndarray) -> np.ndarray:
-        value = 0.0 if nonlinear is None else nonlinear(t, u)
-        if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
-            return value  # on a small grid, the checks below would cost as much as a transform
-        if component_axis is not None and isinstance(value, list | tuple):
-            if len(value) != shape[component_axis]:
-                raise ValueError(
-                    f"nonlinear(t, u) must return {shape[component_axis]} components, got {len(value)}; "
-                    f"they lie along axis {len(shape) + component_axis} of u"
-                )
-            parts = np.broadcast_arrays(*value, np.moveaxis(u, component_axis, 0)[0])[:-1]
-            value = np.stack(parts, component_axis)
-        array = checks.number_array("nonlinear(t, u)", value)
-        if array.dtype.kind == "c" and dtype.kind != "c":
-            raise TypeError(f"nonlinear(t, u) must be real while u0 is, got {array.dtype}; pass a complex u0")
-        if array.ndim and array.shape != shape[max(len(shape) - array.ndim, 0) :]:
-            raise ValueError(f"nonlinear(t, u) must have the shape of u, {shape}, got {array.shape}")
-        return np.broadcast_to(array.astype(dtype, copy=False), shape)
-
-    return checked
+def _read(name: str, value: ArrayLike) -> np.ndarray:
+    """A grid's axes have no names to align labels with, and every point is read."""
+    return as_field(name, value, ())
 
 
 @ignoring_float_errors
@@ -130,12 +90,15 @@ def checked_problem(
     outer_symbols, outer_components = ([], ()) if outer is None else _symbols("outer", outer)
     if outer_symbols and (outer_symbols[0].grid != grid or outer_components not in ((), components)):
         raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
-    initial = _initial_state(u0, v0, components + grid.shape)
+    initial = initial_fields(plain("u0", u0, _read), plain("v0", v0, _read), components + grid.shape)
+    for name, field in zip(("u0", "v0"), initial, strict=False):
+        if not np.isfinite(field).all():
+            raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
     if not all(symbol.keeps_real for symbol in symbols + outer_symbols):
         initial = as_complex(initial)
 
     layout = layout_of(initial)
-    function = _checked_nonlinear(nonlinear, initial[0], -len(grid.shape) - 1 if components else None)
+    function = checked_nonlinear(nonlinear, initial[0], -len(grid.shape) - 1 if components else None, _read)
     factor = _stacked(outer_symbols, layout) if outer_symbols else np.ones(())
     mask = _dealiasing_mask(grid, dealias, layout)
     return Problem(grid, initial, _stacked(symbols, layout), function, factor if mask is None else factor * mask, mask)

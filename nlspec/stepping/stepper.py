@@ -1,91 +1,68 @@
-"""What the time-stepping methods share: a state kept as coefficients, and the nonlinear term evaluated from it."""
+"""What the driver asks of a method. A new method or domain is a new subclass, and changes nothing else."""
 
+import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
-from ..compiler.threads import loop
-from ..frontend.float_errors import ignoring_float_errors
-from ..operators.fields import layout_of
-from ..operators.transform import PASS_GRAIN, Transform, scale
-from .problem import Problem
-
-
-@loop(grain=PASS_GRAIN)
-def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
-    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
-    for b in range(len(state)):
-        for pair in range(start, stop):
-            mode, opposite = pairs[pair, 0], pairs[pair, 1]
-            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
-            state[b, mode], state[b, opposite] = mean, np.conj(mean)
-    return 0
-
 
 class Stepper(ABC):
-    """Advances a problem by steps of one size. Callers must have NumPy's floating-point errors ignored.
-
-    Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
+    """Advances a state by steps of fourth order. Callers must have NumPy's floating-point errors ignored.
 
     Attributes
     ----------
-    _state : the coefficients of u, and for a second-order equation those of v, along a first axis. They are
-        always in double precision, since in single precision the change in a short step would be rounded away.
-    _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
-        a copy of those of u.
+    initial_fields : u0, or for a second-order equation u0 and v0, along a new first axis.
+    state : the same at the present time, in the method's own linear coordinates. It is always in double precision,
+        since in single precision the change in a short step would be rounded away. A step may change it in place.
+    longest_step : beyond this the method's treatment of the linear part is unstable.
+    top_frequency : for a second-order equation, the linear part's highest. It turns rounding in u into rounding in v.
+    tolerance : the relative error that a step may have, for methods that iterate. Error control sets it.
+    kept_step_sizes : for how many step sizes the preparations are kept. Error control sets it.
     """
 
-    @ignoring_float_errors
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._modes = problem, problem.linear.size
-        self._transform = Transform(problem.grid, problem.initial[0])
-        coefficients = self._transform.forward(problem.initial)
-        self._state_shape, self._stage_dtype = coefficients.shape, coefficients.dtype
-        coefficients = coefficients.astype(np.result_type(coefficients, np.float64), copy=False)
-        self._state = coefficients.reshape(len(coefficients), -1, self._modes)
-        self._stage, self._stage_shape = self._state[0].astype(self._stage_dtype), coefficients.shape[1:]
+    initial_fields: np.ndarray
+    state: np.ndarray
+    longest_step, top_frequency, tolerance, kept_step_sizes = math.inf, 0.0, 1e-11, 1
 
-        # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
-        # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
-        pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else np.empty((0, 2), np.int64)
-        modes_of_one_field = np.prod(coefficients.shape[-len(problem.grid.shape) :])
-        self._pairs = pairs
-        self._state_by_field = coefficients.reshape(-1, modes_of_one_field)  # a view of `_state`
-        self.initial_fields, self.step_size = problem.initial, 0.0
-
-    def set_step_size(self, h: float) -> None:
-        self._weights, self.step_size = self._weights_for(h), h
-
-    def step(self, t: float, end: float) -> bool:
-        """Advance from the time t to `end`, one step later. False if the state is no longer finite."""
-        if len(self._pairs):
-            _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
-        return self._advance(t, t + (end - t) / 2, end)
-
-    def fields(self) -> np.ndarray:
-        """The state on the grid, in a new array of the shape of `Problem.initial`."""
-        return self._transform.inverse(self._state.reshape(self._state_shape).astype(self._stage_dtype))
-
-    def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
-        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
-        outer = self._problem.outer
-        if outer.ndim:
-            weights = weights.astype(np.result_type(weights, outer), copy=False)
-            weights[first_row:] *= np.broadcast_to(outer, self._problem.linear.shape).reshape(-1)
-        return weights
-
-    def _nonlinear_term(self, t: float) -> np.ndarray:
-        """The coefficients of N(t, u), for the u that `_stage` holds."""
-        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._stage_shape)
-        u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
-        if transform.reuses_memory:  # N is free to hold on to its argument
-            self._stage = np.empty_like(self._stage)
-        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+    def __init__(self) -> None:
+        self._preparations: dict[float, Any] = {}
 
     @abstractmethod
-    def _weights_for(self, h: float) -> np.ndarray:
-        """The method's weights for steps of size h: one row for each, and one column for each mode."""
+    def begin(self, t: float, h: float) -> Any:
+        """The first stage at the present state, which serves every step from it that is no longer than h."""
 
     @abstractmethod
-    def _advance(self, start: float, middle: float, end: float) -> bool:
-        """Take one step whose stages are at these times. False if the state is no longer finite."""
+    def step(self, h: float, t: float, end: float, first: Any = None) -> bool:
+        """Advance by h, from the time t to `end`. False if the state is no longer finite.
+
+        `first` is what `begin` gave, which must not be changed, or None to have it computed.
+        """
+
+    def restart(self, state: np.ndarray) -> None:
+        """Go on from a copy of another state."""
+        self.state[...] = state
+
+    def starting_fields(self, t: float) -> np.ndarray:
+        """The result for the start time t."""
+        return self.initial_fields
+
+    @abstractmethod
+    def fields(self, t: float) -> np.ndarray:
+        """The state at the present time t as the user sees it, in a new array like `initial_fields`."""
+
+    @abstractmethod
+    def sizes(self, state: np.ndarray) -> np.ndarray:
+        """The largest absolute value of each field: a row for u and one for any v, and a column for each component."""
+
+    def _prepared(self, h: float) -> Any:
+        """`_prepare(h)`, which is kept for the step sizes that were used last."""
+        kept = self._preparations
+        if h not in kept and len(kept) >= self.kept_step_sizes:
+            del kept[next(iter(kept))]
+        kept[h] = preparation = kept.pop(h) if h in kept else self._prepare(h)
+        return preparation
+
+    def _prepare(self, h: float) -> Any:
+        """Whatever all steps of the size h share, such as weights or a solver."""
+        raise NotImplementedError

@@ -18,3 +18,9 @@ def by_solve_ivp(rate, u0, times):
 
     run = solve_ivp(flat, (times[0], times[-1]), u0.ravel(), "DOP853", times, rtol=1e-13, atol=1e-13)
     return run.y.T.reshape(-1, *u0.shape)
+
+
+def counted(nonlinear):
+    """The function, and a list that receives the time of each call."""
+    calls = []
+    return lambda t, u: calls.append(t) or nonlinear(t, u), calls

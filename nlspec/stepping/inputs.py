@@ -1,0 +1,80 @@
+"""Checks the fields and the functions that a user hands in, on any domain."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..frontend import checks
+from ..operators.fields import as_complex, as_field
+
+Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
+# Given an argument's name and a masked or labelled field, it returns a plain array or raises.
+Reader: TypeAlias = Callable[[str, Any], np.ndarray]
+
+
+def plain(name: str, value: Any, read: Reader) -> Any:
+    """The value with `read` applied to each masked or labelled array in it, since NumPy would drop both silently."""
+    if isinstance(value, list | tuple):
+        return [plain(name, part, read) for part in value]
+    return read(name, value) if np.ma.is_masked(value) or hasattr(value, "dims") else value
+
+
+def initial_fields(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...]) -> np.ndarray:
+    """u0 and any v0 in one new array. A number as v0 stands for a uniform velocity, in the precision of u0."""
+    fields = [as_field("u0", u0, shape)]
+    for value in v0:
+        u, v = fields[0], as_field("v0", value, ())
+        if not v.ndim:
+            v = np.full(u.shape, v, as_complex(u).dtype if np.iscomplexobj(v) else u.dtype)
+        if v.shape != u.shape:
+            raise ValueError(f"v0 must be a number or have the shape of u0, {u.shape}, got {v.shape}")
+        fields.append(v)
+    return np.stack(fields)
+
+
+def like_u(name: str, value: Any, u: np.ndarray, component_axis: int | None, read: Reader) -> np.ndarray:
+    """The result of a user's function, in the shape and type of u. A system's may be a list of its components."""
+    shape, dtype = u.shape, u.dtype
+    if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
+        return value  # on a small grid, the checks below would cost as much as a transform
+    value = plain(name, value, read)
+    if component_axis is not None and isinstance(value, list):
+        if len(value) != shape[component_axis]:
+            raise ValueError(
+                f"{name} must return {shape[component_axis]} components, got {len(value)}; "
+                f"they lie along axis {len(shape) + component_axis} of u"
+            )
+        parts = np.broadcast_arrays(*value, np.moveaxis(u, component_axis, 0)[0])[:-1]
+        value = np.stack(parts, component_axis)
+    array = checks.number_array(name, value)
+    if array.dtype.kind == "c" and dtype.kind != "c":
+        raise TypeError(f"{name} must be real while u0 is, got {array.dtype}; pass a complex u0")
+    if array.ndim and array.shape != shape[max(len(shape) - array.ndim, 0) :]:
+        raise ValueError(f"{name} must have the shape of u, {shape}, got {array.shape}")
+    return np.broadcast_to(array.astype(dtype, copy=False), shape)
+
+
+def checked_nonlinear(
+    nonlinear: Nonlinear, u0: np.ndarray, component_axis: int | None, read: Reader
+) -> Callable[[float, np.ndarray], np.ndarray]:
+    """N as a function that returns an array of the shape and type of u."""
+    if nonlinear is not None and not callable(nonlinear):
+        raise TypeError(f"nonlinear must be a function of (t, u), or None, got {checks.shown(nonlinear)}")
+    if inspect.isfunction(nonlinear):
+        signature = inspect.signature(nonlinear, follow_wrapped=False)
+        try:
+            signature.bind(0.0, u0)
+        except TypeError:
+            raise TypeError(
+                f"nonlinear must be a function of (t, u), got one of {signature}. Bind any parameters with a lambda. "
+                "For a force F(t, u, v) that depends on the velocity, such as damping, step the system w = (u, v): "
+                "evolve([0 * L, 0 * L], lambda t, w: (w[1], L(w[0]) + F(t, w[0], w[1])), [u0, v0], times)"
+            ) from None
+
+    def checked(t: float, u: np.ndarray) -> np.ndarray:
+        return like_u("nonlinear(t, u)", 0.0 if nonlinear is None else nonlinear(t, u), u0, component_axis, read)
+
+    return checked

@@ -1,0 +1,100 @@
+"""What the methods on a grid share: a state kept as coefficients, and the nonlinear term evaluated from it."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from ..compiler.threads import loop
+from ..frontend.float_errors import ignoring_float_errors
+from ..operators.fields import layout_of
+from ..operators.transform import PASS_GRAIN, Transform, scale
+from .problem import Problem
+from .stepper import Stepper
+
+
+@loop(grain=PASS_GRAIN)
+def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
+    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
+    for b in range(len(state)):
+        for pair in range(start, stop):
+            mode, opposite = pairs[pair, 0], pairs[pair, 1]
+            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
+            state[b, mode], state[b, opposite] = mean, np.conj(mean)
+    return 0
+
+
+class SpectralStepper(Stepper):
+    """A method whose state is the coefficients of the modes, and whose preparation for a step size is its weights.
+
+    Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
+
+    Attributes
+    ----------
+    _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
+        a copy of those of u.
+    """
+
+    @ignoring_float_errors
+    def __init__(self, problem: Problem) -> None:
+        super().__init__()
+        self._problem, self._modes = problem, problem.linear.size
+        self._transform = Transform(problem.grid, problem.initial[0])
+        coefficients = self._transform.forward(problem.initial)
+        self._state_shape, self._stage_dtype = coefficients.shape, coefficients.dtype
+        coefficients = coefficients.astype(np.result_type(coefficients, np.float64), copy=False)
+        self.state = coefficients.reshape(len(coefficients), -1, self._modes)
+        self._stage, self._stage_shape = self.state[0].astype(self._stage_dtype), coefficients.shape[1:]
+
+        # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
+        # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
+        pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else np.empty((0, 2), np.int64)
+        modes_of_one_field = np.prod(coefficients.shape[-len(problem.grid.shape) :])
+        self._pairs = pairs
+        self._state_by_field = coefficients.reshape(-1, modes_of_one_field)  # a view of `state`
+        self.initial_fields = problem.initial
+
+    def begin(self, t: float, h: float) -> np.ndarray:
+        return self._nonlinear_term(t)
+
+    def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
+        if len(self._pairs):
+            _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
+        return self._advance(self._prepared(h), first, t, t + (end - t) / 2, end)
+
+    def restart(self, state: np.ndarray) -> None:
+        self.state[...], self._stage[...] = state, state[0]
+
+    def fields(self, t: float) -> np.ndarray:
+        return self._on_grid(self.state)
+
+    def sizes(self, state: np.ndarray) -> np.ndarray:
+        values = self._on_grid(state).reshape(len(state), -1, math.prod(self._problem.grid.shape))
+        return np.abs(values).max(axis=-1).astype(float)
+
+    def _on_grid(self, state: np.ndarray) -> np.ndarray:
+        return self._transform.inverse(state.reshape(self._state_shape).astype(self._stage_dtype))
+
+    def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
+        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
+        outer = self._problem.outer
+        if outer.ndim:
+            weights = weights.astype(np.result_type(weights, outer), copy=False)
+            weights[first_row:] *= np.broadcast_to(outer, self._problem.linear.shape).reshape(-1)
+        return weights
+
+    def _nonlinear_term(self, t: float) -> np.ndarray:
+        """The coefficients of N(t, u), for the u that `_stage` holds."""
+        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._stage_shape)
+        u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
+        if transform.reuses_memory:  # N is free to hold on to its argument
+            self._stage = np.empty_like(self._stage)
+        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+
+    @abstractmethod
+    def _prepare(self, h: float) -> np.ndarray:
+        """The method's weights for steps of size h: one row for each, and one column for each mode."""
+
+    @abstractmethod
+    def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
+        """Take one step whose stages are at these times, given N at the first if it is known. False on a blow-up."""

@@ -1,0 +1,179 @@
+"""The promise of error control on grids: the final error is within 10 rtol of the solution's size."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import ellipj, erf
+
+import nlspec
+from nlspec import Gradient, Laplacian, Local, evolve, evolve_iter, evolve_wave
+
+from ..conftest import assert_close
+from .common import KERNEL, by_solve_ivp, counted, cubic
+
+L = Laplacian(KERNEL, 16)
+(X,) = L.grid
+WAVE, RATE = np.sin(X), KERNEL.eigenvalue(1, 1)
+RTOLS = pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+
+# A forcing f(t), and ∫ f from 0 to 1.
+FORCINGS = {
+    "fast": (lambda t: np.cos(20 * t), np.sin(20) / 20),
+    "jump": (lambda t: float(t > 0.37), 0.63),
+    "jump on the ladder": (lambda t: float(t >= 0.5), 0.5),
+    "square wave": (lambda t: float(t % 0.3 < 0.1), 0.4),
+    "high power": (lambda t: t**7, 1 / 8),
+    "root": (np.sqrt, 2 / 3),
+    "pulse": (lambda t: np.exp(-(((t - 0.63) / 0.01) ** 2)), 0.01 * np.sqrt(np.pi) * erf(37)),
+}
+
+
+def test_a_stiff_reaction_that_fools_the_check_by_halving():
+    A, times = Laplacian(nlspec.Algebraic(1, 0.3), 128), np.linspace(0, 1, 51)
+    u0 = 0.5 * np.sin(A.grid[0]) + 0.2 * np.cos(3 * A.grid[0])
+    u = evolve(A, lambda t, u: 100 * (u - u**3), u0, times)
+    assert u[-1].max() == pytest.approx(0.99999995, abs=1e-7)
+    assert_close(u, by_solve_ivp(lambda t, u: A(u) + 100 * (u - u**3), u0, times), 1e-5)
+
+
+@RTOLS
+@pytest.mark.parametrize("start", [0, 1e-30, 0.01])
+@pytest.mark.parametrize("name", FORCINGS)
+def test_forcings_of_t_alone(name, start, rtol):
+    f, integral = FORCINGS[name]
+    u = evolve(L, lambda t, u: f(t) * np.exp(RATE * t) * WAVE, start * WAVE, [0, 1], rtol=rtol)[-1]
+    assert_close(u, (start + integral) * np.exp(RATE) * WAVE, 10 * rtol)
+
+
+@settings(max_examples=25)
+@given(st.floats(0.01, 0.9), st.integers(3, 10), st.sampled_from([0, 1]), st.sampled_from([0, -1, 1000]))
+def test_a_jump_anywhere_in_a_wave(when, digits, start, origin):
+    omega, rtol, times = np.sqrt(-RATE), 10.0**-digits, [origin, origin + 1]
+    u, v = evolve_wave(L, lambda t, u: (t > origin + when) * WAVE, start * WAVE, 0, times, rtol=rtol)
+    since = omega * (1 - when)
+    assert_close(u[-1], (start * np.cos(omega) + (1 - np.cos(since)) / omega**2) * WAVE, 10 * rtol)
+    np.testing.assert_allclose(v[-1], (np.sin(since) / omega - start * omega * np.sin(omega)) * WAVE, 0, 10 * rtol)
+
+
+@RTOLS
+def test_components_and_batch_members_of_very_different_sizes(rtol):
+    sizes, rates = np.array([[1e8, 1e-12], [1e-200, 1]])[..., None], np.array([[1, 9], [15, 1]])[..., None]
+    u = evolve([L, L], lambda t, w: rates * np.cos(rates * t) * w, sizes * WAVE, [0, 1], rtol=rtol)[-1]
+    assert_close(u / (sizes * np.exp(RATE + np.sin(rates))), np.broadcast_to(WAVE, u.shape), 10 * rtol)
+
+
+def test_a_size_that_was_expected_and_never_came():
+    """With u as it is at the start, the source of the second component would be huge by the end."""
+    w = evolve([0 * L - 60, 0 * L], lambda t, w: (0, t**6 * w[0]), [1 + 0 * X, 0 * X], [0, 10], rtol=1e-8)[-1]
+    assert_close(w[1], np.full(16, 720 / 60**7), 1e-7)
+
+
+def test_a_decaying_solution_keeps_its_digits():
+    assert_close(evolve(L, lambda t, u: -u, WAVE, [0, 25])[-1], np.exp(25 * (RATE - 1)) * WAVE, 1e-5)
+
+
+@pytest.mark.parametrize("count", [2, 1001])
+def test_errors_do_not_add_up_in_a_long_run(count):
+    times = np.linspace(0, 300, count)
+    u = evolve(1j * L, lambda t, u: 1j * u, WAVE, times, rtol=1e-3)
+    assert_close(u, np.exp(1j * (RATE + 1) * times[:, None]) * WAVE, 1e-2)
+
+
+@RTOLS
+def test_a_pendulum(rtol):
+    u, v = evolve_wave(L, lambda t, u: -np.sin(u), 0 * X, 1, [0, 10], rtol=rtol)
+    sn, cn, _, _ = ellipj(10, 0.25)
+    assert_close(np.array([u[-1, 0], v[-1, 0]]), [2 * np.arcsin(sn / 2), cn], 10 * rtol)
+
+
+def test_a_periodic_forcing_is_not_sampled_at_one_phase():
+    u = evolve(0 * L, lambda t, u: np.sin(2 * np.pi * t) ** 2, 1 + 0 * X, [0, 64], rtol=1e-3)[-1]
+    assert_close(u, np.full(16, 33), 1e-2)
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c8", 1e-4), ("f8", 1e-9), ("c16", 1e-9)])
+@pytest.mark.parametrize("boundary", ["periodic", ("periodic", "odd")])
+def test_types_batches_and_outer(dtype, rtol, boundary, rng):
+    A = 0.1 * Laplacian(KERNEL, (4, 6), boundary=boundary)
+    u0 = (rng.uniform(0.5, 1, (2, 4, 6)) * (1 + 0.2j if dtype[0] == "c" else 1)).astype(dtype)
+    u = evolve(A, cubic, u0, [0, 0.3, 2], rtol=rtol, outer=1 - A)
+    assert u.dtype == dtype
+    exact = by_solve_ivp(lambda t, u: A(u) + (1 - A)(cubic(t, u)), u0.astype(np.result_type(u0, float)), [0, 0.3, 2])
+    assert_close(u, exact, 10 * rtol)
+
+
+def test_dealiasing():
+    D, kept = Gradient(Local(), 16)[0], nlspec.Multiplier(lambda k: 1.0 * (abs(k) < 5.5), 16)
+    u = evolve(0.1 * L, lambda t, u: -u * u / 2, WAVE, [0, 1], rtol=1e-8, outer=D, dealias=True)
+    assert_close(u, by_solve_ivp(lambda t, u: 0.1 * L(u) - (D @ kept)(kept(u) ** 2 / 2), WAVE, [0, 1]), 1e-7)
+
+
+def test_cost_beside_equal_steps():
+    exact, (adaptive, calls) = by_solve_ivp(lambda t, u: L(u) + cubic(t, u), WAVE, [0, 5])[-1], counted(cubic)
+    error = abs(evolve(L, adaptive, WAVE, [0, 5])[-1] - exact).max()
+    assert abs(evolve(L, cubic, WAVE, [0, 5], 5 / (len(calls) / 2.5 / 4))[-1] - exact).max() > error
+
+
+@pytest.mark.parametrize("name", ["high power", "pulse"])
+def test_a_rise_from_zero_is_not_followed_through_every_decade(name):
+    forcing, calls = counted(lambda t, u: FORCINGS[name][0](t))
+    evolve(L, forcing, 0 * X, [0, 1])
+    assert len(calls) < 2000
+
+
+def test_dt_is_the_longest_step_and_finds_a_narrow_pulse():
+    pulse, calls = counted(lambda t, u: 1000.0 * (0.3 < t < 0.301))
+    assert_close(evolve(L, pulse, 1 + 0 * X, [0, 1], 0.002, rtol=1e-6)[-1], np.full(16, 2), 1e-5)
+    assert np.diff(np.unique(calls)).max() <= 0.002 / 4 * (1 + 1e-9)
+
+
+def test_odd_times_are_hit_and_never_passed():
+    times = [1, 1, np.nextafter(1, 2), 1 + 1e-9, 1.7, 1.7, 3]
+    forcing, calls = counted(lambda t, u: np.sqrt(3 - t))
+    u = evolve(L, forcing, 0 * X, times)
+    assert_close(u[:, 0], (2**1.5 - (3 - np.array(times)) ** 1.5) / 1.5, 1e-5)
+    assert (min(calls), max(calls)) == (1, 3)
+
+
+def test_the_iterator():
+    listed = np.array([u for _, u in evolve_iter(L, cubic, WAVE, [0, 1, 2], rtol=1e-8)])
+    np.testing.assert_array_equal(listed, evolve(L, cubic, WAVE, [0, 1, 2], rtol=1e-8))
+    endless = [u for _, u in itertools.islice(evolve_iter(L, cubic, WAVE, itertools.count(), rtol=1e-8), 3)]
+    assert_close(endless, by_solve_ivp(lambda t, u: L(u) + cubic(t, u), WAVE, [0, 1, 2]), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("nonlinear", "time"),
+    [
+        (lambda t, u: u * u, 1),
+        (lambda t, u: np.exp(u), 1 / np.e),
+        (lambda t, u: 1 / (0.7 - t + 0 * u) ** 2, 0.7),
+        (lambda t, u: 1 / (0.7 - t + 0 * u), 0.7),
+        (lambda t, u: np.sqrt(0.7 - t), 0.7),
+    ],
+)
+def test_a_blow_up_is_found_near_its_time(nonlinear, time):
+    with pytest.raises(nlspec.BlowUpError) as caught:
+        evolve(L, nonlinear, 1 + 0 * X, [0, 0.25, 2], rtol=1e-4)
+    assert caught.value.time == pytest.approx(time, abs=1e-3)
+    assert caught.value.times.tolist() == [0, 0.25] and caught.value.states.shape == (2, 16)
+
+
+def test_a_wave_blows_up_near_its_time():
+    with pytest.raises(nlspec.BlowUpError) as caught:
+        evolve_wave(L, lambda t, u: 2 * u**3, 1 + 0 * X, 1, [0, 2], rtol=1e-4)  # u = 1/(1 - t)
+    assert caught.value.time == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [("f8", 1e-16), ("f4", 1e-9), ("f8", 1), ("f8", np.nan), ("f8", "tight")])
+def test_bad_rtol(dtype, rtol):
+    with pytest.raises((ValueError, TypeError), match=r"^rtol must .*got "):
+        evolve_iter(L, cubic, WAVE.astype(dtype), [0, 1], rtol=rtol)
+
+
+def test_progress(capsys):
+    evolve(L, cubic, WAVE, [0, 0.3, 1], progress=True)
+    assert "100%" in capsys.readouterr().err

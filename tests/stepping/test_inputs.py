@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import nlspec
+from nlspec import Laplacian, evolve, evolve_wave
+
+from ..conftest import assert_close
+from .common import KERNEL
+
+L = Laplacian(KERNEL, 8)
+WAVE = np.sin(L.grid[0])
+
+
+@pytest.mark.parametrize(
+    ("linear", "nonlinear", "u0"),
+    [
+        (L, lambda t, u: np.ma.log(u), WAVE),
+        (L, lambda t, u: np.ma.masked, WAVE),
+        ([L, L], lambda t, w: (w[0], np.ma.log(w[1])), [WAVE, WAVE]),
+        ([L, L], None, [WAVE, np.ma.log(WAVE)]),
+    ],
+)
+def test_no_mask_is_lost(linear, nonlinear, u0):
+    with pytest.raises(ValueError, match=r"^(u0|nonlinear\(t, u\)) must have no masked values.* fill them"):
+        evolve(linear, nonlinear, u0, [0, 1], 0.5)
+
+
+@pytest.mark.parametrize("nonlinear", [lambda t, u: np.ma.masked_all(8).filled(1), lambda t, u: np.ma.ones(8)])
+def test_filled_and_unmasked_results_are_taken(nonlinear):
+    assert_close(evolve(L, nonlinear, 0 * WAVE, [0, 1], 0.5)[-1], np.ones(8), 1e-15)
+
+
+def test_a_force_of_the_velocity_is_told_to_become_a_system():
+    def damping(t, u, v):
+        return -0.2 * v
+
+    with pytest.raises(TypeError, match=r"got one of \(t, u, v\).* damping") as caught:
+        evolve_wave(L, damping, WAVE, 0, [0, 3])
+    names = {"evolve": evolve, "L": L, "F": damping, "u0": WAVE, "v0": 0 * WAVE, "times": [0, 3]}
+    w = eval(str(caught.value).rpartition(": evolve")[2].join(["evolve", ""]), names)
+    omega = np.sqrt(-KERNEL.eigenvalue(1, 1) - 0.01)
+    assert_close(w[-1, 0], np.exp(-0.3) * (np.cos(3 * omega) + 0.1 / omega * np.sin(3 * omega)) * WAVE, 1e-5)
+
+
+def test_optional_parameters_are_allowed():
+    assert_close(evolve(L, lambda t, u, rate=2: rate, 0 * WAVE, [0, 1], 1)[-1], np.full(8, 2), 1e-15)
+
+
+@pytest.mark.parametrize("options", [{"dt": 0.1}, {"rtol": 1e-3}])
+def test_a_front_into_an_unstable_state_is_told_its_cure(options):
+    A = Laplacian(nlspec.Algebraic(0, 1), 4096, 400)
+    x = A.grid[0] - 200
+    with pytest.raises(nlspec.BlowUpError, match=r"rounding.* np.where\(u > 1e-12, u \* \(1 - u\), 0\)"):
+        evolve(A, lambda t, u: u * (1 - u), np.exp(-(x**2)), [0, 45], **options)
+    u = evolve(A, lambda t, u: np.where(u > 1e-12, u * (1 - u), 0), np.exp(-(x**2)), [0, 40], **options)[-1]
+    assert x[u > 0.5].max() == pytest.approx(74.8, abs=0.25) and u.min() > -1e-9
