@@ -1,6 +1,6 @@
 """Time stepping.
 
-It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels`, `spectra` and `operators`.
+It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels`, `spectra`, `operators` and `bodies`.
 """
 
 from .march import BlowUpError

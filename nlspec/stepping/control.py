@@ -39,7 +39,7 @@ class ControlledSteps(Pace):
             self.total, self.unit = _PROGRESS, " thousandths"
         self._wanted = 0.0  # the next step, before it is fitted to the ladder
         self._refusals: dict[int, np.ndarray] = {}  # the latest differences that were too large, by log2 of the step
-        self._shown = 0
+        self._shown, self._forecast = 0, np.zeros(())
 
     def cross(self, start: float, end: float, advance: Advance) -> float | None:
         if not self._wanted:
@@ -47,9 +47,13 @@ class ControlledSteps(Pace):
         tolerance, rungs = self._tolerance, self._split(start, end)
         state, sizes, wanted = self.stepper.state.copy(), tolerance.sizes, self._wanted
         blown = self._climb(start, end, *rungs, advance, may_expect=True)
-        if tolerance.expected.any():  # a size that errors were measured against never came
+        # If errors were measured against a size that never came, try again with less than what did, and then with none.
+        for share in 1 / _RISE, 0:
+            if not tolerance.expected.any():
+                break
             self.stepper.restart(state)
-            tolerance.sizes, tolerance.expected[:], self._wanted = sizes, 0, wanted
+            tolerance.expected = np.minimum(self._forecast, share * tolerance.sizes)
+            tolerance.sizes, self._wanted = sizes, wanted
             blown = self._climb(start, end, *rungs, advance, may_expect=False)
         self._earlier_sizes = sizes
         return blown
@@ -116,7 +120,8 @@ class ControlledSteps(Pace):
             if stepper.step(h, later - h, later):
                 found = np.fmax(found, stepper.sizes(stepper.state))
             stepper.restart(before)
-        tolerance.expected = np.where(rising & (found > _RISE * tolerance.sizes) & (found < math.inf), found / 2, 0)
+        self._forecast = np.where(rising & (found > _RISE * tolerance.sizes) & (found < math.inf), found / 2, 0)
+        tolerance.expected = self._forecast.copy()
         return True
 
     def _is_a_jump(self, trial: Trial, h: float) -> bool:

@@ -3,21 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..bodies.body import Body
 from ..frontend import checks
+from .additive import Additive
+from .body_problem import Bodies, BodyProblem, Held
+from .body_wave import BodyWave
 from .control import ControlledSteps
 from .etdrk4 import ETDRK4
+from .inputs import Nonlinear
 from .march import checked_times, march, march_and_stack
 from .nystrom import Nystrom
 from .pace import EqualSteps, Pace
-from .problem import Nonlinear, Operators, checked_problem
+from .problem import Operators, checked_problem
 from .stepper import Stepper
 
 _DEFAULT_RTOL = 1e-6
+
+
+def _stepper(
+    linear: Any, nonlinear: Nonlinear, *initial: ArrayLike, held: Held, outer: Operators | None, dealias: bool | float
+) -> Stepper:
+    """The method for the domain of `linear`, and for the order in time that the number of initial fields gives."""
+    is_wave = len(initial) == 2
+    if any(isinstance(one, Body) for one in (linear if isinstance(linear, Sequence) else [linear])):
+        if outer is not None:
+            raise ValueError(f"outer must be None on a Body, got {checks.shown(outer)}; apply it inside nonlinear")
+        if dealias:
+            raise ValueError(f"dealias must be False on a Body, which has no modes to drop, got {dealias}")
+        return (BodyWave if is_wave else Additive)(BodyProblem(linear, nonlinear, *initial, held=held))
+    if held is not None:
+        raise ValueError(f"held must be None unless linear is a Body, got {checks.shown(held)}; a grid holds no points")
+    return (Nystrom if is_wave else ETDRK4)(checked_problem(linear, nonlinear, *initial, outer=outer, dealias=dealias))
 
 
 def _pace(stepper: Stepper, times: list[float] | None, dt: float | None, rtol: float | None) -> Pace:
@@ -28,38 +50,50 @@ def _pace(stepper: Stepper, times: list[float] | None, dt: float | None, rtol: f
 
 
 def evolve(
-    linear: Operators,
+    linear: Operators | Bodies,
     nonlinear: Nonlinear,
     u0: ArrayLike,
     times: ArrayLike,
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
 ) -> np.ndarray:
-    """Solve u_t = linear(u) + outer(nonlinear(t, u)) by ETDRK4: of fourth order, and exact for the linear part.
+    """Solve u_t = linear(u) + outer(nonlinear(t, u)) on a grid or a body, with steps that control their error.
+
+    A stiff linear part does not shorten the steps. On a grid it is solved exactly, by ETDRK4, and on a body implicitly.
 
     Parameters
     ----------
-    linear : Multiplier or list of Multiplier
-        Such as a `Laplacian`. A system has one for each component, and the component axis of u comes just before
-        the spatial ones.
+    linear : Multiplier, Body, or a list of either
+        Such as a `Laplacian`. A system has one for each component, all on one grid or with one inside, and the
+        component axis of u comes just before the spatial ones.
     nonlinear : callable or None
         A function of (t, u) that returns an array like u, or for a system a list of components. It is called only
-        at times from times[0] to times[-1].
+        at times from times[0] to times[-1], and not in order. On a body, u has its held values and is 0 where void,
+        and the result is read only inside.
     u0 : array_like, shape (..., *shape)
         The state at times[0]. Leading axes are batches.
     times : sequence of float
         The start, then the later times wanted. Each is hit exactly.
-    dt : float
-        The longest step. Each gap between times is split into equal steps no longer than this.
+    dt : float, optional
+        The longest step. Without `rtol`, each gap between times is split into equal steps no longer than this, and
+        nothing controls the error.
+    rtol : float, optional
+        The error aimed at, relative to the largest value of each component. Unless the equation amplifies errors,
+        the result is within 10 rtol. It is at least 1e-13, or 1e-7 in single precision. Without `dt` the default is
+        1e-6.
+    held : callable, optional
+        On a body, a function of t that returns the held values: a number, a field, or for a system a list of them. By
+        default they stay those of u0.
     outer : Multiplier or list of Multiplier, optional
-        An operator in front of the nonlinear term, which costs no extra transform.
+        On a grid, an operator in front of the nonlinear term, which costs no extra transform.
     dealias : bool or float, optional
-        The fraction of each axis's modes that is kept in the argument and in the result of `nonlinear`. The other
-        modes evolve linearly. True means 2/3, which is exact for quadratic terms; 1/2 is for cubic ones.
+        On a grid, the fraction of each axis's modes that is kept in the argument and in the result of `nonlinear`. The
+        other modes evolve linearly. True means 2/3, which is exact for quadratic terms; 1/2 is for cubic ones.
     progress : bool, optional
         Whether to show a progress bar. By default one appears on a terminal, once the run is long.
 
@@ -72,6 +106,8 @@ def evolve(
     ------
     BlowUpError
         If the solution stops being finite. It holds the states reached.
+    RuntimeError
+        If `rtol` cannot be reached, as when `nonlinear` is noisy.
     ValueError, TypeError
         If an argument, or the result of `nonlinear`, does not fit the others.
 
@@ -79,29 +115,40 @@ def evolve(
     ----------
     S. M. Cox and P. C. Matthews, Exponential time differencing for stiff systems, J. Comput. Phys. 176 (2002).
 
+    C. A. Kennedy and M. H. Carpenter, Additive Runge–Kutta schemes for convection–diffusion–reaction equations, Appl.
+    Numer. Math. 44 (2003).
+
     Examples
     --------
     A uniform state of the Fisher–KPP equation follows the logistic curve.
 
     >>> import numpy as np, nlspec
     >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), 16)
-    >>> u = nlspec.evolve(L, lambda t, u: u * (1 - u), np.full(16, 0.5), [0, np.log(3)], dt=0.01)
-    >>> print(u.shape, u[:, 0].round(8))
+    >>> u = nlspec.evolve(L, lambda t, u: u * (1 - u), np.full(16, 0.5), [0, np.log(3)])
+    >>> print(u.shape, u[:, 0].round(6))
     (2, 16) [0.5  0.75]
+
+    A rod follows its ends, as they are slowly warmed to 1.
+
+    >>> rod = nlspec.Body(nlspec.Local(), abs(np.arange(12) - 5.5) < 5, lengths=1)
+    >>> u = nlspec.evolve(rod, None, np.zeros(12), [0, 10], held=np.tanh, rtol=1e-4)
+    >>> print(u[-1].min().round(4))
+    1.0
     """
     listed = checked_times(times)
-    stepper = ETDRK4(checked_problem(linear, nonlinear, u0, outer=outer, dealias=dealias))
+    stepper = _stepper(linear, nonlinear, u0, held=held, outer=outer, dealias=dealias)
     return march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
 
 
 def evolve_iter(
-    linear: Operators,
+    linear: Operators | Bodies,
     nonlinear: Nonlinear,
     u0: ArrayLike,
     times: Iterable[float],
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
@@ -110,7 +157,7 @@ def evolve_iter(
 
     Parameters
     ----------
-    linear, nonlinear, u0, dt, outer, dealias, progress
+    linear, nonlinear, u0, dt, rtol, held, outer, dealias, progress
         As for `evolve`.
     times : iterable of float
         The start, then the later times wanted. It may be endless.
@@ -126,6 +173,8 @@ def evolve_iter(
     ------
     BlowUpError
         If the solution stops being finite. It holds the last state reached.
+    RuntimeError
+        If `rtol` cannot be reached, as when `nonlinear` is noisy.
     ValueError, TypeError
         If an argument, or the result of `nonlinear`, does not fit the others.
 
@@ -133,19 +182,19 @@ def evolve_iter(
     --------
     >>> import itertools, numpy as np, nlspec
     >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), 16)
-    >>> run = nlspec.evolve_iter(L - 1, None, np.ones(16), itertools.count(), dt=1)
+    >>> run = nlspec.evolve_iter(L - 1, None, np.ones(16), itertools.count())
     >>> next(t for t, u in run if u.max() < 0.01)
     5.0
     """
     listed = None
     if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
         times = listed = checked_times(times)
-    stepper = ETDRK4(checked_problem(linear, nonlinear, u0, outer=outer, dealias=dealias))
+    stepper = _stepper(linear, nonlinear, u0, held=held, outer=outer, dealias=dealias)
     return ((t, fields[0]) for t, fields in march(_pace(stepper, listed, dt, rtol), times, progress))
 
 
 def evolve_wave(
-    linear: Operators,
+    linear: Operators | Bodies,
     nonlinear: Nonlinear,
     u0: ArrayLike,
     v0: ArrayLike,
@@ -153,14 +202,15 @@ def evolve_wave(
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve u_tt = linear(u) + outer(nonlinear(t, u)), to fourth order and exactly for the linear part.
+    """Solve u_tt = linear(u) + outer(nonlinear(t, u)) on a grid or a body, with steps that control their error.
 
-    The method is an exponential Runge–Kutta–Nyström one, with three calls of `nonlinear` in a step. The eigenvalues
-    of `linear` may be negative (waves), zero (drift), positive (growth) or complex.
+    On a grid the linear part is solved exactly, and its eigenvalues may be negative (waves), zero (drift), positive
+    (growth) or complex. On a body the method is explicit, and no step is longer than 2 over the highest frequency.
 
     Parameters
     ----------
@@ -168,18 +218,20 @@ def evolve_wave(
         As for `evolve`.
     v0 : array_like or number
         u_t at times[0], in the shape of u0. A number stands for a uniform velocity.
-    times, dt, outer, dealias, progress
+    times, dt, rtol, held, outer, dealias, progress
         As for `evolve`.
 
     Returns
     -------
     u, v : ndarray, shape (len(times), *u0.shape)
-        The states and their time derivatives.
+        The states and their time derivatives. On a body, v is 0 at all points that are not inside.
 
     Raises
     ------
     BlowUpError
         If the solution stops being finite. `u, v = error.states` are the results reached.
+    RuntimeError
+        If `rtol` cannot be reached, as when `nonlinear` is noisy.
     ValueError, TypeError
         If an argument, or the result of `nonlinear`, does not fit the others.
 
@@ -189,12 +241,12 @@ def evolve_wave(
 
     >>> import numpy as np, nlspec
     >>> L = nlspec.Laplacian(nlspec.Algebraic(1, 0.3), 64)
-    >>> u, v = nlspec.evolve_wave(L, lambda t, u: -np.sin(u), np.cos(L.grid[0]), 0, [0, 5], dt=0.02)
+    >>> u, v = nlspec.evolve_wave(L, lambda t, u: -np.sin(u), np.cos(L.grid[0]), 0, [0, 5])
     >>> energy = L.energy(u) + L.integrate(v**2 / 2 + 1 - np.cos(u))
     >>> print(round(energy[1] / energy[0], 6))
     1.0
     """
     listed = checked_times(times)
-    stepper = Nystrom(checked_problem(linear, nonlinear, u0, v0, outer=outer, dealias=dealias))
+    stepper = _stepper(linear, nonlinear, u0, v0, held=held, outer=outer, dealias=dealias)
     u, v = march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
     return u, v

@@ -47,8 +47,8 @@ def _symbols(name: str, operators: Operators) -> tuple[list[GridSymbol], tuple[i
         return [symbol_of(operators)], ()
     if not (isinstance(operators, Sequence) and operators and all(isinstance(one, Multiplier) for one in operators)):
         raise TypeError(
-            f"{name} must be a Laplacian or another Multiplier, or a list with one for each component, "
-            f"got {checks.shown(operators)}"
+            f"{name} must be a Laplacian or another Multiplier{', a Body' if name == 'linear' else ''}, or a list with "
+            f"one for each component, got {checks.shown(operators)}"
         )
     symbols = [symbol_of(one) for one in operators]
     if len(grids := dict.fromkeys(symbol.grid for symbol in symbols)) > 1:

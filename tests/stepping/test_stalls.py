@@ -28,9 +28,11 @@ def test_an_imprecise_term_is_an_error_and_a_larger_rtol_cures_it():
     assert_close(evolve(L, imprecise, U0, [0, 1], rtol=1e-3)[-1], (L - 1).propagate(U0, 1), 1e-2)
 
 
-def test_endless_switching_is_an_error():
-    with pytest.raises(RuntimeError, match="keeps jumping"):
+def test_endless_switching_is_an_error_and_smoothing_cures_it():
+    with pytest.raises(RuntimeError, match=r"keeps jumping.* smooth"):
         evolve(L, lambda t, u: 0.3 - np.sign(u), np.ones(8), [0, 2])
+    u = evolve(L, lambda t, u: 0.3 - np.tanh(100 * u), np.ones(8), [0, 2])[-1]
+    assert_close(u, np.full(8, np.arctanh(0.3) / 100), 1e-5)
 
 
 def test_stiffness_in_the_nonlinear_term_is_an_error_and_moving_it_cures_it():

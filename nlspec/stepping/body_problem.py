@@ -1,0 +1,143 @@
+"""Checks an equation on a body, and turns it into one for the vectors of its inside values."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..bodies.body import Body, interior_of
+from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
+from ..operators.fields import on_real_and_imaginary_parts
+from .inputs import Nonlinear, checked_nonlinear, initial_fields, like_u, plain
+from .stepper import Stepper
+
+Bodies: TypeAlias = Body | Sequence[Body]
+Held: TypeAlias = Callable[[float], ArrayLike] | None
+
+
+def _checked_bodies(linear: Bodies) -> list[Body]:
+    bodies = [linear] if isinstance(linear, Body) else list(linear)
+    for body in bodies:
+        if not isinstance(body, Body):
+            raise TypeError(
+                f"linear must hold only bodies or only multipliers, got a Body and {checks.shown(body)}; "
+                "a component that does not diffuse takes 0 * B"
+            )
+        if body.lengths != bodies[0].lengths or not np.array_equal(body.inside, bodies[0].inside):
+            raise ValueError(f"linear must hold bodies with one inside and one box, got {bodies[0]} and {body}")
+    return bodies
+
+
+class BodyProblem:
+    """The right-hand side A x + source(t) + N(t, x), where the source is what the held values contribute.
+
+    Vectors are in double precision and of the shape (members, inside points). A member is one component of one field of
+    a batch, and the components follow each other.
+
+    Attributes
+    ----------
+    initial : u0, or for a second-order equation u0 and v0, along a new first axis. It is 0 off the inside.
+    interiors : each component's matrix A.
+    bounds : the least and the greatest that their eigenvalues can be.
+    """
+
+    @ignoring_float_errors
+    def __init__(self, linear: Bodies, nonlinear: Nonlinear, u0: ArrayLike, *v0: ArrayLike, held: Held) -> None:
+        if held is not None and not callable(held):
+            raise TypeError(
+                f"held must be a function of t, or None to keep the held values of u0, got {checks.shown(held)}; "
+                "for constant values g, pass lambda t: g"
+            )
+        bodies = _checked_bodies(linear)
+        self.interiors = [interior_of(body) for body in bodies]
+        self.bounds = min(one.bounds[0] for one in self.interiors), max(one.bounds[1] for one in self.interiors)
+        self._shape, self._inside = bodies[0].shape, np.flatnonzero(bodies[0].inside)
+        self._held_mask = bodies[0].held if isinstance(linear, Body) else np.stack([body.held for body in bodies])
+        self._component_axis = None if isinstance(linear, Body) else -len(self._shape) - 1
+
+        u0, *velocities = (plain(name, x, self._read) for name, x in zip(("u0", "v0"), (u0, *v0), strict=False))
+        given = initial_fields(u0, velocities, self._held_mask.shape)
+        for name, fields in zip(("u0", "v0"), given, strict=False):
+            for field in fields.reshape(-1, *self._shape):
+                self.interiors[0].require_finite(name, field, "inside")
+        self.initial = np.where(bodies[0].inside, given, 0)
+        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, self._read_inside)
+        self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
+        if held is None:
+            self._hold("u0", given[0])
+
+    def _read(self, name: str, value: Any) -> np.ndarray:
+        """Each component reads other points, so masked values become NaN, which is refused where it is read."""
+        if np.ma.is_masked(value):
+            value = np.where(np.ma.getmask(value), np.nan, np.ma.getdata(value))
+        return self.interiors[0].field(name, value, "both")
+
+    def _read_inside(self, name: str, value: Any) -> np.ndarray:
+        return self.interiors[0].field(name, value, "inside")
+
+    def _hold(self, name: str, fields: np.ndarray) -> None:
+        values = np.where(self._held_mask, fields, 0)
+        if not np.array_equal(values, self._held_values):
+            members = values.reshape(-1, *self._shape).astype(np.result_type(values, float), copy=False)
+            self._source = self._each([lambda g, one=one: one.held_source(name, g) for one in self.interiors], members)
+            self._held_values = np.where(np.isfinite(values), values, 0)  # any others are out of the kernel's reach
+
+    def _move_to(self, t: float) -> None:
+        if self._held is not None and t != self._held_time:
+            self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axis, self._read))
+            self._held_time = t
+
+    def _each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
+        """Apply each component's real linear function to its members."""
+        result = np.empty((len(members), len(self._inside)), members.dtype)
+        for index, member in enumerate(members):
+            result[index] = on_real_and_imaginary_parts(functions[index % len(functions)], member)
+        return result
+
+    def gather(self, fields: np.ndarray) -> np.ndarray:
+        """The vectors of fields in the shape of u."""
+        vectors = fields.reshape(-1, math.prod(self._shape)).take(self._inside, axis=1)
+        return vectors.astype(np.result_type(vectors, float), copy=False)
+
+    def scatter(self, vectors: np.ndarray, t: float | None) -> np.ndarray:
+        """New fields in the shape and type of u, with the held values of the time t, or with 0 for None."""
+        if t is not None:
+            self._move_to(t)
+        fields = np.zeros(self.initial.shape[1:], self.initial.dtype) if t is None else self._held_values.copy()
+        for field, vector in zip(fields.reshape(-1, math.prod(self._shape)), vectors, strict=True):
+            field[self._inside] = vector
+        return fields
+
+    def source(self, t: float) -> np.ndarray:
+        self._move_to(t)
+        return self._source
+
+    def linear(self, t: float, x: np.ndarray) -> np.ndarray:
+        """A x + source(t)."""
+        return self._each([one.apply for one in self.interiors], x) + self.source(t)
+
+    def nonlinear(self, t: float, x: np.ndarray) -> np.ndarray:
+        """N(t, x). A state that has blown up is kept from N, which may call a body that would refuse it."""
+        fits = np.abs(x).max(initial=0) <= np.finfo(self.initial.dtype).max
+        return self.gather(self._function(t, self.scatter(x, t))) if fits else np.full_like(x, np.nan)
+
+
+class BodyStepper(Stepper):
+    """A method whose state is the vectors of a `BodyProblem`."""
+
+    def __init__(self, problem: BodyProblem) -> None:
+        super().__init__()
+        self._problem, self.initial_fields = problem, problem.initial
+        self.state = np.stack([problem.gather(fields) for fields in problem.initial])
+
+    def fields(self, t: float) -> np.ndarray:
+        return np.stack([self._problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
+
+    def starting_fields(self, t: float) -> np.ndarray:
+        return self.fields(t)
+
+    def sizes(self, state: np.ndarray) -> np.ndarray:
+        return np.abs(state).max(axis=-1)
