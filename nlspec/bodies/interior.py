@@ -144,15 +144,15 @@ class Interior:
         return bool(uneven_shift or self.domain.contrast > _CONTRAST)
 
     def _solver(self, shift: float | np.ndarray, by_bonds: bool, caution: float = 1) -> Solver:
-        domain, least = self.domain, np.min(shift)
+        domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
-        definite = least >= 0 and (self._positive or self.bounds[1] == 0)
+        definite = np.min(shift) >= 0 and (self._positive or self.bounds[1] == 0)
         loose = domain.loose
         if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
             loose = loose.only(2 * np.abs(loose.sums(shift)) >= loose.sums(np.abs(shift)))
         product = self._direct if by_bonds else self._spectral
         inverse: Callable[[np.ndarray], np.ndarray]
-        if not domain.norm or (by_bonds and definite and self._is_leaky(least)):
+        if not domain.norm or (by_bonds and self._is_leaky(np.abs(shift).min())):
             diagonal = self._direct.totals()[0] + np.abs(shift)
             inverse = functools.partial(np.multiply, np.where(diagonal > 0, norm / diagonal, 0))
         elif by_bonds:

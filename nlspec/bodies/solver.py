@@ -50,12 +50,11 @@ class Solver:
         self._patience = patience if definite else _PLATEAU * patience
         if loose:
             shifts = np.broadcast_to(shift, len(loose.labels))
-            self._totals, self._singular = loose.sums(shifts), loose.where_zero(shift)
-            unshifted = loose.spread(self._totals == 0)
-            self._shares = np.where(unshifted, 1, shifts) / loose.spread(
-                np.where(self._totals == 0, loose.sizes, self._totals)
-            )
-            self._shares *= loose.spread(loose.chosen)
+            self._totals = loose.sums(shifts) * loose.chosen
+            self._shifted = self._totals != 0
+            # What each point takes of a net source on its piece.
+            self._shares = np.where(loose.spread(self._shifted), shifts, loose.spread(loose.chosen))
+            self._shares = self._shares / loose.spread(np.where(self._shifted, self._totals, loose.sizes))
 
     def _balanced(self, residual: np.ndarray) -> np.ndarray:
         """The residual less what a change of the loose pieces' levels would take up."""
@@ -81,17 +80,17 @@ class Solver:
         error changes it by less than `rtol`. The error may be as large as `slack`, if that is greater. Where rounding
         in the source moves a weakly joined part by more, a small residual and an error within `doubt` must do.
         """
-        if self._loose:
-            source = self._singular.centred(source)
         scale = _largest(source)
         if not 0 < scale < math.inf:
             return source * 0
-        source, levels = source / scale, np.zeros(1)
+        source, levels, x = source / scale, np.zeros(1), np.zeros(len(source))
         initial = two_norm(source)
-        if self._loose:
-            totals = np.where(self._loose.chosen & (self._totals != 0), self._totals, math.inf)
-            levels = self._loose.spread(self._loose.sums(source) / totals)
-        source, x = self._balanced(source), np.zeros(len(source))
+        if loose := self._loose:
+            levels = loose.spread(np.where(self._shifted, loose.sums(source) / self._totals, 0))
+            # The rounding of a constant is a constant again, which no iteration could remove.
+            given, source = source, self._balanced(self._balanced(source))
+            source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0
+            initial = two_norm(np.where(loose.spread(self._shifted), given, source))
         residual = source
         if guess is not None:
             start = self._levelled(guess / scale * self._norm)

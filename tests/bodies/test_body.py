@@ -291,6 +291,15 @@ def test_held_values_where_nothing_is_held_are_warned_of():
         assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 0.2)], ids=repr)
+@pytest.mark.parametrize("n", [7, 49, 300])
+def test_a_constant_source_on_an_insulated_body(kernel, n):
+    B = Body(kernel, disc(n), 1, collar=False)
+    assert_close(B.solve(0.1, shift=1e-5), -1e4 * disc(n), 1e-14)
+    assert not B.solve(0.1, project=True).any()
+    assert_close(B.propagate(0.1 * disc(n), 1e9), 0.1 * disc(n), 1e-14)
+
+
 def test_noise_in_one_part_of_a_complex_source_is_no_net_source(rng):
     B, f = Body(Algebraic(1, 0.2), np.ones(40, bool), 1, collar=False), np.cos(np.pi * centres((40,))[0])
     assert_close(B.solve(f + 1e-17j * rng.random(40)), B.solve(f), 1e-14)
