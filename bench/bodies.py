@@ -5,12 +5,12 @@ import math
 import tracemalloc
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 from scipy.sparse.linalg import cg, spsolve
 
 import nlspec
-from nlspec.bodies.stencil import build_stencil
 
+from . import porous
 from .pages import table
 from .timing import THREADS, Case, Side
 
@@ -24,11 +24,11 @@ def centres(n, d, side=1.0):
 
 
 def ball(n, d, alpha=1, collar=None):
-    """A function that builds the body, its kernel and mask, and a rough source with zero mean."""
+    """A function that builds the body, its mask, and a rough source with zero mean."""
     inside = sum(x * x for x in centres(n, d)) < DIAMETER**2 / 4
     kernel = nlspec.Algebraic(alpha, DIAMETER / 10)
     f = np.random.default_rng(0).normal(size=inside.shape) + 10 * centres(n, d)[0]
-    return functools.partial(nlspec.Body, kernel, inside, 1, collar=collar), kernel, inside, f - f[inside].mean()
+    return functools.partial(nlspec.Body, kernel, inside, 1, collar=collar), inside, f - f[inside].mean()
 
 
 def transform_pair(f, repeats=1):
@@ -43,38 +43,27 @@ def transform_pair(f, repeats=1):
 
 
 def product(tiny, d, collar=None):
-    build, _, _, f = ball(12 if tiny else SIZES[d], d, collar=collar)
+    build, _, f = ball(12 if tiny else SIZES[d], d, collar=collar)
     return Side("nlspec", functools.partial(build(), f)), transform_pair(f)
 
 
 def solve(tiny, d, alpha, collar=None):
-    build, _, _, f = ball(12 if tiny else SIZES[d], d, alpha, collar)
+    build, _, f = ball(12 if tiny else SIZES[d], d, alpha, collar)
     # Many pairs in a row last about as long as a solve, so that a quiet instant favours neither.
     return Side("nlspec", functools.partial(build().solve, f)), transform_pair(f, repeats=40)
 
 
 def set_up(tiny, d, collar=None):
-    build, _, _, f = ball(12 if tiny else SIZES[d], d, collar=collar)
-    return Side("nlspec", lambda: build().shape), Side("a solve", functools.partial(build().solve, f))
-
-
-def assembled(kernel, inside):
-    """-L on the inside points of a disc, as a sparse matrix with the same weights."""
-    weights, numbers = build_stencil(kernel, inside.shape, (1, 1)).weights, np.cumsum(inside).reshape(inside.shape) - 1
-    reach = len(weights) - 1
-    numbers, (i, j) = np.pad(np.where(inside, numbers, -1), reach, constant_values=-1), np.nonzero(inside)
-    a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
-    values = weights[abs(a), abs(b)] / 2.0 ** np.count_nonzero([a, b], axis=0)
-    columns = numbers[i[:, None] + reach + a, j[:, None] + reach + b]
-    rows, offsets = np.nonzero((columns >= 0) & (values != 0))
-    links = sparse.csr_array((values[offsets], (rows, columns[rows, offsets])), shape=(len(i), len(i)))
-    return weights.sum() * sparse.eye_array(len(i), format="csr") - links
+    build, _, f = ball(12 if tiny else SIZES[d], d, collar=collar)
+    # Some of the set-up waits for the first solve, so that is timed too, with nothing to iterate on.
+    return Side("nlspec", lambda: build().solve(0)), Side("a solve", functools.partial(build().solve, f))
 
 
 def against_sparse(tiny, n, direct):
     """The matrix's assembly is not timed."""
-    build, kernel, inside, f = ball(12 if tiny else n, 2)
-    B, matrix = build(), assembled(kernel, inside)
+    build, inside, f = ball(12 if tiny else n, 2)
+    B = build()
+    matrix = -B.tosparse()
 
     def theirs():
         return spsolve(matrix, -f[inside]) if direct else cg(matrix, -f[inside], rtol=1e-10)[0]
@@ -105,12 +94,13 @@ CASES = [
     ),
     Case("solve, a disc in 64², held", functools.partial(against_sparse, n=64, direct=True)),
     Case("solve, a disc in 192², held", functools.partial(against_sparse, n=192, direct=False)),
+    *porous.CASES,
 ]
 
 
 def peak_bytes_per_point(n, d, collar):
     """The most that NumPy holds at once during set-up and a solve, over the points of the box."""
-    build, _, inside, f = ball(n, d, collar=collar)
+    build, inside, f = ball(n, d, collar=collar)
     tracemalloc.start()
     try:
         build().solve(f)
