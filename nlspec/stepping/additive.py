@@ -9,13 +9,13 @@ A step that is short enough needs no solves, and takes the whole right-hand side
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..operators.fields import on_real_and_imaginary_parts
 from .body_problem import BodyProblem, BodyStepper
+from .shifted import ShiftedSolvers, Solver
 
 # Each stage's time, and its row of each tableau up to the diagonal. The implicit diagonal is GAMMA from stage 1 on.
 GAMMA = 1 / 4
@@ -54,7 +54,6 @@ _EXPLICIT_REACH = 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
 _SOLVE_SHARE = 0.01  # of a step's tolerance, for each solve
 _SOLVE_RTOLS = 1e-13, 1e-2
 
-Solver = Callable[..., np.ndarray]
 
 
 class _FirstStage(NamedTuple):
@@ -74,7 +73,7 @@ class Additive(BodyStepper):
     def __init__(self, problem: BodyProblem) -> None:
         super().__init__(problem)
         bottom, top = problem.bounds
-        self._radius = max(-bottom, top)
+        self._radius, self._solvers = max(-bottom, top), [ShiftedSolvers(one) for one in problem.interiors]
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
 
     def begin(self, t: float, h: float) -> _FirstStage:
@@ -111,7 +110,7 @@ class Additive(BodyStepper):
         return stage + _sum(h, _AFTER_LAST_STAGE, nonlinear)
 
     def _prepare(self, h: float) -> list[Solver]:
-        return [one.shifted_solver(1 / (GAMMA * h)) for one in self._problem.interiors]
+        return [solvers(1 / (GAMMA * h)) for solvers in self._solvers]
 
     def _changes(self, h: float, stages: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(shift - A)⁻¹ times each residual, to a share of the tolerance of that member's stage."""

@@ -88,7 +88,7 @@ def test_the_critical_size_of_a_habitat():
     """A population persists just where its growth rate exceeds the first eigenvalue's loss."""
     loss = -np.linalg.eigvalsh(matrix(HELD))[-1]
     dying, living = (
-        evolve(HELD, lambda t, u, r=r: r * loss * u * (1 - u), BUMP, np.array([0, 250, 300]) / loss, rtol=1e-4)
+        evolve(HELD, lambda t, u, r=r: r * loss * u * (1 - u), BUMP, np.array([0, 250, 300]) / loss, rtol=1e-3)
         for r in (0.97, 1.03)
     )
     assert np.log(dying[2].max() / dying[1].max()) / 50 == pytest.approx(-0.03, rel=0.01)
