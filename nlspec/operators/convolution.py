@@ -59,7 +59,7 @@ class Convolution(Multiplier):
                 f"is {mass}; its Laplacian needs no mass"
             )
         ratio = grid.symbol(kernel) / mass
-        super().__init__(checked_symbol(grid, 1 + ratio, 1 + np.abs(ratio), True, f"Convolution({kernel})"), shape)
+        self._adopt(checked_symbol(grid, 1 + ratio, 1 + np.abs(ratio), True, f"Convolution({kernel})"))
         self._kernel = kernel
 
     def __repr__(self) -> str:

@@ -55,19 +55,19 @@ class Laplacian(Multiplier):
     @ignoring_float_errors
     def __init__(
         self,
-        kernel: Kernel | GridSymbol,
+        kernel: Kernel,
         shape: Shape,
         lengths: ArrayLike = math.tau,
         *,
         boundary: Boundary = "periodic",
     ) -> None:
-        if isinstance(kernel, GridSymbol):  # arithmetic passes its finished result, which brings its own grid
-            symbol = kernel
-        else:
-            grid = Grid.checked(shape, lengths, boundary)
-            eigenvalues = grid.symbol(kernel)
-            symbol = GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, repr(kernel))
-        super().__init__(symbol, shape)
+        grid = Grid.checked(shape, lengths, boundary)
+        eigenvalues = grid.symbol(kernel)
+        self._adopt(GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, repr(kernel)))
+
+    def __repr__(self) -> str:
+        name = self._symbol.name  # a kernel's, or an expression in brackets, which no constructor takes
+        return super().__repr__() if name.startswith("(") else f"Laplacian({name}, {self._grid})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(state["_symbol"], np.ndarray):  # format 1 kept plain arrays, always in the half layout

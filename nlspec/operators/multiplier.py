@@ -70,19 +70,25 @@ class Multiplier(OnGrid):
     @ignoring_float_errors
     def __init__(
         self,
-        symbol: Callable[..., ArrayLike] | GridSymbol,
+        symbol: Callable[..., ArrayLike],
         shape: Shape,
         lengths: ArrayLike = math.tau,
         *,
         boundary: Boundary = "periodic",
     ) -> None:
-        # Subclasses and arithmetic pass a finished GridSymbol, which brings its own grid.
-        if not isinstance(symbol, GridSymbol):
-            symbol = from_wavevector_function(Grid.checked(shape, lengths, boundary), symbol)
+        self._adopt(from_wavevector_function(Grid.checked(shape, lengths, boundary), symbol))
+
+    @classmethod
+    def _of(cls, symbol: GridSymbol) -> Multiplier:
+        operator = super().__new__(cls)
+        operator._adopt(symbol)
+        return operator
+
+    def _adopt(self, symbol: GridSymbol) -> None:
         self._symbol, self._grid = symbol, symbol.grid
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._symbol.name}, {self._grid})"
+        return f"<{type(self).__name__} of {self._symbol.name} on {self._grid}>"
 
     @property
     def eigenvalues(self) -> np.ndarray:
@@ -294,7 +300,7 @@ class Multiplier(OnGrid):
         >>> print(A.map(lambda m: np.where(m == 0, 0, 1 / m)).eigenvalues)
         [0.   1.   0.25 1.  ]
         """
-        return Multiplier(mapped(self._symbol, f), self.shape)
+        return from_symbol(mapped(self._symbol, f))
 
     def _polynomial_type(self, other: object) -> type[Multiplier]:
         """The class of a sum or product of this operator and `other`."""
@@ -309,12 +315,18 @@ class Multiplier(OnGrid):
             operand = other._symbol
         elif isinstance(other, numbers.Complex) and sign != "@":
             operand = constant(self._grid, other)
+        elif isinstance(other, np.ndarray) and sign != "@":
+            raise TypeError(
+                f"a {type(self).__name__} combines only with numbers and multipliers, got {checks.shown(other)}, and a "
+                "coefficient that varies in space is neither. In evolve, put it in the nonlinear term, as in "
+                "lambda t, u: -c * u. To solve (L - c) u = f, use a Body's solve(f, shift=c). To apply L, write L(u)"
+            )
         else:
             return NotImplemented
         left, right = (operand, self._symbol) if reflected else (self._symbol, operand)
         divides_by_operator = sign == "/" and (reflected or isinstance(other, Multiplier))
         result_type = Multiplier if divides_by_operator else self._polynomial_type(other)
-        return result_type(combined(left, sign, right), self.shape)
+        return from_symbol(combined(left, sign, right), result_type)
 
     def __add__(self, other: Multiplier | complex) -> Multiplier:
         """The sum. A number stands for that multiple of the identity."""
@@ -355,10 +367,15 @@ class Multiplier(OnGrid):
         """The principal power. If real fields stay real, a fractional one needs that no eigenvalue is negative."""
         exponent = checks.finite("exponent", exponent)
         result_type = self._polynomial_type(self) if exponent >= 0 and exponent % 1 == 0 else Multiplier
-        return result_type(power(self._symbol, exponent), self.shape)
+        return from_symbol(power(self._symbol, exponent), result_type)
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+def from_symbol(symbol: GridSymbol, kind: type[Multiplier] = Multiplier) -> Multiplier:
+    """The operator of a finished symbol, which brings its own grid and needs none of a constructor's work."""
+    return kind._of(symbol)
 
 
 def symbol_of(operator: Multiplier) -> GridSymbol:

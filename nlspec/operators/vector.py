@@ -15,7 +15,7 @@ from ..kernels.base import Kernel
 from .fields import as_field, on_real_and_imaginary_parts
 from .geometry import OnGrid
 from .grid import Grid, Layout, Shape
-from .multiplier import Multiplier
+from .multiplier import Multiplier, from_symbol
 from .symbol import checked_symbol
 from .transform import Transform, scale
 
@@ -149,7 +149,7 @@ class Gradient(_Derivative):
         # g oscillates through zero, so its error is in proportion to its largest value.
         rounding_scale = np.broadcast_to(k * np.abs(self._factor).max(), self._factor.shape)
         name = f"Gradient({self._kernel})[{axis % d}]"
-        return Multiplier(checked_symbol(self._grid, 1j * k * self._factor, rounding_scale, True, name), self.shape)
+        return from_symbol(checked_symbol(self._grid, 1j * k * self._factor, rounding_scale, True, name))
 
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         return np.stack([derivative * u for derivative in derivatives], self._component_axis)

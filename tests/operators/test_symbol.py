@@ -45,7 +45,8 @@ def test_powers_at_zero_and_on_the_branch_cut():
 
 def test_names_stay_short():
     A = L = Laplacian(KERNEL, (8, 8))
-    assert repr(1 - L).startswith(f"Laplacian((1.0 - {KERNEL}), (8, 8), ")
+    assert repr(1 - L).startswith(f"<Laplacian of (1.0 - {KERNEL}) on (8, 8), ")
+    assert repr(L).startswith(f"Laplacian({KERNEL}, (8, 8), ")
     for _ in range(22):
         A = A + 0.01 * L @ A
     assert len(pickle.dumps(A)) < 5000 and len(repr(A)) < 400
