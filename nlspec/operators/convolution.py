@@ -20,6 +20,9 @@ class Convolution(Multiplier):
     It is the `Multiplier` whose symbol is 1 + λ/mass, to an absolute error of 1e-13, and has all of its methods
     and arithmetic. The kernel's Laplacian is mass · (J∗u - u).
 
+    It averages the field's trigonometric interpolant, so a point release or a sharp edge rings, and goes below zero.
+    A `Body` keeps the kernel's sign.
+
     Parameters
     ----------
     kernel : kernel

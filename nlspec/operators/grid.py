@@ -26,6 +26,21 @@ Shape: TypeAlias = int | Sequence[int]
 Boundary: TypeAlias = str | Sequence[str]
 
 _BOUNDARIES = "periodic", "even", "odd"
+# For the names of classical walls: the reflection that tends to each, and the Body that is its nonlocal counterpart.
+_WALLS = {
+    "neumann": ("even", "Body(kernel, inside, lengths, collar=False)"),
+    "dirichlet": ("odd", "Body(kernel, inside, lengths)"),
+}
+
+
+def _checked_boundary(name: object) -> str:
+    if isinstance(name, str) and name.lower() in _WALLS:
+        reflection, body = _WALLS[name.lower()]
+        raise ValueError(
+            f"boundary must be one of {', '.join(map(repr, _BOUNDARIES))}, got {name!r}; {reflection!r} reflection "
+            f"tends to that wall as the horizon shrinks, and {body} gives the nonlocal volume constraint"
+        )
+    return str(checks.one_of("boundary", name, _BOUNDARIES))
 
 
 @dataclass(frozen=True)
@@ -43,7 +58,19 @@ class Grid:
         kinds = boundary if isinstance(boundary, tuple | list) else [boundary] * d
         if len(kinds) != d:
             raise ValueError(f"boundary must be one name or {d}, one for each axis, got {checks.shown(boundary)}")
-        return cls(lattice.shape, lattice.lengths, tuple(str(checks.one_of("boundary", b, _BOUNDARIES)) for b in kinds))
+        return cls(lattice.shape, lattice.lengths, tuple(map(_checked_boundary, kinds)))
+
+    @classmethod
+    def periodic(cls, shape: Shape, lengths: ArrayLike, boundary: Boundary) -> "Grid":
+        """For the operators that turn cosines into sines, and so cannot keep to one kind of reflection."""
+        grid = cls.checked(shape, lengths, boundary)
+        if grid.axes_with("even", "odd"):
+            raise ValueError(
+                f"boundary must be 'periodic' for this operator, which does not keep a reflection, got {boundary!r}; "
+                "mirror the field into a periodic box of twice the size and length, as np.concatenate([u, u[::-1]]) "
+                "does for an even first axis (with -u[::-1] for an odd one), and keep the first half of the result"
+            )
+        return grid
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(state["boundary"], str):  # format 1 had one boundary for all axes

@@ -14,7 +14,7 @@ from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
 from .fields import as_field, on_real_and_imaginary_parts
 from .geometry import OnGrid
-from .grid import Grid, Layout, Shape
+from .grid import Boundary, Grid, Layout, Shape
 from .multiplier import Multiplier, from_symbol
 from .symbol import checked_symbol
 from .transform import Transform, scale
@@ -28,8 +28,10 @@ def derivative_wavenumbers(grid: Grid, layout: Layout) -> list[np.ndarray]:
 
 class _Derivative(OnGrid, ABC):
     @ignoring_float_errors
-    def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau) -> None:
-        self._grid = Grid.checked(shape, lengths)
+    def __init__(
+        self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, boundary: Boundary = "periodic"
+    ) -> None:
+        self._grid = Grid.periodic(shape, lengths, boundary)
         self._kernel = kernel
         self._factor = self._grid.symbol(kernel, "gradient")
         self._component_axis = -len(self.shape) - 1
@@ -69,6 +71,8 @@ class Gradient(_Derivative):
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
         The box's side, or one for each axis.
+    boundary : str, optional
+        Only "periodic". For a reflection, mirror the field into a box of twice the size.
 
     Raises
     ------
@@ -166,6 +170,8 @@ class Divergence(_Derivative):
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
         The box's side, or one for each axis.
+    boundary : str, optional
+        Only "periodic". For a reflection, mirror the field into a box of twice the size.
 
     Raises
     ------
@@ -222,6 +228,8 @@ class Curl(_Derivative):
         The number of grid points along each of two or three axes.
     lengths : float or sequence of float, optional
         The box's side, or one for each axis.
+    boundary : str, optional
+        Only "periodic". For a reflection, mirror the field into a box of twice the size.
 
     Raises
     ------
@@ -237,10 +245,12 @@ class Curl(_Derivative):
     True
     """
 
-    def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau) -> None:
+    def __init__(
+        self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, boundary: Boundary = "periodic"
+    ) -> None:
         if len(Grid.checked(shape, lengths).shape) not in (2, 3):
             raise ValueError(f"shape must have 2 or 3 axes for the curl, got {shape}")
-        super().__init__(kernel, shape, lengths)
+        super().__init__(kernel, shape, lengths, boundary=boundary)
 
     def __call__(self, u: ArrayLike) -> np.ndarray:
         """The curl of a vector field.

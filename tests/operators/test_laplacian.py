@@ -133,7 +133,7 @@ def test_energy_is_blind_to_the_mean():
         (lambda L: L * np.ones((4, 5)), TypeError, "Laplacian"),
         (lambda L: L / 0, ValueError, "must be finite"),
         (lambda L: L**-1, ValueError, r"must be finite, got inf at mode \(0, 0\)"),
-        (lambda L: Laplacian(KERNEL, 4, boundary="neumann"), ValueError, "boundary must be one of 'periodic'"),
+        (lambda L: Laplacian(KERNEL, 4, boundary="wall"), ValueError, "boundary must be one of 'periodic'"),
     ],
 )
 def test_bad_input(action, error, message):
