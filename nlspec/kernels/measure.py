@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .base import Kernel, Measure, measure_of, second_moment, sphere_area
 from .origin import integral_from_origin
-from .panels import Panels
+from .panels import Annulus, Panels
 
 _SHORTEST = 1e-250  # a shorter horizon counts as the local limit, because its innermost panels would underflow
 
@@ -93,7 +93,7 @@ class Density(Measure):
     def mass_beyond(self, radius: float) -> float:
         if radius >= self.horizon:
             return 0.0
-        return self._as_mass(Panels(self.profile, self.horizon, self._mass_power, self.breakpoints, radius).moment)
+        return self._as_mass(Annulus(self.profile, self.horizon, self._mass_power, self.breakpoints, radius).moment)
 
     @property
     def _mass_power(self) -> float:

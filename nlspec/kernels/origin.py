@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..special.compensated import EPS
-from .panels import Panels
+from .panels import Annulus
 
 _DEPTHS = 48, 128, 256, 512, 640  # halvings of δ, below which `integral_from_origin` tries a power law in turn
 _SLOPE_SPAN = 16  # halvings over which that law's exponent is measured
@@ -51,9 +51,9 @@ def integral_from_origin(
             break
         verdict = math.nan
         check = _power_law_integral(near, near * (far / middle), t, power) if near else 0.0
-        panels = Panels(profile, delta, power, breakpoints, delta * t)
-        if abs(tail - check) <= _TAIL_TOLERANCE * (panels.absolute_moment + abs(tail)):
-            return panels.moment + tail
+        outside = Annulus(profile, delta, power, breakpoints, delta * t)
+        if abs(tail - check) <= _TAIL_TOLERANCE * (outside.absolute_moment + abs(tail)):
+            return outside.moment + tail
     if math.isnan(verdict):
         raise ValueError(
             "profile must follow a power of r near r = 0 for its mass to be found, or have no mass there; "

@@ -25,7 +25,6 @@ _NARROWEST = 2.0**-36  # relative to r; a kink or a square root is resolved by t
 _AGREEMENT = 5e-14  # between the integrals on two sets of panels, relative to that of the absolute value
 _CORE_PROBE = 8  # halvings into the core, where the profile is sampled to see whether it still varies
 _MOST_PANELS = 8192
-_PROBES = 4.0 ** np.arange(8)  # the kδ at which an error must be negligible
 
 
 @functools.cache
@@ -46,54 +45,23 @@ def _test_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, _NODES)).T, integrals
 
 
-class Panels:
-    """The weight w(t) = profile(δ t) t^(power - 1) on 0 < t ≤ 1, resolved. `power` is d + 2 - singularity.
+class _Weight:
+    """w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges."""
 
-    With a positive `inner` it covers inner < r ≤ δ alone, for any power, and is resolved only for its own integral.
-    """
+    _probes: np.ndarray  # the kδ at which an error must be negligible
+    _core = 0.0  # the integral of w inside the innermost edge, where that counts
 
     def __init__(
-        self,
-        profile: Callable[[np.ndarray], np.ndarray],
-        delta: float,
-        power: float,
-        breakpoints: Sequence[float],
-        inner: float = 0.0,
+        self, profile: Callable[[np.ndarray], np.ndarray], delta: float, power: float, declared: Sequence[float]
     ) -> None:
         self._profile, self._delta, self._power = profile, delta, power
-        self._declared = np.array([inner, *(r for r in breakpoints if r < delta), delta])
-        self._probes = np.zeros(1) if inner else _PROBES
-        self._core = self._core_end = 0.0
-        with np.errstate(all="ignore"):
-            edges = self._first_edges(inner) if inner else self._settle_core()
-            self._low, self._high = self._bisect(edges[:-1], edges[1:])
-            _, weights = self._gauss(self._low, self._high)
-            self.moment = float(weights.sum() + self._core)
-            self.absolute_moment = float(np.abs(weights).sum() + abs(self._core))
+        self._declared = np.array([*(r for r in declared if r < delta), delta])
 
-    def rule(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes t and weights for ∫ w(t) f(x t) dt, where x ≤ reach and f oscillates like the cosine."""
-        width = self._high - self._low
-        # The last factor keeps rounding from splitting a panel that just fits.
-        pieces = np.ceil(width / self._delta * (reach / _PANEL_PHASE) * (1 - 1e-9)).astype(int)
-        edges = [np.linspace(low, high, n + 1) for low, high, n in zip(self._low, self._high, pieces, strict=True)]
-        return self._checked_rule(np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges]))
-
-    def rule_between(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Increasing nodes t and weights for ∫ w(t) f(t) dt, where f is smooth between the radii `cuts`."""
-        edges = np.union1d(np.append(self._low, self._delta), cuts[(cuts > self._low.min()) & (cuts < self._delta)])
-        nodes, weights = self._checked_rule(edges[:-1], edges[1:])
-        return np.roll(nodes, 1), np.roll(weights, 1)  # the core's node came last, but is the smallest
-
-    def _checked_rule(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Gauss's rule on these panels, and last a node for the core."""
-        nodes, weights = self._gauss(low, high)
-        if abs(weights.sum() + self._core - self.moment) > _AGREEMENT * self.absolute_moment:
-            raise ValueError(
-                "profile gave a different integral on finer panels: it has a very narrow feature "
-                "(put breakpoints on both sides of it), or it changed after its first use"
-            )
-        return np.append(nodes, self._core_end / 2), np.append(weights, self._core)
+    def _resolve(self, edges: np.ndarray) -> None:
+        self._low, self._high = self._bisect(edges[:-1], edges[1:])
+        _, weights = self._gauss(self._low, self._high)
+        self.moment = float(weights.sum() + self._core)
+        self.absolute_moment = float(np.abs(weights).sum() + abs(self._core))
 
     def _values(self, r: np.ndarray) -> np.ndarray:
         values = self._profile(r.ravel())
@@ -138,28 +106,6 @@ class Panels:
         edges = np.union1d(self._delta * fractions, self._declared)
         return np.append(inner, edges[edges > inner])
 
-    def _settle_core(self) -> np.ndarray:
-        """Choose the core, the innermost interval, where the profile counts as constant; return the other edges."""
-        for halvings in _HALVINGS:
-            self._core_end = 2.0**-halvings
-            edges = self._first_edges(self._delta * self._core_end)
-            nodes, weights = self._gauss(edges[:-1], edges[1:])
-            outer, inner = self._values(edges[0] * np.array([1, 2.0**-_CORE_PROBE]))
-            size = self._core_end**self._power / self._power
-            self._core = outer * size
-            if abs(inner - outer) * size <= self._allowance(np.zeros(1), nodes[:, 0], weights.sum(axis=1))[0]:
-                return edges
-        growth = math.log2(abs(inner / outer)) / _CORE_PROBE if inner and outer else 0.0
-        if growth >= self._power - 1e-9:
-            raise ValueError(
-                f"profile is not integrable: it grows like r^-{growth:.6g} at r = 0, "
-                "and together with `singularity` that power must stay below d + 2"
-            )
-        raise ValueError(
-            f"profile cannot be resolved at r = 0, where it behaves like r^{-growth:.6g}; "
-            "take that power out of the profile and declare it in `singularity`"
-        )
-
     def _errors(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each panel's integral of the weight, and an estimate of its error, which is 0 if rounding explains it."""
         points, to_series, integrals = _test_rule()
@@ -198,3 +144,80 @@ class Panels:
                 np.append(old[~rough], new)
                 for old, new in zip((low, high, mass, error), (*halves, *self._errors(*halves)), strict=True)
             )
+
+
+class Annulus(_Weight):
+    """The weight on inner < r ≤ δ, for any power. It is resolved only for its own integral, `moment`."""
+
+    _probes = np.zeros(1)
+
+    def __init__(
+        self,
+        profile: Callable[[np.ndarray], np.ndarray],
+        delta: float,
+        power: float,
+        breakpoints: Sequence[float],
+        inner: float,
+    ) -> None:
+        super().__init__(profile, delta, power, [inner, *breakpoints])
+        with np.errstate(all="ignore"):
+            self._resolve(self._first_edges(inner))
+
+
+class Panels(_Weight):
+    """The weight on 0 < r ≤ δ, resolved for every eigenvalue. `power` is d + 2 - singularity."""
+
+    _probes = 4.0 ** np.arange(8)
+
+    def __init__(
+        self, profile: Callable[[np.ndarray], np.ndarray], delta: float, power: float, breakpoints: Sequence[float]
+    ) -> None:
+        super().__init__(profile, delta, power, breakpoints)
+        with np.errstate(all="ignore"):
+            self._resolve(self._settle_core())
+
+    def rule(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes t and weights for ∫ w(t) f(x t) dt, where x ≤ reach and f oscillates like the cosine."""
+        width = self._high - self._low
+        # The last factor keeps rounding from splitting a panel that just fits.
+        pieces = np.ceil(width / self._delta * (reach / _PANEL_PHASE) * (1 - 1e-9)).astype(int)
+        edges = [np.linspace(low, high, n + 1) for low, high, n in zip(self._low, self._high, pieces, strict=True)]
+        return self._checked_rule(np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges]))
+
+    def rule_between(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Increasing nodes t and weights for ∫ w(t) f(t) dt, where f is smooth between the radii `cuts`."""
+        edges = np.union1d(np.append(self._low, self._delta), cuts[(cuts > self._low.min()) & (cuts < self._delta)])
+        nodes, weights = self._checked_rule(edges[:-1], edges[1:])
+        return np.roll(nodes, 1), np.roll(weights, 1)  # the core's node came last, but is the smallest
+
+    def _checked_rule(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss's rule on these panels, and last a node for the core."""
+        nodes, weights = self._gauss(low, high)
+        if abs(weights.sum() + self._core - self.moment) > _AGREEMENT * self.absolute_moment:
+            raise ValueError(
+                "profile gave a different integral on finer panels: it has a very narrow feature "
+                "(put breakpoints on both sides of it), or it changed after its first use"
+            )
+        return np.append(nodes, self._core_end / 2), np.append(weights, self._core)
+
+    def _settle_core(self) -> np.ndarray:
+        """Choose the core, the innermost interval, where the profile counts as constant; return the other edges."""
+        for halvings in _HALVINGS:
+            self._core_end = 2.0**-halvings
+            edges = self._first_edges(self._delta * self._core_end)
+            nodes, weights = self._gauss(edges[:-1], edges[1:])
+            outer, inner = self._values(edges[0] * np.array([1, 2.0**-_CORE_PROBE]))
+            size = self._core_end**self._power / self._power
+            self._core = outer * size
+            if abs(inner - outer) * size <= self._allowance(np.zeros(1), nodes[:, 0], weights.sum(axis=1))[0]:
+                return edges
+        growth = math.log2(abs(inner / outer)) / _CORE_PROBE if inner and outer else 0.0
+        if growth >= self._power - 1e-9:
+            raise ValueError(
+                f"profile is not integrable: it grows like r^-{growth:.6g} at r = 0, "
+                "and together with `singularity` that power must stay below d + 2"
+            )
+        raise ValueError(
+            f"profile cannot be resolved at r = 0, where it behaves like r^{-growth:.6g}; "
+            "take that power out of the profile and declare it in `singularity`"
+        )
