@@ -50,6 +50,7 @@ class _CallableType(types.Callable):
         return function.overloads[arg_types]
 
     def get_call_type(self, context: Context, args: tuple[types.Type, ...], kwargs: dict[str, Any]) -> Signature:
+        args = tuple(kind.type if isinstance(kind, types.Optional) else kind for kind in args)
         kinds = [kind.dtype if isinstance(kind, types.Array) else kind for kind in args]
         if kwargs or len(kinds) != 1 or not isinstance(kinds[0], types.Boolean | types.Integer | types.Float):
             got = ", ".join([*map(str, args), *(f"{name}={kind}" for name, kind in dict(kwargs).items())])

@@ -117,7 +117,8 @@ def test_from_python_it_takes_what_eigenvalue_takes():
 def test_compiled_code_takes_any_real_number_or_array():
     @numba.njit
     def call(f, k, whole):
-        return f(k.T), f(k[::2, ::-1]), f(whole[:0]), f(whole), f(whole[1]), f(k[1, 1]), f(True), f(np.array(2.0))
+        maybe = k[1, 1] if len(k) else None
+        return f(k.T), f(k[::2, ::-1]), f(whole[:0]), f(whole), f(whole[1]), f(maybe), f(True), f(np.array(2.0))
 
     f, k, whole = Gaussian(0.3).tabulate(2), np.arange(12, dtype=np.float32).reshape(3, 4) / 3, np.array([3, -7])
     inputs = k.T, k[::2, ::-1], whole[:0], whole, whole[1], k[1, 1], 1, 2
