@@ -60,8 +60,8 @@ def _not_positive(eigenvalue: Real) -> Real:
     return lanes.minimum(0.0, eigenvalue)
 
 
-def _near_value(k: Real, delta: Real, table: Arguments) -> Real:
-    ratio = piecewise.evaluate(table.near, k, delta * table.rows_per_unit)
+def _near_value(k: Real, delta: Real, table: Arguments, scattered: bool = False) -> Real:
+    ratio = piecewise.evaluate(table.near, k, delta * table.rows_per_unit, scattered)
     return branch(
         table.is_gradient, lambda: rounded(ratio), lambda: _not_positive(piecewise.times_minus_square(ratio, k))
     )
@@ -69,7 +69,7 @@ def _near_value(k: Real, delta: Real, table: Arguments) -> Real:
 
 def _near_or_local_value(k: Real, delta: Real, table: Arguments) -> Real:
     """At δ = 0 the eigenvalue is -k² to the last bit, but the table's ratio is only within rounding of 1."""
-    return select((delta == 0.0) & ~table.is_gradient, 0.0 - k * k, _near_value(k, delta, table))
+    return select((delta == 0.0) & ~table.is_gradient, 0.0 - k * k, _near_value(k, delta, table, scattered=True))
 
 
 def _oscillation(far: Doubles, k: Real, delta: Real) -> tuple[Real, Real]:
@@ -123,7 +123,12 @@ def _from_tables(k: Real, delta: Real, *arguments: Any) -> tuple[Real, Mask]:
         is_near, is_far = _regimes(k, delta, table)
         value = branch(any_lane(is_near), lambda: _near_or_local_value(k, delta, table), lambda: k)
         value = branch(any_lane(is_far), lambda: select(is_far, _far_value(k, delta, table), value), lambda: value)
-        return select(is_near | is_far, value, math.nan), any_lane(~(is_near | is_far) & (k == k))
+        is_served = is_near | is_far
+        return branch(
+            every_lane(is_served),
+            lambda: (value, any_lane(~is_served)),
+            lambda: (select(is_served, value, math.nan), any_lane(~is_served & (k == k))),
+        )
 
     return branch(all_near, lambda: (_near_value(k, delta, table), ~all_near), from_both)
 

@@ -285,8 +285,15 @@ def look_up_four(table: Doubles, offsets: Value) -> tuple[Value, ...]:
     if not offsets.has_lanes:
         return entries(table, offsets, 4)
     builder = offsets.builder
-    rows = [builder.load(_address(builder, table, offset, 4), align=8) for (offset,) in _each_lane(offsets)]
-    return _transposed(builder, rows)
+    first = first_and_last(offsets)[0]
+
+    def for_each_lane() -> tuple[Value, ...]:
+        rows = [builder.load(_address(builder, table, offset, 4), align=8) for (offset,) in _each_lane(offsets)]
+        return _transposed(builder, rows)
+
+    return branch(
+        every_lane(offsets == first), lambda: tuple(alike(*entries(table, first, 4), lanes=True)), for_each_lane
+    )
 
 
 @traced

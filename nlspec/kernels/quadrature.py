@@ -115,6 +115,7 @@ def _table_loop(
     times_square: bool,
 ) -> int:
     for i in range(start, stop, lanes.WIDTH):
+        lanes.prefetch((wavenumbers, out), i)
         k = abs(lanes.load(wavenumbers, i, stop))
         value = piecewise.evaluate(table, k, delta * piecewise.ROWS_PER_UNIT)
         lanes.store(out, i, stop, piecewise.times_minus_square(value, k) if times_square else rounded(value))

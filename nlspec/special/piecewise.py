@@ -120,37 +120,44 @@ def _cubics(slots: Sequence[Real], u: Real) -> tuple[Real, ...]:
     return *(polynomial(slots[n::4], u) for n in range(_HIGH_SLOT)), alike(slots[_HIGH_SLOT], u)[0]
 
 
-def _cubics_in_lanes(table: Doubles, rows: Value, u: Value) -> tuple[Real, ...]:
+def _cubics_of_neighbours(table: Doubles, rows: Value, u: Value) -> tuple[Real, ...]:
     """Neighbours on a grid mostly lie in one row or two. Reading those once is twice as fast as a look-up for each."""
     first, last = lanes.first_and_last(rows)
-    in_first = rows == first
 
-    def from_several_rows() -> tuple[Real, ...]:
+    def from_shared_rows() -> tuple[Real, ...]:
+        # If both ways began by reading the first row, LLVM would read it ahead of them, and less efficiently.
         return branch(
-            every_lane(in_first | (rows == last)),
-            lambda: _cubics(select(in_first, _slots(table, first), _slots(table, last)), u),
-            lambda: look_up_cubics(table, _offset(table, rows), u),
+            every_lane(rows == first),
+            lambda: _cubics(_slots(table, last), u),
+            lambda: _cubics(select(rows == first, _slots(table, first), _slots(table, last)), u),
         )
 
-    return branch(every_lane(in_first), lambda: _cubics(_slots(table, first), u), from_several_rows)
+    are_shared = every_lane((rows == first) | (rows == last))
+    return branch(are_shared, from_shared_rows, lambda: look_up_cubics(table, _offset(table, rows), u))
 
 
 @traced
-def evaluate_row(table: Doubles, row: Value, t: Real) -> Wide:
+def evaluate_row(table: Doubles, row: Value, t: Real, scattered: bool = False) -> Wide:
     """Each lane's row at its t. Only the low bits of `row` count, so lanes past the table's end give junk.
 
-    The result's low part is the whole change within the row, so it need not be small.
+    The result's low part is the whole change within the row, so it need not be small. A traced caller whose lanes are
+    `scattered` saves the search for shared rows.
     """
     u = t * t * t
-    *quadratic, constant = _cubics_in_lanes(table, row, u) if row.has_lanes else _cubics(_slots(table, row), u)
+    if not row.has_lanes:
+        *quadratic, constant = _cubics(_slots(table, row), u)
+    elif scattered:
+        *quadratic, constant = look_up_cubics(table, _offset(table, row), u)
+    else:
+        *quadratic, constant = _cubics_of_neighbours(table, row, u)
     return Wide(constant, polynomial(quadratic, t))
 
 
 @traced
-def evaluate(table: Doubles, k: Real, rows_per_k: Real) -> Wide:
+def evaluate(table: Doubles, k: Real, rows_per_k: Real, scattered: bool = False) -> Wide:
     """`evaluate_row` at the place k · rows_per_k, a product that is never rounded."""
     shifted = fused(k, rows_per_k, ROUNDER)
-    return evaluate_row(table, to_bits(shifted), fused(k, rows_per_k, ROUNDER - shifted))
+    return evaluate_row(table, to_bits(shifted), fused(k, rows_per_k, ROUNDER - shifted), scattered)
 
 
 @traced

@@ -11,7 +11,7 @@ x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 proce
 
 
 @pytest.mark.parametrize("kernel", [nlspec.Algebraic(-2, 0.7), nlspec.Gaussian(0.3), nlspec.Gaussian(0.3, 0.7)])
-@pytest.mark.parametrize("step", [1e-3, 0.02, 0.05, 0.3])
+@pytest.mark.parametrize("step", [1e-3, 0.02, 0.05, 0.3, 0.6])
 def test_neighbours_that_share_rows_have_the_bits_of_strangers(kernel, step, rng):
     """The steps put 16 neighbours in one row, in two and in more. Some sets have equal ends and a stranger between."""
     k = np.abs(np.arange(-500, 4000) * step)
