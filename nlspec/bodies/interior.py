@@ -140,7 +140,7 @@ class Interior:
         if self._narrow or not self._positive or self.size * self._bonds > _WORTH_IT:
             return self._narrow
         slowest = self.domain.norm * (max(self.domain.stencil.reach) / max(self.domain.inside.shape)) ** 2
-        uneven_shift = np.abs(shift).max() > _CONTRAST * (np.abs(shift).min() + slowest)
+        uneven_shift = np.max(shift) > _CONTRAST * (np.abs(shift).min() + slowest)
         return bool(uneven_shift or self.domain.contrast > _CONTRAST)
 
     def _solver(self, shift: float | np.ndarray, by_bonds: bool, caution: float = 1) -> Solver:
