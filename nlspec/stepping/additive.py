@@ -4,10 +4,11 @@ It is ARK4(3)6L[2]SA of C. A. Kennedy and M. H. Carpenter, Additive Runge–Kutt
 convection–diffusion–reaction equations, Appl. Numer. Math. 44 (2003). N is explicit. The rest is implicit and L-stable,
 so stiffness does not limit the step, and all five solves have the same well-conditioned matrix 4/h - A.
 
-A step that is short enough needs no solves, and takes the whole right-hand side explicitly.
+Where it is cheaper than the solves, a step takes the whole right-hand side explicitly, in a few stable parts.
 """
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -50,17 +51,20 @@ EXPLICIT = (
 WEIGHTS = (*IMPLICIT[-1], GAMMA)
 _AFTER_LAST_STAGE = np.subtract(WEIGHTS, (*EXPLICIT[-1], 0))
 
-_EXPLICIT_REACH = 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
+_SHORT_REACH, _EXPLICIT_REACH = 0.5, 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
 _SOLVE_SHARE = 0.01  # of a step's tolerance, for each solve
 _SOLVE_RTOLS = 1e-13, 1e-2
-
 
 
 class _FirstStage(NamedTuple):
     linear: np.ndarray
     nonlinear: np.ndarray
     source: np.ndarray
-    is_stiff: bool  # the steps that error control compares must be of one kind
+    parts: int  # of an explicit step, or 0 for an implicit one; the steps that error control compares must agree
+
+
+def _stage_times(start: float, end: float) -> list[float]:
+    return [start + share * (end - start) for share in TIMES[:-1]] + [end]
 
 
 def _sum(h: float, row: tuple[float, ...] | np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -76,15 +80,27 @@ class Additive(BodyStepper):
         self._radius, self._solvers = max(-bottom, top), [ShiftedSolvers(one) for one in problem.interiors]
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
 
+    def _parts(self, h: float) -> int:
+        """How many explicit parts a step takes, or 0 if solves are cheaper."""
+        reach = h * self._radius
+        if reach <= _SHORT_REACH:
+            return 1
+        # Next to held values that move, explicit stages lose so much accuracy that the steps would stay short.
+        is_cheaper = not self._problem.moves and reach <= _EXPLICIT_REACH * self._solvers[0].cost
+        return math.ceil(reach / _EXPLICIT_REACH) if is_cheaper else 0
+
     def begin(self, t: float, h: float) -> _FirstStage:
         problem, x = self._problem, self.state[0]
-        is_stiff = h * self._radius > _EXPLICIT_REACH
-        return _FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t), is_stiff)
+        return _FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t), self._parts(h))
 
     def step(self, h: float, t: float, end: float, first: _FirstStage | None = None) -> bool:
         first = first or self.begin(t, h)
-        times = [t + share * (end - t) for share in TIMES[:-1]] + [end]
-        self.state[0] = (self._with_solves if first.is_stiff else self._without_solves)(h, times, first)
+        if first.parts:
+            for part, (start, stop) in enumerate(itertools.pairwise(np.linspace(t, end, first.parts + 1).tolist())):
+                known = self.begin(start, h) if part else first
+                self.state[0] = self._without_solves(h / first.parts, _stage_times(start, stop), known)
+        else:
+            self.state[0] = self._with_solves(h, _stage_times(t, end), first)
         return bool(np.isfinite(self.state).all())
 
     def _without_solves(self, h: float, times: list[float], first: _FirstStage) -> np.ndarray:

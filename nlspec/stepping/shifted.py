@@ -29,6 +29,11 @@ class ShiftedSolvers:
         bonds, d = interior.domain.count_bonds(), interior.domain.inside.ndim
         return bonds <= _MOST_BONDS[d] or (d < 3 and bonds <= 4 * min(interior.size, _MOST_POINTS))
 
+    @property
+    def cost(self) -> int:
+        """That of a stage with a solve, roughly, in stages without one."""
+        return 2 if self._is_sparse else 6
+
     def _factored(self, shift: float) -> Callable[[np.ndarray], np.ndarray]:
         from scipy.sparse import csc_array, eye_array
         from scipy.sparse.linalg import splu
