@@ -14,7 +14,7 @@ _LEAST_RTOL = {"float32": 1e-7, "float64": 1e-13}
 # Two ways to the same state differ by this much of it, from the rounding of the state alone.
 _ROUNDING = 16 * EPS
 # The n-th step gets rtol/2 · _EARLY/(_EARLY + n). The sum grows only as log n, so a run's length need not be known.
-_EARLY = 256
+_EARLY = 64
 # In eps of the largest value so far, the most that is put down to cancellation in N.
 _CANCELLATION = 64
 

@@ -78,8 +78,8 @@ def test_a_decaying_solution_keeps_its_digits():
 @pytest.mark.parametrize("count", [2, 1001])
 def test_errors_do_not_add_up_in_a_long_run(count):
     times = np.linspace(0, 300, count)
-    u = evolve(1j * L, lambda t, u: 1j * u, WAVE, times, rtol=1e-3)
-    assert_close(u, np.exp(1j * (RATE + 1) * times[:, None]) * WAVE, 1e-2)
+    u = evolve(1j * L, lambda t, u: -1j * u, WAVE, times, rtol=1e-3)
+    assert_close(u, np.exp(1j * (RATE - 1) * times[:, None]) * WAVE, 1e-2)
 
 
 @RTOLS
