@@ -14,7 +14,7 @@ figure, panels = plt.subplots(1, 3, figsize=(12, 3.6))
 kernels = {"local": nlspec.Local(), "nonlocal": nlspec.Algebraic(alpha=1, delta=0.5)}
 for axes, (name, kernel) in zip(panels, kernels.items(), strict=False):
     L = nlspec.Laplacian(kernel, shape)
-    u = nlspec.evolve(0.1**2 * L, lambda t, u: u - u * u * u, u0, [0, 10], dt=0.1)[-1]
+    u = nlspec.evolve(0.1**2 * L, lambda t, u: u - u * u * u, u0, [0, 10], rtol=1e-3)[-1]
     print(f"{name}: largest step between neighbours {np.abs(np.diff(u)).max():.3f}")
     show_field(axes, u, name, "u", cmap="RdBu_r", vmin=-1.2, vmax=1.2)
     panels[2].plot(L.grid[0][:, 0], u[:, shape[1] // 2], label=name)

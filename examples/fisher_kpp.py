@@ -12,7 +12,7 @@ diffusion = DIFFUSIVITY * nlspec.Laplacian(nlspec.Local(), shape, length)
 J = nlspec.Convolution(nlspec.Algebraic(0, delta=1), shape, length)  # the mean over a disc of radius 1
 
 u0 = 1 + 0.1 * np.random.default_rng(0).normal(size=shape)
-u = nlspec.evolve(diffusion, lambda t, u: u * (1 - J(u)), u0, [0, END], dt=0.5)[-1]
+u = nlspec.evolve(diffusion, lambda t, u: u * (1 - J(u)), u0, [0, END], rtol=1e-3)[-1]
 
 # Next to u = 1, a mode grows at the rate that is its eigenvalue of DΔ - J.
 k, rates = np.hypot(*J.wavenumbers).ravel(), (diffusion - J).eigenvalues.ravel()

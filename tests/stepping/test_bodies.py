@@ -1,6 +1,7 @@
 """Stepping on bodies, against closed forms and against a dense matrix."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -208,3 +209,8 @@ def test_bad_input(name, value):
 def test_a_grid_holds_nothing():
     with pytest.raises(ValueError, match="held must be None unless linear is a Body"):
         evolve(nlspec.Laplacian(KERNEL, 4), None, np.ones(4), [0, 1], held=np.cos)
+
+
+def test_the_island_example(example):
+    insulated, hostile, roaming = map(float, re.findall(r"ends at (\S+)", example("island")))
+    assert insulated == 1 and 0.3 < hostile < 0.7 and roaming < 0.002
