@@ -7,6 +7,7 @@ from . import distributed, reference, ufuncs
 from .algebraic.eigenvalue import eigenvalue
 from .algebraic.peridynamic import peridynamic_eigenvalues
 from .bodies.body import Body
+from .interval.interval import Interval
 from .kernels.decaying import Exponential, Gaussian, Tempered
 from .kernels.power import Algebraic, Fractional, Local, Logarithmic, Shell
 from .kernels.radial import Radial
@@ -36,6 +37,7 @@ __all__ = [
     "Fractional",
     "Gaussian",
     "Gradient",
+    "Interval",
     "Laplacian",
     "Local",
     "Logarithmic",

@@ -1,0 +1,162 @@
+"""The basis on a mesh, and its matrices.
+
+A function is given by its values at each piece's two ends, and by its bubbles. The end values come from nested
+plateaus. Plain hats would not do: on a piece of width h their energies are as large as 1/h and cancel, and the rounding
+that is left would act as a sink. Nor would nested hats, in which a narrow spike is a difference of wide functions.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .form import Form
+from .mesh import Mesh, layers, merged
+from .series import DEGREE, NARROWEST, ORDERS, Series, gauss, polynomials
+from .weight import Weight
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def _plateaus(edges: np.ndarray, held: bool, density: np.ndarray | float) -> np.ndarray:
+    """Each column is 1 on a run of edges, and 0 on the others. Unless `held`, the first is the constant.
+
+    Runs are joined across the shortest piece first. At each join, the run with the smaller integral of `density` is
+    a column.
+    """
+    widths, count = np.diff(edges), len(edges)
+    areas = np.convolve(widths * density, [1, 1])
+    if held:
+        areas[[0, -1]] = np.inf
+    other_end, runs = list(range(count)), []
+    for piece in widths.argsort(kind="stable"):
+        first, last = other_end[piece], other_end[piece + 1]
+        other_end[first], other_end[last] = last, first
+        lighter = min(slice(first, piece + 1), slice(piece + 1, last + 1), key=lambda run: areas[run].sum())
+        runs += [lighter] * bool(areas[lighter].sum() < np.inf)
+    starts, stops = np.array([(0, count)] * (not held) + [(run.start, run.stop) for run in runs]).T
+    return ((np.arange(count)[:, None] >= starts) & (np.arange(count)[:, None] < stops)).astype(float)
+
+
+def collar(weight: Weight, held: tuple[Series, Series]) -> tuple[Series, Series]:
+    """The held values on layers that lengthen away from the walls, without the terms that are only rounding."""
+    reach, sides = max(weight.reach, NARROWEST), []
+    for side, wall, sign in zip(held, (0, 1), (-1, 1), strict=True):
+        edges = merged(np.sort([wall, wall + sign * reach]), side.edges)
+        side = side.on(merged(edges, wall + sign * layers(2 * NARROWEST, reach)))
+        side.terms[np.abs(side.terms) < 1e-15 * side.sizes[:, None]] = 0
+        sides.append(side)
+    return sides[0], sides[1]
+
+
+def degrees_of(series: Series) -> np.ndarray:
+    return ((series.terms != 0) * ORDERS).max(axis=1).clip(min=1)
+
+
+class Space:
+    """The unknown functions on a mesh, and a known one, the lift, which has the held values outside.
+
+    stiffness, mass   a(u, v) and ∫ u v for the unknown functions; if insulated, the first of them is the constant
+    """
+
+    def __init__(self, weight: Weight, mesh: Mesh, sides: tuple[Series, Series] | None, shift: Series | None) -> None:
+        from scipy import sparse
+
+        self.mesh, count = mesh, len(mesh.degrees)
+        edges, degrees, before = mesh.edges, mesh.degrees, 0
+        if sides:
+            edges = np.concatenate([sides[0].edges[:-1], edges, sides[1].edges[1:]])
+            degrees, before = np.concatenate([degrees_of(sides[0]), degrees, degrees_of(sides[1])]), len(sides[0].terms)
+        self._inside = inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
+        left, right, unknown = self._end_values(weight, before, shift)
+        self._bubbles = bubbles = (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
+        self._unknown = unknown = np.append(unknown, np.repeat(inside, degrees - 1))
+
+        # P_k - P_(k-2) is the bubble k, and the end values give the first two terms.
+        piece, order = np.nonzero(bubbles[inside])
+        rows, columns = piece * (DEGREE + 1) + order, np.flatnonzero(np.repeat(inside, degrees - 1))
+        entries = np.repeat([1.0, -1.0], len(rows)), (np.append(rows, rows - 2), np.tile(columns, 2))
+        lines = np.stack([right + left, right - left], axis=1)[inside].reshape(2 * count, -1) / 2
+        spread = sparse.kron(sparse.eye(count), sparse.eye(DEGREE + 1, 2), format="csr")
+        blocks = [spread @ sparse.csr_array(lines), sparse.csr_array(entries, shape=(spread.shape[0], bubbles.sum()))]
+        to_terms = sparse.csc_array(sparse.hstack(blocks))
+        self._to_terms, self._lift_terms = to_terms[:, np.flatnonzero(unknown)], to_terms[:, np.flatnonzero(~unknown)]
+        self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)
+
+        energy = _energy(Form(weight, edges, degrees, inside), left, right, degrees)
+        self.stiffness, self._coupling = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)]
+        self.mass = self._to_terms.T @ sparse.diags(self._norms.ravel()) @ self._to_terms
+        self._beyond = weight.beyond if sides else 0.0
+        if self._beyond:
+            self.stiffness += self._beyond * self.mass.toarray()
+
+    def _end_values(
+        self, weight: Weight, before: int, shift: Series | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each piecewise linear function's values at the pieces' left and right ends, and whether it is unknown."""
+        z, inside = self.mesh.edges, self._inside
+        density = weight.stiffness(1.0) + (shift.on(z).sizes if shift else 0)
+        nodal, outer = _plateaus(z, before > 0, density), np.flatnonzero(~inside)
+        # A half of a hat makes a jump. They are numbered 2i at the left end of piece i, and 2i + 1 at its right end.
+        at_corner = np.isin(z[:-1], self.mesh.corners)
+        at_corner[0] = before > 0
+        jumps = np.append(2 * (before + np.flatnonzero(at_corner)), [2 * (before + len(z)) - 3] * (before > 0))
+        halves = np.concatenate([jumps if weight.jumps else [], np.ravel([2 * outer, 2 * outer + 1], "F")]).astype(int)
+        ends = np.zeros((len(inside), 2, nodal.shape[1] + len(halves)))
+        ends[inside, 0, : nodal.shape[1]], ends[inside, 1, : nodal.shape[1]] = nodal[:-1], nodal[1:]
+        ends[halves // 2, halves % 2, nodal.shape[1] + np.arange(len(halves))] = 1
+        unknowns = ends.shape[2] - 2 * len(outer)
+        if before:  # the lift joins the values at the two walls by a straight line
+            for column, line in (unknowns + 2 * before - 1, 1 - z), (unknowns + 2 * before, z):
+                ends[inside, 0, column], ends[inside, 1, column] = line[:-1], line[1:]
+        return ends[:, 0], ends[:, 1], np.arange(ends.shape[2]) < unknowns
+
+    def lift(self, sides: tuple[Series, Series] | None) -> tuple[np.ndarray, np.ndarray]:
+        """The lift's terms inside, and its energy with each unknown function."""
+        if not sides:
+            return np.zeros_like(self._norms), np.zeros(len(self.stiffness))
+        terms = np.concatenate([side.terms for side in sides])
+        bubbles = np.zeros_like(terms)
+        for parity in 0, 1:
+            bubbles[:, parity::2] = np.cumsum(terms[:, parity::2][:, ::-1], axis=1)[:, ::-1]
+        ends = np.stack([bubbles[:, 0] - bubbles[:, 1], bubbles[:, 0] + bubbles[:, 1]], axis=1)
+        known = np.append(ends, bubbles[self._bubbles[~self._inside]])
+        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds nothing.
+        return (self._lift_terms @ known).reshape(self._norms.shape), self._coupling @ known
+
+    def terms(self, coefficients: np.ndarray) -> np.ndarray:
+        """Legendre's terms on each piece, for one vector of unknowns or for each column."""
+        return (self._to_terms @ coefficients).T.reshape(*coefficients.shape[1:], *self._norms.shape)
+
+    def load(self, terms: np.ndarray) -> np.ndarray:
+        """The integral of a series on this mesh against each unknown function."""
+        return self._to_terms.T @ (self._norms * terms).ravel()
+
+    def weighted(self, factor: np.ndarray, lift: np.ndarray) -> tuple[csr_array, np.ndarray]:
+        """The mass matrix with a series as its weight, and the load of that series times the lift."""
+        from scipy import sparse
+
+        nodes, weights = gauss(3 * DEGREE // 2 + 1)
+        basis = polynomials(nodes)
+        blocks = (basis.T * (factor[:, 1:] @ basis.T[1:] * weights * self._norms[:, :1])[:, None]) @ basis
+        blocks[:, ORDERS, ORDERS] += factor[:, :1] * self._norms
+        tested = self._to_terms.T @ sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
+        return tested @ self._to_terms, tested @ lift.ravel()
+
+
+def _energy(form: Form, left: np.ndarray, right: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """a(u, v) for the piecewise linear functions with these end values, followed by all the bubbles."""
+    lines, mixed = np.zeros((left.shape[1],) * 2), np.zeros((len(form.shapes), left.shape[1]))
+    for i, degree in enumerate(degrees):
+        js = np.flatnonzero(form.mixed[i].any(axis=1))
+        steps = np.where(js[:, None] > i, left[js] - right[i], left[i] - right[js])
+        mixed[form.starts[i] : form.starts[i + 1]] = form.mixed[i, js, :degree].T @ steps
+        lines += (steps[js > i].T * form.steps[i, js[js > i]]) @ steps[js > i]
+    ramps, rises = form.starts[:-1], right - left
+    bubbles = np.setdiff1d(np.arange(len(form.shapes)), ramps)
+    lines += mixed[ramps].T @ rises
+    mixed += form.shapes[:, ramps] @ rises
+    lines += rises.T @ mixed[ramps]
+    return np.block([[lines, mixed[bubbles].T], [mixed[bubbles], form.shapes[np.ix_(bubbles, bubbles)]]])

@@ -1,0 +1,132 @@
+"""What an `Interval` refuses, the cures that it offers, its copies and its example."""
+
+import copy
+import math
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+from nlspec import Algebraic, Exponential, Fractional, Interval, Local, Radial, Shell
+
+from .common import assert_same, interior
+
+LINE, INSULATED = Interval(Local(), 0, 1), Interval(Local(), 0, 1, insulated=True)
+NONLOCAL, FRACTIONAL = Interval(Algebraic(0, 0.25), 0, 1), Interval(Fractional(0.5), 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: Interval(1.0, 0, 1), TypeError, "kernel must be a kernel"),
+        (lambda: Interval(Shell(0.1), 0, 1), ValueError, "kernel must have a density"),
+        (lambda: Interval(Algebraic(3.5, 1), 0, 1), ValueError, "alpha"),
+        (lambda: Interval(Algebraic(0, 1e200), 0, 1), ValueError, "kernel must reach at most"),
+        (
+            lambda: Interval(Radial(lambda r: 1e-100 + 0 * r, 1, normalize=False), 0, 1e-79),
+            ValueError,
+            "kernel must neither vanish",
+        ),
+        (
+            lambda: Interval(Radial(lambda r: 1 + (r > 0.3), 1), 0, 1),
+            ValueError,
+            "profile cannot be resolved at r = 0.3",
+        ),
+        (lambda: Interval(Local(), 1, 1), ValueError, "b must be above a = 1.0"),
+        (lambda: Interval(Local(), -math.inf, 1), ValueError, "a must be finite"),
+        (lambda: Interval(Local(), 1e15, 1e15 + 1), ValueError, "b must be a million doubles"),
+        (lambda: Interval(Local(), 0, 1, insulated=1), TypeError, "insulated must be True or False"),
+        (lambda: Interval(Local(), 0, 1, breakpoints=[math.nan]), ValueError, "breakpoints must be finite"),
+        (lambda: LINE.solve(np.ones(5)), TypeError, "f must be a number or a function of x"),
+        (lambda: LINE.solve("1"), TypeError, "f must be a number or a function of x"),
+        (lambda: LINE.solve(1, None), TypeError, "g must be a number or a function of x"),
+        (lambda: LINE.solve(1, shift=math.inf), ValueError, "shift must be finite"),
+        (lambda: LINE.solve(1, project="yes"), TypeError, "project must be True or False"),
+        (lambda: LINE.solve(lambda x: [x, x]), ValueError, "f must return one number for each x"),
+        (lambda: LINE.solve(lambda x: np.log(x - 0.5)), ValueError, "f must be finite, got nan at x = 0.0"),
+        (lambda: LINE.solve(lambda x: np.ma.log(x - 0.5)), ValueError, "f must be finite"),
+        (lambda: LINE.solve(lambda x: math.log(x - 0.5)), ValueError, "f must be defined at x = 0.0"),
+        (lambda: LINE.solve(lambda x: 1 / x), ValueError, "f cannot be resolved at x = 0.0: it must be bounded"),
+        (lambda: LINE.solve(lambda x: np.sin(1e7 * x)), ValueError, "f cannot be resolved between .* too wiggly"),
+        (lambda: LINE.solve(1, shift=-(math.pi**2)), ValueError, "shift must differ from every eigenvalue"),
+        (lambda: LINE.solve(1, shift=-4.00001 * math.pi**2), ValueError, "one lies within 2e-06"),
+        (lambda: NONLOCAL.solve(1, shift=-96), ValueError, "shift must differ from every eigenvalue"),
+        (lambda: Interval(Local(), 0, 1e9).solve(1e300), ValueError, "f times the squared length"),
+        (lambda: INSULATED.solve(0, 1), ValueError, "g must be 0 on an insulated interval"),
+        (lambda: FRACTIONAL.solve(0, np.sin), ValueError, "g must be a number with Fractional"),
+        (lambda: FRACTIONAL(np.sin), ValueError, "kernel must have a finite reach"),
+        (lambda: LINE.propagate(1, -1), ValueError, "t must be finite and at least 0"),
+        (lambda: LINE.modes(0), ValueError, "n must be an integer from 1 to 500"),
+        (lambda: LINE.modes(2.5), ValueError, "n must be an integer"),
+    ],
+)
+def test_bad_input(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
+
+
+@pytest.mark.parametrize(("a", "jump"), [(0, 0.5), (0, 1 / 3), (-0.4, 0), (1e6, 1e6 + 1 / 3)])
+def test_an_undeclared_jump_is_named_well_enough_to_declare_it(a, jump):
+    def f(x):
+        return 2.0 * (x > jump)
+
+    def exact(x):
+        return np.maximum(x - jump, 0) ** 2
+
+    with pytest.raises(ValueError, match=r"f cannot be resolved at x = .* breakpoints") as caught:
+        Interval(Local(), a, a + 1).solve(f)
+    named = float(re.search(r"x = (\S+):", str(caught.value))[1])
+    assert_same(Interval(Local(), a, a + 1, breakpoints=[named]).solve(f, exact), exact, interior(a, a + 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "call", "place"),
+    [
+        ("g", lambda line, step: line.solve(0, step), 1.1),
+        ("shift", lambda line, step: line.solve(1, shift=step), 0.3),
+        ("u", lambda line, step: line.propagate(step, 0.01), 0.3),
+        ("u", lambda line, step: line(step), -0.1),
+    ],
+)
+def test_every_kind_of_data_may_jump_only_at_a_breakpoint(name, call, place):
+    with pytest.raises(ValueError, match=f"{name} cannot be resolved at x = {place}:"):
+        call(NONLOCAL, lambda x: x > place)
+    assert np.abs(call(Interval(Algebraic(0, 0.25), 0, 1, breakpoints=place), lambda x: x > place)(0.1)) > 1e-4
+
+
+def test_noise_from_a_far_origin_is_cured_by_moving_the_interval():
+    with pytest.raises(ValueError, match=r"noisy .* near the origin"):
+        Interval(Local(), 1e6, 1e6 + 1).solve(lambda x: np.sin(3 * x))
+    assert_same(LINE.solve(lambda x: -9 * np.sin(3 * x), lambda x: np.sin(3 * x)), lambda x: np.sin(3 * x))
+
+
+def test_held_values_that_outgrow_the_tail_need_a_horizon():
+    with pytest.raises(ValueError, match=r"g must not grow so quickly .* give the kernel a horizon"):
+        Interval(Exponential(1), 0, 1).solve(0, lambda x: np.exp(0.9 * x))
+    assert_same(Interval(Exponential(1, 3), 0, 1).solve(6, lambda x: 3 * x * x), lambda x: 3 * x * x)
+
+
+def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
+    monkeypatch.setattr("nlspec.interval.problems.MOST_UNKNOWNS", 900)
+    with pytest.raises(ValueError, match=r"the solution cannot be resolved near x = .* less negative"):
+        LINE.solve(1, shift=-1e6)
+    with pytest.raises(ValueError, match=r"the first 100 modes cannot be resolved .* ask for fewer"):
+        LINE.modes(100)
+    assert LINE.solve(1, shift=-1)(0.5) == pytest.approx(1 - 1 / math.cos(0.5), rel=1e-12)
+    assert LINE.modes(3)[0][-1] == pytest.approx(-9 * math.pi**2, rel=1e-12)
+
+
+def test_a_pickle_holds_only_what_defines_the_interval():
+    line = Interval(Algebraic(0, 0.25), 0, 1, insulated=True, breakpoints=[0.5])
+    before, u = pickle.dumps(line), line.solve(np.exp, shift=1)
+    assert pickle.dumps(line) == before and len(before) < 300
+    assert re.findall(rb"nlspec[\w.]*[a-z]", before) == [b"nlspec.interval.interval", b"nlspec.kernels.power"]
+    for twin in pickle.loads(before), copy.deepcopy(line):
+        assert repr(twin) == f"Interval({Algebraic(0, 0.25)}, 0.0, 1.0, insulated=True, breakpoints=(0.5,))"
+    assert_same(twin.solve(np.exp, shift=1), pickle.loads(pickle.dumps(u)), tolerance=1e-14)
+
+
+def test_the_caller_s_error_settings_do_not_matter():
+    with np.errstate(all="raise"):
+        assert Interval(Exponential(0.1), 0, 1).propagate(1, 1e5)(0.5) == 0
