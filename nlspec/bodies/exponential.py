@@ -89,7 +89,7 @@ def _by_solves(interior: Interior, x: np.ndarray, held: np.ndarray, t: float) ->
     tolerances = iter(np.minimum(_TERM_ERROR / np.maximum.accumulate(np.abs(coefficients[::-1])), 1e-2))
     # A solver's advice is about an rtol, which the caller does not have.
     with progress_bar(len(coefficients) - 1, " solves") as advance, contextlib.suppress(RuntimeError):
-        solver = interior.firm_solver(shift, _TERM_ERROR, _ACCURACY)
+        solver = interior.routes.firm_solver(shift, _TERM_ERROR, _ACCURACY)
         source = interior.held_source("u", held, solver)
 
         def mapped(vector: np.ndarray, weight: float) -> np.ndarray:

@@ -1,49 +1,28 @@
-"""A body's operator as a symmetric matrix A on its inside points, and the choice of how to apply and invert it."""
+"""A body's operator as a symmetric matrix A on its inside points, and the fields that it reads."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.values import WIDTH
 from ..frontend import checks
 from ..frontend.memory import available_bytes, in_units
 from ..operators.fields import as_field
-from ..special.compensated import EPS
-from .aggregates import Aggregates
 from .arrays import Labels
-from .direct import Direct
 from .domain import Domain
-from .solver import Advance, Solver, silent
-from .spectral import Spectral
+from .routes import Routes
+from .solver import Solver
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Read = Literal["inside", "held", "both"]
 
-# An FFT and its inverse cost as much for each point of their box as summing this many bonds does.
-_BONDS_PER_TRANSFORM = 120
-# Up to this many bonds a point, aggregates are about as quick as the periodic inverse at its best.
-_NARROW = 400
-# The most bonds in all for which they replace it where it would be slow, and where it would be wrong.
-_WORTH_IT, _AFFORDABLE = 10**9, 10**10
-_BONDS_PER_STEP = 8  # a whole solve by aggregates costs one step by FFT for every so many bonds of a point
-_CONTRAST = 100  # of conductivities, beyond which the periodic inverse is slow
-# A weight this far below the largest may join two parts of a body too weakly for an FFT's residual to notice.
-_WEAK = 1e-4
-# If points lose this fraction of the operator's norm to a shift or to held points, the diagonal is inverse enough.
-_LEAKY = 0.03
-# How far an error may exceed the aggregates' guess at it, and the periodic inverse's on a body in several parts.
-_BONDS_CAUTION, _PERIODIC_CAUTION = 10, 1000
-_SYMBOL_ROUNDING = 64 * EPS  # relative to the symbol's largest value
-# An iteration is given up after this many steps without progress, and one more for each cell along the box's sides.
-_PATIENCE = 200
+_STEP_SLACK = 1e-10  # a time step's solve need not prove that its error is smaller than this
 _BYTES_PER_ENTRY = 28  # of a sparse matrix, while it is being put together
 
 
@@ -52,31 +31,7 @@ class Interior:
 
     def __init__(self, domain: Domain, labels: Labels) -> None:
         self.domain, self.labels, self.size = domain, labels, domain.size
-        stencil, inside = domain.stencil, domain.inside
-        self._bonds = int(stencil.copies.sum())
-        self._positive = stencil.weights.min() >= 0 and stencil.beyond >= 0
-        self._last_solver: tuple[tuple[float, float, float], Solver] | None = None
-
-        # Each run of points along the last axis leaves about half of its last set of lanes empty.
-        runs = np.count_nonzero(inside[..., 1:] > inside[..., :-1]) + np.count_nonzero(inside[..., 0])
-        lanes = max(self.size + runs * WIDTH // 2, runs * WIDTH)
-        summed = lanes * self._bonds <= _BONDS_PER_TRANSFORM * np.prod(domain.box.shape, dtype=float)
-        self._product = self._direct if summed else self._spectral
-        # A plump body that is held all round is close to the periodic problem.
-        plump = domain.open and runs <= 2 * np.count_nonzero(inside.any(axis=-1))
-        self._narrow = self._bonds <= _NARROW and self._positive and not plump
-
-    @functools.cached_property
-    def _direct(self) -> Direct:
-        return Direct(self.domain)
-
-    @functools.cached_property
-    def _spectral(self) -> Spectral:
-        return Spectral(self.domain)
-
-    @functools.cached_property
-    def _aggregates(self) -> Aggregates:
-        return Aggregates(self.domain, self._direct)
+        self.routes = Routes(domain)
 
     def _points(self, read: Read) -> np.ndarray:
         domain = self.domain
@@ -100,11 +55,11 @@ class Interior:
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """L u inside and 0 elsewhere, for one real field."""
-        return self._product.on_field(u)
+        return self.routes.product.on_field(u)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """A times the vector."""
-        return self._product.apply(x)
+        return self.routes.product.apply(x)
 
     def held_source(self, name: str, g: np.ndarray, solver: Solver | None = None) -> np.ndarray:
         """What the held values of one real field add to A times a vector, as exactly as a `solver` needs it."""
@@ -112,15 +67,14 @@ class Interior:
         held, loose = np.where(self._points("held"), g, 0), self.domain.loose
         if not held.any():
             return np.zeros(self.size)
-        source = (solver.operator if solver else self._product).on_field(held)[self.domain.inside]
+        source = (solver.operator if solver else self.routes.product).on_field(held)[self.domain.inside]
         # An FFT leaves its rounding on loose pieces too, where a small shift would magnify it.
         return np.where(loose.spread(loose.chosen), 0, source) if loose else source
 
-    @functools.cached_property
+    @property
     def bounds(self) -> tuple[float, float]:
         """Two numbers with 0 and all the eigenvalues of A between them. The upper is 0 unless modes may grow."""
-        bottom, top = self._spectral.bounds()
-        return bottom, 0.0 if self._positive or top < -_SYMBOL_ROUNDING * bottom else top
+        return self.routes.bounds
 
     def matrix(self) -> csr_array:
         """A as a sparse matrix."""
@@ -132,101 +86,9 @@ class Interior:
                 f"the matrix has {entries:,} entries and needs {in_units(needed)}, but {in_units(int(free))} is free; "
                 "use aslinearoperator(), or a kernel with a shorter horizon"
             )
-        links = self._direct.graph(signed=True).links(np.arange(self.size))
-        return links - diags_array(self._direct.totals(signed=True)[0], format="csr")
-
-    def _follows_bonds(self, shift: float | np.ndarray) -> bool:
-        """Whether aggregates are quicker than the periodic inverse."""
-        if self._narrow or not self._positive or self.size * self._bonds > _WORTH_IT:
-            return self._narrow
-        slowest = self.domain.norm * (max(self.domain.stencil.reach) / max(self.domain.inside.shape)) ** 2
-        uneven_shift = np.max(shift) > _CONTRAST * (np.abs(shift).min() + slowest)
-        return bool(uneven_shift or self.domain.contrast > _CONTRAST)
-
-    def _solver(self, shift: float | np.ndarray, by_bonds: bool, caution: float = 1) -> Solver:
-        domain = self.domain
-        norm = domain.norm + float(np.abs(shift).max()) or 1.0
-        definite = np.min(shift) >= 0 and (self._positive or self.bounds[1] == 0)
-        loose = domain.loose
-        if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
-            loose = loose.only(2 * np.abs(loose.sums(shift)) >= loose.sums(np.abs(shift)))
-        product = self._direct if by_bonds else self._spectral
-        inverse: Callable[[np.ndarray], np.ndarray]
-        if not domain.norm or (by_bonds and self._is_leaky(np.abs(shift).min())):
-            diagonal = self._direct.totals()[0] + np.abs(shift)
-            inverse = functools.partial(np.multiply, np.where(diagonal > 0, norm / diagonal, 0))
-        elif by_bonds:
-            inverse = self._aggregates.inverse(shift, norm, loose)
-        else:
-            inverse = self._spectral.inverse(shift, norm, definite)
-        patience = _PATIENCE + sum(domain.inside.shape)
-        return Solver(product, inverse, loose, shift, norm, definite, patience, caution)
-
-    def _is_leaky(self, shift: float) -> bool:
-        leak = -self._direct.apply(np.ones(self.size)).mean() if self.domain.open else 0
-        return shift + leak >= _LEAKY * self.domain.norm
+        links = self.routes.direct.graph(signed=True).links(np.arange(self.size))
+        return links - diags_array(self.routes.direct.totals(signed=True)[0], format="csr")
 
     def shifted_solver(self, shift: float) -> Callable[..., np.ndarray]:
-        """`solve(source, rtol, guess=None)` for (shift - A) x = source, where a positive shift holds every part."""
-        return functools.partial(self._solver(shift, self._follows_bonds(shift)), slack=_WEAK * 1e-6, doubt=np.inf)
-
-    def firm_solver(self, shift: float | np.ndarray, rtol: float, doubt: float, advance: Advance = silent) -> Solver:
-        """A solver that finds the level of every part of the body: near `rtol` if any can, or else within `doubt`."""
-        key, last = None if isinstance(shift, np.ndarray) else (shift, rtol, doubt), self._last_solver
-        if last and last[0] == key:
-            return last[1]
-        by_bonds = self._follows_bonds(shift)
-        if by_bonds or (parts := self._weak_parts(shift)) is None:
-            solver = self._solver(
-                shift, by_bonds, _BONDS_CAUTION if by_bonds else min(self.domain.contrast, _PERIODIC_CAUTION)
-            )
-        else:
-            # Summing a wide stencil's bonds is slow, so the FFT gets the first chance, and more slack if it is slower.
-            work, solver = self.size * self._bonds, self._solver(shift, False, _PERIODIC_CAUTION)
-            wanted = min(max(rtol, 1e-11) * (10 if work <= _WORTH_IT else 100), doubt)
-            steps = self._bonds / _BONDS_PER_STEP if work <= _AFFORDABLE else np.inf
-            error = self._trial(solver, parts, shift, rtol, _limited(advance, steps))
-            if not error <= wanted and work <= _AFFORDABLE:
-                solver = self._solver(shift, True, _BONDS_CAUTION)
-            elif not error <= doubt:
-                raise RuntimeError(
-                    "the solve cannot find the level of a part that is joined only by the kernel's tail or by a very "
-                    "poor conductor, on so large a body; hold or remove that part, or pass a larger shift"
-                )
-        if key:
-            self._last_solver = key, solver
-        return solver
-
-    def _weak_parts(self, shift: float | np.ndarray) -> np.ndarray | None:
-        """Each point's part, if some part may be joined so weakly that it can be wrong at no cost to the residual."""
-        domain = self.domain
-        if domain.open or np.min(shift) >= _WEAK * domain.norm:
-            return None
-        parts = domain.parts(_WEAK)
-        whole = parts.max() == domain.pieces.max() and (domain.loose.chosen.all() or not parts.any())
-        return None if whole else parts
-
-    def _trial(
-        self, solver: Solver, parts: np.ndarray, shift: float | np.ndarray, rtol: float, advance: Advance
-    ) -> float:
-        """The error of a solver by FFT on a known solution, which has a different level on each part."""
-        loose, rng = self.domain.loose, np.random.default_rng(0)
-        known = loose.centred(rng.uniform(1, 2, parts.max() + 1)[parts] + rng.uniform(-0.1, 0.1, self.size))
-        source = shift * known - self._spectral.apply(known)
-        try:
-            found = solver(source, rtol, slack=1e-12, doubt=np.inf, advance=advance)
-        except RuntimeError:
-            return np.inf
-        return np.abs(loose.centred(found) - known).max()
-
-
-def _limited(advance: Advance, steps: float) -> Advance:
-    """A progress bar that stops the work after so many steps."""
-    taken = itertools.count()
-
-    def counted(count: int) -> None:
-        if next(taken) > steps:
-            raise RuntimeError("the solve takes too many steps")
-        advance(count)
-
-    return counted
+        """`solve(source, rtol, guess=None)` for (shift - A) x = source in a time step. It returns at rounding."""
+        return functools.partial(self.routes.quick_solver(shift), slack=_STEP_SLACK, doubt=np.inf)

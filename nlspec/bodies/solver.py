@@ -26,7 +26,7 @@ def silent(count: int) -> None:
 class Solver:
     """`operator` applies A, and `inverse` approximates that of (shift - A)/norm, which is about 1 in size.
 
-    The shift must keep one sign on each of the `loose` pieces. Their levels are found apart from the iteration, as
+    The shift must not cancel over any of the `loose` pieces. Their levels are found apart from the iteration, from
     Σ shift x = Σ source. Where the shift is 0 throughout, the means of the source and of x are dropped instead.
 
     An iteration is given up after `patience` steps without progress. The inverse's guess at an error may be too
@@ -86,7 +86,7 @@ class Solver:
         source, levels, x = source / scale, np.zeros(1), np.zeros(len(source))
         initial = two_norm(source)
         if loose := self._loose:
-            levels = loose.spread(np.where(self._shifted, loose.sums(source) / self._totals, 0))
+            levels = loose.spread(loose.sums(source) / np.where(self._shifted, self._totals, np.inf))
             # The rounding of a constant is a constant again, which no iteration could remove.
             given, source = source, self._balanced(self._balanced(source))
             source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0

@@ -2,10 +2,10 @@ import pytest
 
 ROUTES = {
     "as chosen": {},
-    "by FFT": {"interior._BONDS_PER_TRANSFORM": -1, "interior._NARROW": -1, "interior._WORTH_IT": -1},
+    "by FFT": {"routes._BONDS_PER_TRANSFORM": -1, "routes._NARROW": -1, "routes._WORTH_IT": -1},
     "on many levels": {
-        "interior._BONDS_PER_TRANSFORM": 1e9,
-        "interior._NARROW": 1e9,
+        "routes._BONDS_PER_TRANSFORM": 1e9,
+        "routes._NARROW": 1e9,
         "aggregates._MOST_NODES": dict.fromkeys([1, 2, 3], 4),
         "graph._ENTRIES_PER_CALL": 50,
         "graph._BONDS_PER_CALL": 2000,

@@ -106,7 +106,7 @@ def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused(monkeypatch
         assert_close(B.solve(0, 1, shift=shift)[inside], np.ones(inside.sum()), 1e-9)
     assert_close(B.propagate(np.where(inside, x, 1), 1e20)[inside], np.ones(inside.sum()), 1e-10)
 
-    monkeypatch.setattr("nlspec.bodies.interior._AFFORDABLE", 0)
+    monkeypatch.setattr("nlspec.bodies.routes._AFFORDABLE", 0)
     for shift in 0, -1e-20:
         with pytest.raises(RuntimeError, match=r"joined only by the kernel's tail.*larger shift"):
             too_large.solve(0, 1, shift=shift)
@@ -349,3 +349,8 @@ def test_threads_may_share_a_body(rng):
     with ThreadPoolExecutor(4) as executor:
         results = list(executor.map(lambda u: B.solve(B(u), u), fields))
     assert_close(results, fields, 1e-8)
+
+
+def test_a_straight_wall_is_of_first_order_unless_held_centres_lie_on_it():
+    assert Body(Local(), np.ones(100, bool), 1).solve(-1).max() == pytest.approx(0.1275, abs=1e-12)
+    assert Body(Local(), np.ones(99, bool), 0.99).solve(-1).max() == pytest.approx(0.125, abs=1e-12)

@@ -18,7 +18,7 @@ def test_images_save_steps_and_keep_the_solution(monkeypatch, rng, all_held):
         return multiply(*args, **kwargs)
 
     monkeypatch.setattr(MaskedStencil, "multiply", counted)
-    monkeypatch.setattr("nlspec.bodies.interior._NARROW", 0)
+    monkeypatch.setattr("nlspec.bodies.routes._NARROW", 0)
     for least_cells in 200, 1000:
         monkeypatch.setattr("nlspec.bodies.images._LEAST_CELLS", least_cells)
         B = nlspec.Body(nlspec.Local(), inside, collar=None if all_held else ~inside & (y > -0.5))
