@@ -17,7 +17,6 @@ import numpy as np
 
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
-from .phi import power_series
 from .problem import Problem
 from .spectral import SpectralStepper
 
@@ -37,8 +36,13 @@ def stumpff_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) 
     for i in range(start, stop):
         z = arguments[i]
         for j in range(2, len(out)):
-            # c_j = (c_(j-2) - 1/(j - 2)!)/z
-            out[j, i] = power_series(_SERIES, j, z) if abs(z) < _SERIES_END else (out[j - 2, i] - _SERIES[0, j - 2]) / z
+            if abs(z) < _SERIES_END:
+                total = 0 * z
+                for n in range(_TERMS - 1, -1, -1):
+                    total = total * z + _SERIES[n, j]
+                out[j, i] = total
+            else:
+                out[j, i] = (out[j - 2, i] - _SERIES[0, j - 2]) / z  # c_j = (c_(j-2) - 1/(j - 2)!)/z
     return 0
 
 

@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import inlined
 from ..compiler.threads import loop
 
 # The rows of the weights. Those from STAGE on multiply N.
@@ -27,15 +26,6 @@ _SERIES = np.array(
 )
 
 
-@inlined
-def power_series(coefficients: np.ndarray, column: int, z: complex) -> complex:
-    """Σ coefficients[n, column] zⁿ."""
-    total = 0 * z
-    for n in range(len(coefficients) - 1, -1, -1):
-        total = total * z + coefficients[n, column]
-    return total
-
-
 @loop(grain=2**14)
 def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -> int:
     """The rows of `out` become e^z, e^(z/2), φ1(z/2)/2, and the weights of the first, middle and last stages."""
@@ -48,17 +38,16 @@ def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -
             first = w * (whole * (1 + w * (4 * w - 3)) - w * (1 + 4 * w))
             middle = w * w * (1 + 2 * w + whole * (1 - 2 * w))
             last = -w * (1 + w * (3 + 4 * w) + whole * w * (1 - 4 * w))
-        elif z.real < 0:
-            stage = half * power_series(_SERIES, _PHI1_TERMS, -z / 2) / 2
-            first, last = (
-                whole * power_series(_SERIES, _LAST_TERMS, -z),
-                whole * power_series(_SERIES, _FIRST_TERMS, -z),
-            )
-            middle = whole * power_series(_SERIES, _MIDDLE_TERMS, -z)
         else:
-            stage = power_series(_SERIES, _PHI1_TERMS, z / 2) / 2
-            first, last = power_series(_SERIES, _FIRST_TERMS, z), power_series(_SERIES, _LAST_TERMS, z)
-            middle = power_series(_SERIES, _MIDDLE_TERMS, z)
+            decays = z.real < 0
+            y = -z if decays else z
+            stage = first = middle = last = 0 * y
+            for n in range(_TERMS - 1, -1, -1):
+                stage, first = stage * (y / 2) + _SERIES[n, _PHI1_TERMS], first * y + _SERIES[n, _FIRST_TERMS]
+                middle, last = middle * y + _SERIES[n, _MIDDLE_TERMS], last * y + _SERIES[n, _LAST_TERMS]
+            if decays:
+                stage, first, middle, last = half * stage, whole * last, whole * middle, whole * first
+            stage /= 2
         out[WHOLE, i], out[HALF, i], out[STAGE, i] = whole, half, stage
         out[FIRST, i], out[MIDDLE, i], out[LAST, i] = first, middle, last
     return 0
