@@ -14,6 +14,7 @@ from .weight import Weight
 
 MOST_UNKNOWNS = 6000  # a matrix then takes 290 MB
 _MOST_MESHES = 24
+_PATIENCE = 5  # the refinements that may pass without progress
 _MOST_RESONANCE = 1e4  # the shift over its distance from an eigenvalue; it magnifies that eigenvalue's rounding
 _CLEARANCE = 1e-4  # closer than this to the continuous spectrum, rounding mixes it into a mode
 _BALANCE = 1e-10  # of its largest value, the mean that f may have where none is allowed
@@ -57,7 +58,7 @@ class Problems:
                 return [Series(mesh.edges, function) for function in terms]
             place = f"near {self._frame.place(mesh.edges[excess.argmax() :][:2].mean())}"
             history.append(excess.max())
-            if min(history[:-3], default=np.inf) < min(1e6, 1.5 * min(history[-3:])):
+            if min(history[:-_PATIENCE], default=np.inf) < min(1e6, 1.5 * min(history[-_PATIENCE:])):
                 break
             mesh = mesh.refined(scaled)
         raise ValueError(f"{what} cannot be resolved {place}; {cure}")

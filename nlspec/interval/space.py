@@ -79,7 +79,7 @@ class Space:
         rows, columns = piece * (DEGREE + 1) + order, np.flatnonzero(np.repeat(inside, degrees - 1))
         entries = np.repeat([1.0, -1.0], len(rows)), (np.append(rows, rows - 2), np.tile(columns, 2))
         lines = np.stack([right + left, right - left], axis=1)[inside].reshape(2 * count, -1) / 2
-        spread = sparse.kron(sparse.eye(count), sparse.eye(DEGREE + 1, 2), format="csr")
+        spread = sparse.kron(sparse.eye_array(count), sparse.eye_array(DEGREE + 1, 2), format="csr")
         blocks = [spread @ sparse.csr_array(lines), sparse.csr_array(entries, shape=(spread.shape[0], bubbles.sum()))]
         to_terms = sparse.csc_array(sparse.hstack(blocks))
         self._to_terms, self._lift_terms = to_terms[:, np.flatnonzero(unknown)], to_terms[:, np.flatnonzero(~unknown)]
@@ -87,7 +87,7 @@ class Space:
 
         energy = _energy(Form(weight, edges, degrees, inside), left, right, degrees)
         self.stiffness, self._coupling = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)]
-        self.mass = self._to_terms.T @ sparse.diags(self._norms.ravel()) @ self._to_terms
+        self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
         self._beyond = weight.beyond if sides else 0.0
         if self._beyond:
             self.stiffness += self._beyond * self.mass.toarray()

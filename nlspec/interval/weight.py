@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -29,11 +30,14 @@ class Weight:
     cuts      the features, and radii a factor of 3 apart; Gauss's rule serves between any two
     core      ∫ ρ s² ds below the first cut
     jumps     whether the mass is finite, so that solutions may jump
+    signed    whether ρ is negative anywhere
+    endless   whether there is no horizon at all
+    truncated whether `reach` is only where ρ falls below rounding
     """
 
     def __init__(self, kernel: Kernel, length: float) -> None:
         self._kernel, self._length, self._measure = kernel, length, measure_of(kernel, 1)
-        self._compressed: dict[tuple[float, int], np.ndarray] = {}
+        self.compressed = functools.lru_cache(4096)(self._compress)
         measure = self._measure
         if isinstance(measure, PointMass) and measure.radius:
             raise ValueError(
@@ -77,15 +81,16 @@ class Weight:
         self.jumps = math.isfinite(self.mass)
 
     def _resolve_profile(self, grid: np.ndarray) -> None:
-        nodes, starts = np.append(gauss(DEGREE + 1)[0], [1e-9, 1 - 1e-9]), self.cuts[:-1]
+        """Add cuts until the profile is a polynomial between them, and radii where it has undeclared kinks."""
+        nodes = gauss(DEGREE + 1)[0]
         # The kernels' own rule has samples enough to have seen every feature of the profile.
         probes = radial_rule(self._kernel, 1, [0, self.reach * self._length])[0] / self._length
         probed = self.density(probes) * probes**3
         scales = np.maximum.accumulate(np.abs(probed)).clip(min=1e-300)
 
         def fit(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            s = low[:, None] + (high - low)[:, None] * nodes[:-2]
-            terms, error = interpolate(nodes[:-2], self.density(s) * s**3)
+            s = low[:, None] + (high - low)[:, None] * nodes
+            terms, error = interpolate(nodes, self.density(s) * s**3)
             for i, (first, last) in enumerate(np.searchsorted(probes, np.stack([low, high], axis=1))):
                 t = 2 * (probes[first:last] - low[i]) / (high[i] - low[i]) - 1
                 misfit = np.abs(np.polynomial.legendre.legval(t, terms[i]) - probed[first:last])
@@ -93,7 +98,7 @@ class Weight:
             scale = scales[np.searchsorted(probes, 3 * high).clip(max=len(probes) - 1)]
             return terms, error / scale / np.maximum(1e-11, 1e-14 * high / (high - low))
 
-        seen = np.append(starts, self.reach)[self.cuts >= min(probes[1], self.reach / 2)]
+        seen = self.cuts[self.cuts >= min(probes[1], self.reach / 2)]
         edges = bisect(seen, fit, 0.0, 4096)[0]
         self.cuts = np.union1d(self.cuts, edges)
         self.features = np.setdiff1d(self.cuts, grid)
@@ -155,16 +160,11 @@ class Weight:
                 f"{name} must not grow so quickly that the far tail of {self._kernel} counts; give the kernel a horizon"
             )
 
-    def compressed(self, end: float, power: int) -> np.ndarray:
+    def _compress(self, end: float, power: int) -> np.ndarray:
         """Weights at `end * SAMPLES` that integrate a polynomial against ρ s^power ds up to `end`."""
-        if (end, power) not in self._compressed:
-            if len(self._compressed) > 8192:
-                self._compressed = {}
-            s, weights = self.rule(end)
-            lagrange = _BARYCENTRIC / (s[:, None] / end - SAMPLES)
-            result = self._compressed[end, power] = (weights * s ** (power - 2) / lagrange.sum(axis=1)) @ lagrange
-            return result
-        return self._compressed[end, power]
+        s, weights = self.rule(end)
+        lagrange = _BARYCENTRIC / (s[:, None] / end - SAMPLES)
+        return (weights * s ** (power - 2) / lagrange.sum(axis=1)) @ lagrange
 
     def stiffness(self, scale: float) -> float:
         """Roughly the factor by which the operator magnifies a feature of this size."""
