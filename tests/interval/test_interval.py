@@ -107,6 +107,19 @@ def test_held_values_that_outgrow_the_tail_need_a_horizon():
     assert_same(Interval(Exponential(1, 3), 0, 1).solve(6, lambda x: 3 * x * x), lambda x: 3 * x * x)
 
 
+def test_the_kernels_that_errors_suggest_serve():
+    for kernel in Algebraic(-10, 0.5), Algebraic(1 + 2 * 0.5, 3):
+        line = Interval(kernel, 0, 1)
+        assert_same(line.solve(line(np.sin), np.sin), np.sin)
+
+
+def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
+    line = Interval(Radial(lambda r: -1 + 0 * r, 2, singularity=2.5, normalize=False), 0, 1)
+    with pytest.raises(ValueError, match=r"kernel must not be so negative .* only solve"):
+        line.propagate(1, 1)
+    assert_same(line.solve(-4 * math.sqrt(2), lambda x: x * x), lambda x: x * x)
+
+
 def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
     monkeypatch.setattr("nlspec.interval.problems.MOST_UNKNOWNS", 900)
     with pytest.raises(ValueError, match=r"the solution cannot be resolved near x = .* less negative"):
@@ -130,3 +143,11 @@ def test_a_pickle_holds_only_what_defines_the_interval():
 def test_the_caller_s_error_settings_do_not_matter():
     with np.errstate(all="raise"):
         assert Interval(Exponential(0.1), 0, 1).propagate(1, 1e5)(0.5) == 0
+
+
+def test_the_example(example):
+    jump, power = re.search(r"jumps by (\S+) .*\n.* power (\S+);", example("interval")).groups()
+    # At the wall, L u = -1 reads 24 ∫ u - 24 u(0) = -1, with the integral over (0, 1/2).
+    assert float(power) == pytest.approx(0.5, abs=0.002)
+    u = Interval(Algebraic(0, 0.5), 0, 1).solve(-1)
+    assert float(jump) == pytest.approx(u.integrate(0, 0.5) + 1 / 24, abs=1e-10)
