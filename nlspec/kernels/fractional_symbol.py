@@ -1,7 +1,11 @@
-"""The fractional Laplacian's -|k|^p in SIMD lanes. It needs no table, so a new order costs nothing.
+"""The fractional Laplacian's -|k|^p, in lanes and for one number. One table serves every p, so a new one costs nothing.
 
-The Wide `log` and `exp_parts` would take over twice as long, for digits that the final rounding drops. Here only the
-leading term of each series is carried in two parts, and the error is still little more than that rounding.
+With b = 2^(1/256), write k = b^y (1 + r) and p y = n + f, where y and n are whole, and r and f are small. Then
+
+    k^p = b^n exp(w),   w = f log b + p log(1 + r).
+
+Only b^n needs two parts: |w| < 0.01, so plain doubles and short series give the rest. The two terms of w do not wait
+for each other, which keeps a loop over single numbers fast.
 """
 
 import math
@@ -11,56 +15,88 @@ import numpy as np
 from ..compiler import lanes
 from ..compiler.hoisting import embedded
 from ..compiler.jit import read_only
-from ..compiler.lanes import fused, polynomial
+from ..compiler.lanes import ROUNDER, Doubles, branch, every_lane, from_bits, fused, polynomial, select, to_bits
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
-from ..special.coefficients import LN2
-from ..special.compensated import Wide, exact_product, exact_sum, normalized
-from ..special.elementary import magnitude_up_to, nearest_integer, split_exponent, times_power_of_two
+from ..special.elementary import magnitude_up_to, times_power_of_two
 from .tabulated import Evaluator, ScalarForm
 
-_ATANH_TAIL = tuple(1 / n for n in range(3, 25, 2))  # (atanh(s) - s)/s³ in powers of s², for |s| ≤ 0.172
-_EXP_TAIL = tuple(1 / math.factorial(n) for n in range(2, 15))  # (exp(r) - 1 - r)/r², for |r| ≤ 0.36
+_STEP_BITS = 8
+_STEPS = 2**_STEP_BITS  # from one power of two to the next
+_LOG_SERIES = tuple((-1) ** (n + 1) / n for n in range(1, 7))  # log(1 + r)/r
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(1, 7))  # (exp(w) - 1)/w
+_ORDINARY = 2.0**500  # for k within this factor of 1, k^p neither overflows nor underflows
+_MANTISSA = 2**52 - 1
+_ONE_BITS, _ROUNDER_BITS = np.array([1, ROUNDER]).view(np.int64).tolist()
+
+
+def _build_table() -> np.ndarray:
+    """Row j holds b^j in two parts, for the result. Row 256 + j serves the mantissas near 1 + (j + ½)/256.
+
+    It holds the b^-y that brings them closest to 1, in two parts, and that y.
+    """
+    one = 2**128  # integers stand for multiples of 1/one
+    base = 2 * one
+    for _ in range(_STEP_BITS):
+        base = math.isqrt(base * one)
+    powers, power = np.zeros((_STEPS + 1, 4)), one
+    for row in powers:
+        row[:2] = power / one, (power - int(float(power))) / one
+        power = power * base // one
+    y = np.array([round(_STEPS * math.log2(1 + (j + 0.5) / _STEPS)) for j in range(_STEPS)])
+    inverses = powers[_STEPS - y] / 2
+    inverses[:, 2] = y
+    return np.concatenate([powers[:_STEPS], inverses]).ravel()
+
+
+_TABLE = _build_table()
+
+
+def _in_steps(k: Real, table: Doubles) -> tuple[Real, Real]:
+    """y and r, for a positive finite k."""
+    # The bits of 2^64 k, which is never subnormal. A choice between doubles would make scalar loops far slower.
+    bits = select(to_bits(k) <= _MANTISSA, to_bits(k * 2.0**64), to_bits(k) + (64 << 52))
+    mantissa = from_bits((bits & _MANTISSA) | _ONE_BITS)
+    exponent = from_bits((bits >> 52) | _ROUNDER_BITS) - (ROUNDER + 1023 + 64)
+    row = _STEPS + ((bits >> (52 - _STEP_BITS)) & (_STEPS - 1))
+    high, low, steps, _ = lanes.look_up_four(table, row * 4)
+    return fused(exponent, _STEPS, steps), fused(mantissa, low, fused(mantissa, high, -1.0))
 
 
 @traced
-def _half_log(m: Real) -> Wide:
-    """log(m)/2 = atanh(s) with s = (m - 1)/(m + 1), for √½ ≤ m ≤ √2."""
-    excess, inverse = m - 1.0, 1.0 / (m + 1.0)
-    s = excess * inverse
-    remainder = fused(-s, excess, excess - 2.0 * s)  # of that division
-    square = s * s
-    return Wide(s, fused(remainder, inverse, s * square * polynomial(_ATANH_TAIL, square)))
+def _eigenvalue(k: Real, power: Real, table: Doubles) -> Real:
+    """For k ≥ 0 and 0 < power < 2."""
+    y, r = _in_steps(k, table)
+    shifted = fused(power, y, ROUNDER)  # n is in the low bits
+    f = fused(power, y, ROUNDER - shifted)
+    w = fused(power * r, polynomial(_LOG_SERIES, r), f * (math.log(2) / _STEPS))
+    row = to_bits(shifted) & (_STEPS - 1)
+    high, low, _, _ = lanes.look_up_four(table, row * 4)
+    unscaled = high + fused(high * w, polynomial(_EXP_SERIES, w), low)
+    rest = to_bits(shifted) - row  # of n: a multiple of 256, which leaves a power of two to multiply by
 
+    def by_adding_exponents() -> Real:
+        return -from_bits(to_bits(unscaled) + (rest << (52 - _STEP_BITS)))
 
-@traced
-def _raised(k: Real, power: Real) -> Real:
-    """k^power for a positive finite k and 0 < power < 2, as 2^n exp(r) with a small r."""
-    mantissa, exponent = split_exponent(k)
-    half_log, doublings = _half_log(mantissa), exact_product(exponent, power)
-    n = nearest_integer(fused(half_log.hi, power * (2 / LN2[0]), doublings.hi))
-    r = normalized((doublings - n) * Wide(*LN2) + half_log * (2.0 * power))
-    linear = exact_sum(1.0, r.hi)
-    rest = fused(r.hi * r.hi, polynomial(_EXP_TAIL, r.hi), fused(r.lo, linear.hi, linear.lo))
-    return times_power_of_two(linear.hi + rest, n)
+    def for_any_k() -> Real:
+        value = times_power_of_two(unscaled, (from_bits(rest) - ROUNDER) / _STEPS)
+        return 0.0 - select((k > 0.0) & (k < math.inf), value, k)
 
-
-@traced
-def _eigenvalue(k: Real, power: Real) -> Real:
-    return 0.0 - lanes.select((k > 0.0) & (k < math.inf), _raised(k, power), k)
+    # Where both ways serve, they give the same bits.
+    return branch(every_lane((k > 1 / _ORDINARY) & (k < _ORDINARY)), by_adding_exponents, for_any_k)
 
 
 @loop(grain=65536)
 def fractional_loop(start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, power: float) -> int:
     for i in range(start, stop, WIDTH):
-        lanes.store(out, i, stop, _eigenvalue(abs(lanes.load(wavenumbers, i, stop)), power))
+        lanes.store(out, i, stop, _eigenvalue(abs(lanes.load(wavenumbers, i, stop)), power, _TABLE))
     return 0
 
 
 @embedded
 def _fractional_value(k: float, k_max: float, power: float) -> float:
-    return _eigenvalue(magnitude_up_to(k, k_max), power)
+    return _eigenvalue(magnitude_up_to(k, k_max), power, _TABLE)
 
 
 class FractionalEvaluator(Evaluator):
