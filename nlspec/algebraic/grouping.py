@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..compiler.jit import compiled, read_only
+from ..compiler.lanes import LINE, prefetch_line
 
 # fill(alpha, d, k, delta, out) writes the values of one pair.
 GroupFill: TypeAlias = Callable[[float, float, np.ndarray, np.ndarray, np.ndarray], None]
@@ -18,6 +19,7 @@ LONGEST = 2**22  # rows that are grouped at once; it bounds the memory, and the 
 _SLOT_BITS = 12  # of a hash table, which stays mostly empty with the most pairs that pay among LONGEST rows
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 _PADDING = 24  # between groups, whose equal lengths would otherwise put them all in one set of the processor's cache
+_AHEAD = np.uint64(2 * LINE)  # the processor does not foresee the next lines of so many groups at once
 
 
 @compiled
@@ -54,10 +56,22 @@ def _label(alpha: np.ndarray, d: np.ndarray, most: int, labels: np.ndarray, slot
     return True
 
 
+def _period(keys: Sequence[np.ndarray], most: int) -> int:
+    """The number of rows after which the first pair returns, if all others then return too. Otherwise, all rows."""
+    varying = [key for key in keys if len(key) > 1]
+    is_first_pair = np.logical_and.reduce([key[1 : most + 1] == key[0] for key in varying])
+    period = 1 + int(is_first_pair.argmax())
+    for stop in 4 * most, None:  # a glance spares most other tables the whole pass
+        if not all(np.array_equal(key[:stop][period:], key[:stop][:-period]) for key in varying):
+            return len(varying[0])
+    return period
+
+
 @compiled
 def _gather(rows: np.ndarray, labels: np.ndarray, places: np.ndarray, grouped: np.ndarray) -> None:
     for row, label in enumerate(labels):
         place = places[label]
+        prefetch_line(grouped, place + _AHEAD)
         grouped[place], places[label] = rows[row], place + np.uint64(1)
 
 
@@ -65,6 +79,7 @@ def _gather(rows: np.ndarray, labels: np.ndarray, places: np.ndarray, grouped: n
 def _scatter(grouped: np.ndarray, labels: np.ndarray, places: np.ndarray, rows: np.ndarray) -> None:
     for row, label in enumerate(labels):
         place = places[label]
+        prefetch_line(grouped, place + _AHEAD)
         rows[row], places[label] = grouped[place], place + np.uint64(1)
 
 
@@ -107,8 +122,13 @@ def fill_by_groups(fill: GroupFill, operands: Sequence[np.ndarray], out: np.ndar
     if (runs := _find_runs(*keys, starts)) > 0:
         _fill_runs(fill, operands, starts[:runs].tolist(), out)
         return True
-    labels, slots = np.empty(len(out), np.uint16), np.zeros((3, 2**_SLOT_BITS), np.uint64)
-    if _label(*keys, most, labels, slots):
-        _fill_labelled(fill, k, delta, labels, slots, out)
-        return True
-    return False
+    labels, slots = np.empty(_period(keys, most), np.uint16), np.zeros((3, 2**_SLOT_BITS), np.uint64)
+    if not _label(*keys, most, labels, slots):
+        return False
+    if len(labels) < len(out):
+        turns, rest = divmod(len(out), len(labels))
+        slots[2] *= np.uint64(turns)
+        np.add.at(slots[2], labels[:rest], 1)
+        labels = np.tile(labels, turns + 1)[: len(out)]
+    _fill_labelled(fill, k, delta, labels, slots, out)
+    return True

@@ -38,6 +38,7 @@ from .values import (
 
 # Adding this to a number below 2^51 rounds it to an integer, which then sits in the low bits.
 ROUNDER = 1.5 * 2.0**52
+LINE = 8  # doubles in a line of the processor's cache
 
 Doubles: TypeAlias = Any  # a contiguous float64 array in `@njit` code, which a traced function sees as a Buffer
 
@@ -196,18 +197,21 @@ def load(array: Doubles, start: int, stop: int) -> Value:
 
 
 @traced
-def prefetch(arrays: tuple[Doubles, ...], start: Real) -> None:
-    """Ask for the memory that a loop now at `start` will soon reach, so that the wait overlaps its arithmetic.
-
-    An address past an array's end does no harm.
-    """
-    builder, pointer = start.builder, cgutils.voidptr_t
+def prefetch_line(array: Doubles, index: Real) -> None:
+    """Ask for the cache line of array[index], and do not wait for it. An index past the end does no harm."""
+    builder, pointer = index.builder, cgutils.voidptr_t
     signature = ir.FunctionType(ir.VoidType(), [pointer, INDEX, INDEX, INDEX])
     function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
+    address = builder.bitcast(builder.gep(array.data, [index.machine]), pointer)
+    builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, into every cache, as data
+
+
+@traced
+def prefetch(arrays: tuple[Doubles, ...], start: Real) -> None:
+    """Ask for the memory that a loop now at `start` will soon reach, so that the wait overlaps its arithmetic."""
     for array in arrays:
-        for line in range(0, WIDTH, 8):  # a cache line holds 8 doubles
-            address = builder.bitcast(builder.gep(array.data, [(start + (_PREFETCH_DISTANCE + line)).machine]), pointer)
-            builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, into every cache, as data
+        for line in range(0, WIDTH, LINE):
+            prefetch_line(array, start + (_PREFETCH_DISTANCE + line))
 
 
 @traced

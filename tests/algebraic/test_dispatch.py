@@ -74,6 +74,10 @@ def test_a_short_sweep_has_the_bits_of_single_numbers_on_any_axis(count, rng):
 ORDERS = {
     "by pair": lambda rows, rng: rows.ravel(),
     "by k": lambda rows, rng: rows.T.ravel(),
+    "by k, ending within a turn": lambda rows, rng: rows.T.ravel()[1:-2],
+    "by k, each row twice": lambda rows, rng: rows.T.repeat(2),
+    "by k, but for the last turn": lambda rows, rng: np.append(rows.T[:-1], rows[::-1, -1]),
+    "by k, with a pair that recurs within a turn": lambda rows, rng: rows[[0, 1, 2, 1, 3]].T.ravel(),
     "shuffled, with gaps": lambda rows, rng: rng.permutation(rows.ravel())[20:],
 }
 
