@@ -23,6 +23,8 @@ needs_numpy_2_names = pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "
 @needs_numpy_2_names
 @pytest.mark.parametrize(("stored", "text", "u", "image", "solution"), STORED, ids=range(len(STORED)))
 def test_released_bodies(stored, text, u, image, solution):
+    if b"numpy._core.numeric" in stored:  # NumPy 1 cannot open the arrays that NumPy 2 writes with protocol 5
+        pytest.importorskip("numpy._core.numeric")
     opened = pickle.loads(stored)
     for B in opened, pickle.loads(pickle.dumps(opened)):
         assert type(B) is nlspec.Body and repr(B).split(" with ")[1] == text.split(" with ")[1]
