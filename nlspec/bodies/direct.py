@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..compiler.jit import read_only
-from ..compiler.lanes import fused, load, store
+from ..compiler.lanes import fused, load, select, store
 from ..compiler.threads import loop
 from ..compiler.values import WIDTH
 from .domain import Domain
@@ -33,7 +33,9 @@ class Direct:
         self._margins = [*((cells, cells) for cells in reach[:-1]), (reach[-1] + 1, reach[-1])]
         self._shape = tuple(np.add(domain.inside[window].shape, np.sum(self._margins, axis=1)))
         self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.open).astype(float)
-        self._inside, self._read = self._padded(domain.inside), self._padded(domain.read)
+        self._inside, self._uniform = self._padded(domain.inside), domain.roots is None
+        # In one material NaN marks the void, which spares the sums from loading the roots.
+        self._blank = np.where(self._roots > 0, 0, np.nan) if self._uniform else np.zeros(len(self._roots))
 
         shares = domain.stencil.weights / np.maximum(domain.stencil.copies, 1)
         mirrored = shares[np.ix_(*(np.abs(np.arange(-cells, cells + 1)) for cells in reach))]
@@ -41,18 +43,11 @@ class Direct:
         self._offsets = np.ravel_multi_index(np.nonzero(mirrored), self._shape) - centre
         self._weights = mirrored[mirrored != 0]
 
-        places, counts = _chunks(self._inside)
+        self._chunks = places, counts = _chunks(self._inside)
         self._in_vector, self._in_box = np.cumsum(counts) - counts, self._box_index(places)
-        self._from_vector = _Spreader(len(self._roots), places, counts, self._in_vector)
-        read_places, read_counts = _chunks(self._read)
-        self._from_box = _Spreader(len(self._roots), read_places, read_counts, self._box_index(read_places))
-
-        # A chunk whose neighbours all have the root 1 is summed in half the time.
-        self._chunks = places, counts, np.full(len(places), domain.open)
-        if not domain.open:
-            ones = np.ones(len(self._weights))
-            full = self._sums(np.ones(len(self._roots)), np.empty(domain.size), self._in_vector, ones, 0, centre=0)
-            self._chunks = places, counts, np.minimum.reduceat(full, self._in_vector) == len(ones)
+        self._from_vector = _Spreader(self._blank, places, counts, self._in_vector)
+        places, counts = _chunks(self._padded(domain.read))
+        self._from_box = _Spreader(self._blank, places, counts, self._box_index(places))
 
     def _padded(self, field: np.ndarray, beyond: bool = False) -> np.ndarray:
         padded = np.pad(field[self._domain.box.window], self._margins, constant_values=beyond)
@@ -76,7 +71,7 @@ class Direct:
     ) -> np.ndarray:
         forward = slice(len(weights) // 2, None)
         batch = max(_SUMS_PER_TASK // (len(weights) // 2 + 4), 1)
-        stencil = self._offsets[forward], weights[forward], float(own), float(centre)
+        stencil = self._offsets[forward], weights[forward], float(own), float(centre), self._uniform
         chunks = *self._chunks, starts
         _sum_bonds(-(-len(starts) // batch), batch, values, self._roots, *stencil, *chunks, out.reshape(-1))
         return out
@@ -116,16 +111,15 @@ class Direct:
         weights, beyond = self._weights, self._domain.stencil.beyond
         if not signed:
             weights, beyond = np.abs(weights), abs(beyond)
-        ones = np.ones(len(self._roots))
-        degrees = self._sums(ones, np.empty(self._domain.size), self._in_vector, weights, beyond, centre=0)
-        return degrees, self._on_vector(-weights, beyond, ones[: self._domain.size])
+        degrees = self._sums(self._blank + 1, np.empty(self._domain.size), self._in_vector, weights, beyond, centre=0)
+        return degrees, self._on_vector(-weights, beyond, np.ones(self._domain.size))
 
 
 class _Spreader:
-    """Copies chunks from their `starts` in an array to their `places` in the padded window, which is 0 elsewhere."""
+    """Copies chunks from their `starts` in an array to their `places` in a copy of `blank`."""
 
-    def __init__(self, size: int, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> None:
-        self._size, self._chunks = size, (starts, places, counts)
+    def __init__(self, blank: np.ndarray, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> None:
+        self._blank, self._chunks = blank, (starts, places, counts)
         self._spare: list[np.ndarray] = []  # fresh memory would cost as much as the sums do
 
     @contextlib.contextmanager
@@ -133,7 +127,7 @@ class _Spreader:
         try:
             values = self._spare.pop()
         except IndexError:  # this is the first call, or another thread has it
-            values = np.zeros(self._size)
+            values = self._blank.copy()
         source = read_only(np.ascontiguousarray(source, float).ravel())
         _copy(-(-len(self._chunks[0]) // _COPIES_PER_TASK), source, values, *self._chunks)
         yield values
@@ -160,7 +154,8 @@ def _copy(
 ) -> int:
     for chunk in range(start * _COPIES_PER_TASK, min(stop * _COPIES_PER_TASK, len(places))):
         first, place, count = starts[chunk], places[chunk], counts[chunk]
-        store(out, place, place + count, load(source, first, first + count))
+        values = load(source, first, first + count)
+        store(out, place, place + count, select(values == values, values, np.inf))  # a NaN must not pass for void
     return 0
 
 
@@ -175,9 +170,9 @@ def _sum_bonds(
     weights: np.ndarray,
     own: float,
     centre: float,
+    uniform: bool,
     places: np.ndarray,
     counts: np.ndarray,
-    plain: np.ndarray,
     starts: np.ndarray,
     out: np.ndarray,
 ) -> int:
@@ -186,10 +181,11 @@ def _sum_bonds(
         place = places[chunk]
         value = load(values, place, place + WIDTH)
         here, total = value * centre, value * 0.0
-        if plain[chunk]:
+        if uniform:
             for bond in range(len(offsets)):
                 up, down = place + offsets[bond], place - offsets[bond]
-                flow = (load(values, up, up + WIDTH) - here) + (load(values, down, down + WIDTH) - here)
+                above, below = load(values, up, up + WIDTH) - here, load(values, down, down + WIDTH) - here
+                flow = select(above == above, above, 0.0) + select(below == below, below, 0.0)
                 total = fused(flow, weights[bond], total)
         else:
             for bond in range(len(offsets)):
