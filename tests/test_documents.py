@@ -2,9 +2,11 @@
 
 import doctest
 import functools
+import importlib.util
 import inspect
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -16,17 +18,44 @@ from .conftest import ROOT
 PAGES = {page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_python_snippets(page, capsys):
-    """A page's snippets run in order, and a comment after `print(...)` is what it prints."""
+def promised(snippet):
+    """A comment after `print(...)` is what it prints."""
+    return re.findall(r"^ *print\(.*\)  # (.*)$", snippet, re.MULTILINE)
+
+
+def assert_run_in_order(snippets, capsys):
     namespace = {"__name__": "snippet"}
-    for snippet in blocks(page, "python"):
+    for snippet in snippets:
         exec(snippet, namespace)
-        assert capsys.readouterr().out.splitlines() == re.findall(r"^ *print\(.*\)  # (.*)$", snippet, re.MULTILINE)
+        assert capsys.readouterr().out.splitlines() == promised(snippet)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(PAGES[page], "python") and page != "recipes.md"])
+def test_python_snippets(page, capsys):
+    assert_run_in_order(blocks(PAGES[page], "python"), capsys)
+
+
+OPENING, *RECIPES = (blocks(section, "python") for section in PAGES["recipes.md"].split("\n## "))
+FRAMEWORKS = "jax", "torch"
+
+
+@pytest.mark.parametrize("recipe", [recipe for recipe in RECIPES if f"import {FRAMEWORKS[0]}" not in recipe[0]])
+def test_each_recipe_needs_only_the_opening_lines(recipe, capsys):
+    assert all(map(promised, recipe))
+    assert_run_in_order(OPENING + recipe, capsys)
+
+
+@pytest.mark.parametrize("framework", FRAMEWORKS)
+def test_recipes_for_other_frameworks(framework, python):
+    """They start threads of their own, so they get a process of their own."""
+    if not importlib.util.find_spec(framework):
+        pytest.skip(f"{framework} is not installed")
+    (snippet,) = (snippet for recipe in RECIPES for snippet in recipe if f"import {framework}" in snippet)
+    assert python(OPENING[0] + snippet).splitlines() == promised(snippet) != []
 
 
 @pytest.mark.parametrize(
@@ -34,7 +63,7 @@ def test_python_snippets(page, capsys):
     [
         line
         for page in PAGES
-        for block in blocks(page, "sh")
+        for block in blocks(PAGES[page], "sh")
         for line in re.findall(r"(?:^|bin/)nlspec (.*)", block, re.M)
     ],
 )
@@ -43,12 +72,16 @@ def test_commands(arguments, tmp_path, monkeypatch):
     assert main(shlex.split(arguments, comments=True)) == 0
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"(?ms)^```.*?^```", "", PAGES[page]), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links(page):
     folder = ROOT if page == "README.md" else ROOT / "docs"
-    assert [
-        target for target in re.findall(r"\]\((?!http)([^)#]+)", PAGES[page]) if not (folder / target).exists()
-    ] == []
+    for target, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([^)\s]*)\)", PAGES[page]):
+        assert (folder / target).exists() and (not anchor or anchor in anchors(Path(target).name or page)), target
 
 
 def test_reference_is_complete():
