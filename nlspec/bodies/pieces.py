@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from ..compiler.jit import compiled, inlined
+from ..compiler.jit import allocating, inlined
 
 
 class Pieces:
@@ -67,7 +67,7 @@ def label_pieces(inside: np.ndarray, support: np.ndarray) -> np.ndarray:
     return _flood(np.array(inside, order="C"), spans, bool(support[0, 0, 1:2].any()))[inside.ravel()]
 
 
-@compiled
+@allocating
 def _flood(inside: np.ndarray, spans: np.ndarray, rows_connect: bool) -> np.ndarray:
     """Flood each piece in turn, a run of points at a time, so that a wide stencil is not walked from every point.
 

@@ -21,6 +21,7 @@ _USED_LATER = (
     "numba.core.callconv:CPUCallConv.get_function_type",
     "numba.core.callconv:CPUCallConv.return_status_propagate",
     *(f"numba.core.cgutils:{name}" for name in _CODE_UTILITIES.split()),
+    "numba.core.codegen:JITCodeLibrary.enable_object_caching",
     "numba.core.codegen:JITCodeLibrary.get_pointer_to_function",
     "numba.core.compiler_lock:global_compiler_lock.is_locked",
     "numba.core.cpu:CPUContext.add_linking_libs",

@@ -12,6 +12,7 @@ from numba.core.registry import cpu_target
 
 from .cache import attach_cache
 from .forks import protect_forks
+from .pipeline import Pipeline
 from .waiting import Passes, away_from_signals
 
 Compiled: TypeAlias = Any  # a Numba dispatcher, whose argument types are known only once it is called
@@ -97,13 +98,22 @@ def _guarded(dispatcher: Compiled) -> Compiled:
     return dispatcher
 
 
-def compiled(function: Callable[..., object], **options: bool) -> Compiled:
-    """`@njit` with the package's flags, guards and disk cache."""
+def compiled(function: Callable[..., object], allocates: bool = False, **options: bool) -> Compiled:
+    """`@njit` with the package's flags, guards and disk cache.
+
+    Unless the function `allocates`, it counts no references to arrays. It then compiles sooner, but cannot make one.
+    """
     if numba.config.DISABLE_JIT:
         return _needs_the_compiler
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **FLAGS, **options)(function)
+    lean = {} if allocates else {"_nrt": False, "pipeline_class": Pipeline}
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **FLAGS, **lean, **options)(function)
     attach_cache(dispatcher, "_cache", function)
     return _guarded(dispatcher)
+
+
+def allocating(function: Callable[..., object]) -> Compiled:
+    """`@compiled` for a function that makes arrays."""
+    return compiled(function, allocates=True)
 
 
 def subroutine(function: Callable[..., object]) -> Compiled:

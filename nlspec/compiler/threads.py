@@ -115,7 +115,7 @@ def _share_out(threads: int, counters: np.ndarray, chunk: int, stop: int, bound_
     return 0
 
 
-_driver = MachineCode(compiled(_share_out, parallel=True, no_cpython_wrapper=True))
+_driver = MachineCode(compiled(_share_out, allocates=True, parallel=True, no_cpython_wrapper=True))
 
 
 def _bind_and_share_out(

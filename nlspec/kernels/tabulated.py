@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..compiler import lanes
 from ..compiler.callables import CompiledCallable
 from ..compiler.jit import Compiled, compiled, read_only
+from ..compiler.stack import scratch
 from ..compiler.values import WIDTH
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
@@ -55,7 +56,7 @@ class Evaluator(ABC):
 @compiled
 def largest_magnitude(k: np.ndarray) -> float:
     """Ignoring NaNs. NumPy's two reductions would take longer than a table does, on short arrays and long ones."""
-    largest, each = np.empty(WIDTH), 0.0
+    largest, each = scratch(WIDTH, np.float64), 0.0
     for i in range(0, len(k), WIDTH):
         each = lanes.maximum(abs(lanes.load(k, i, len(k))), each)
     lanes.store(largest, 0, WIDTH, each)

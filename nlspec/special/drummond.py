@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import compiled, subroutine
+from ..compiler.jit import allocating, compiled, subroutine
 from ..compiler.lanes import any_lane, ceiling, maximum, select
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
@@ -150,7 +150,7 @@ def _approximants(a: Number, b: Number, z: Number, start: int, out: np.ndarray) 
     return len(out)
 
 
-@compiled
+@allocating
 def fill_approximants(a: np.ndarray, b: np.ndarray, z: np.ndarray, start: int, out: np.ndarray) -> None:
     """out[i, k] = T_start^(k) for the parameters a[i], b[i], z[i]."""
     plain = np.empty(out.shape[1], out.dtype)

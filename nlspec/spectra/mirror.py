@@ -14,11 +14,13 @@ from ..compiler import lanes
 from ..compiler.addresses import call_at
 from ..compiler.jit import read_only
 from ..compiler.lanes import maximum, minimum
+from ..compiler.stack import scratch
 from ..compiler.threads import loop
 from ..kernels.base import CompiledFill, Fill
 
 _PYTHON_BATCH = 2**18  # long enough to hide the cost of calling each step from Python
 _COMPILED_BATCH = 2**13  # short enough to stay in one core's cache
+_MOST_AXES = 64  # NumPy's own limit
 _RAMP = np.arange(float(lanes.WIDTH))
 
 # These stand in for a batch where only its type matters.
@@ -75,7 +77,7 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
     """Copy values[i] to the place in `out` of the representative numbered first + i, and to its mirror images."""
     last = len(axes) - 1
     columns, gap, gap_size, pivot = axes[last, _COUNT], axes[last, _GAP], axes[last, _GAP_SIZE], axes[last, _PIVOT]
-    jumps = np.empty(len(axes), np.int64)
+    jumps = scratch(_MOST_AXES, np.int64)
     while start < stop:
         row, column = divmod(first + start, columns)
         target = mirrored_axes = 0  # where the row starts in `out`
@@ -125,7 +127,7 @@ def _box_loop(
     While one thread waits for memory another computes, which saves a quarter of the time.
     """
     wavenumbers, evaluate, scatter = steps
-    batch = np.empty(_COMPILED_BATCH)
+    batch = scratch(_COMPILED_BATCH, np.float64)
     while start < stop:
         count = minimum(_COMPILED_BATCH, stop - start)
         call_at(wavenumbers, (0, count, start, axes, units, batch))
