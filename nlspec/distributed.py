@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .frontend.imports import imported
 from .kernels.base import Kernel
 from .spectra.lattice import Lattice, checked_dtype
 
@@ -73,9 +74,7 @@ def spectrum(
     -24.2027
     """
     try:
-        import dask.array
-        from dask.blockwise import blockwise
-        from dask.layers import ArraySliceDep
+        array, base, blockwise, layers = (imported(f"dask.{name}") for name in ("array", "base", "blockwise", "layers"))
     except ImportError as error:
         raise ImportError(
             "nlspec.distributed needs Dask: pip install 'dask[array,distributed]', "
@@ -85,13 +84,13 @@ def spectrum(
     lattice, dtype = Lattice.checked(shape, lengths, real), checked_dtype(dtype)
     lattice.make_fill(kernel, "eigenvalue", lattice.box())  # raises here what would fail on a worker
     try:
-        sizes = dask.array.core.normalize_chunks(chunks, lattice.stored_shape, dtype=dtype)
+        sizes = array.core.normalize_chunks(chunks, lattice.stored_shape, dtype=dtype)
         if min(map(min, sizes)) < 0 or tuple(map(sum, sizes)) != lattice.stored_shape:
             raise ValueError("the sizes do not add up")
     except (ArithmeticError, TypeError, ValueError) as error:
         raise ValueError(f"chunks must be Dask chunks for the shape {lattice.stored_shape}, got {chunks!r}") from error
     build = functools.partial(_chunk, kernel, lattice, dtype)
-    name, axes = f"spectrum-{dask.base.tokenize(build, sizes)}", tuple(range(len(sizes)))
+    name, axes = f"spectrum-{base.tokenize(build, sizes)}", tuple(range(len(sizes)))
     # One layer stands for all the chunks, and gives each its window only when it is computed.
-    layer = blockwise(build, name, axes, ArraySliceDep(sizes), axes, numblocks={})
-    return dask.array.Array(layer, name, sizes, meta=np.empty((0,) * len(sizes), dtype))
+    layer = blockwise.blockwise(build, name, axes, layers.ArraySliceDep(sizes), axes, numblocks={})
+    return array.Array(layer, name, sizes, meta=np.empty((0,) * len(sizes), dtype))

@@ -1,4 +1,4 @@
-"""Eigenvalues to any precision, in mpmath. It shares no code with the rest of the package."""
+"""Eigenvalues to any precision, in mpmath. It shares no mathematics with the rest of the package."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numbers
 import os
 import threading
 from typing import TYPE_CHECKING, SupportsFloat
+
+from .frontend.imports import imported
 
 if TYPE_CHECKING:
     from mpmath import MPContext, mpf
@@ -32,9 +34,7 @@ if hasattr(os, "register_at_fork"):
 @functools.cache
 def _context() -> MPContext:
     """A context of our own, so that the user's `mpmath.mp` keeps its precision."""
-    import mpmath
-
-    return mpmath.MPContext()
+    return imported("mpmath").MPContext()
 
 
 def _converted(mp: MPContext, name: str, value: object) -> mpf:
@@ -121,8 +121,6 @@ def eigenvalue(k: SupportsFloat, alpha: SupportsFloat, delta: SupportsFloat, d: 
     >>> mpmath.nstr(nlspec.reference.eigenvalue(mpmath.pi, 0, 1, 1, dps=50), 50)
     '-6.0'
     """
-    import mpmath
-
     if not isinstance(dps, numbers.Integral) or dps < 1:
         raise ValueError(f"dps must be a positive integer, got {dps!r}")
     with _lock:
@@ -143,4 +141,4 @@ def eigenvalue(k: SupportsFloat, alpha: SupportsFloat, delta: SupportsFloat, d: 
             value = -4 * dimension * c / (dimension - strength) / horizon**2 if c > 1 else -mp.inf
         else:
             value = -(wavenumber**2) * _ratio(mp, abs(wavenumber * horizon), c, dimension / 2, digits + _GUARD_DIGITS)
-        return mpmath.mpmathify(mp.mpf(value, dps=digits))  # an ordinary mpf, with no further rounding
+        return imported("mpmath").mpmathify(mp.mpf(value, dps=digits))  # an ordinary mpf, not rounded again

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import nlspec
+from nlspec.frontend.imports import imported
 
 from .conftest import posix
 
@@ -40,6 +41,7 @@ def test_errors_come_at_once():
 
 def test_without_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask.array", None)
+    imported.cache_clear()
     with pytest.raises(ImportError, match=r"pip install 'dask\["):
         nlspec.distributed.spectrum(KERNEL, 8)
 

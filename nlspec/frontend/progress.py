@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..compiler.waiting import is_terminal
+from .imports import imported
 
 _PATIENCE = 1.0  # seconds
 
@@ -15,9 +16,8 @@ _PATIENCE = 1.0  # seconds
 @functools.cache
 def _bar_class() -> Any:
     """tqdm without its monitor thread, and without its lock between processes, which fixes their start method."""
-    from tqdm import tqdm
 
-    class Bar(tqdm):
+    class Bar(imported("tqdm").tqdm):  # type: ignore[misc, name-defined]
         monitor_interval = 0
 
     Bar.set_lock(threading.RLock())

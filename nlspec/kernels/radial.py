@@ -34,7 +34,7 @@ class _ForeignProfile:
         raise RuntimeError(
             f"the profile was pickled as bytecode of Python {self.python}, which Python {pickling.PYTHON} cannot run; "
             f"open the pickle with Python {self.python}, or give the profile anew with dataclasses.replace(kernel, "
-            "profile=...). A plain function imported from a module, or data such as a SciPy spline, opens anywhere"
+            "profile=...). A plain function imported from a module opens on any Python"
         )
 
 
