@@ -72,16 +72,26 @@ def test_commands(arguments, tmp_path, monkeypatch):
     assert main(shlex.split(arguments, comments=True)) == 0
 
 
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", PAGES[page])
+
+
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", re.sub(r"(?ms)^```.*?^```", "", PAGES[page]), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links(page):
     folder = ROOT if page == "README.md" else ROOT / "docs"
-    for target, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([^)\s]*)\)", PAGES[page]):
+    for target, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([^)\s]*)\)", prose(page)):
         assert (folder / target).exists() and (not anchor or anchor in anchors(Path(target).name or page)), target
+
+
+def test_the_way_from_the_paper_ends_at_real_functions():
+    links = re.findall(r"\[`(\w+)`\]\(\.\./(\S+\.py)\)", PAGES["method.md"])
+    sources = {path: (ROOT / path).read_text(encoding="utf-8") for _, path in links}
+    assert links and [name for name, path in links if not re.search(rf"(def|class) {name}\b", sources[path])] == []
 
 
 def test_reference_is_complete():

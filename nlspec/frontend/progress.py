@@ -17,7 +17,7 @@ _PATIENCE = 1.0  # seconds
 def _bar_class() -> Any:
     """tqdm without its monitor thread, and without its lock between processes, which fixes their start method."""
 
-    class Bar(imported("tqdm").tqdm):  # type: ignore[misc, name-defined]
+    class Bar(imported("tqdm").tqdm):  # type: ignore[misc]
         monitor_interval = 0
 
     Bar.set_lock(threading.RLock())

@@ -58,6 +58,7 @@ def calls(size):
         "Divergence": lambda: nlspec.Divergence(KERNEL, grid)(v),
         "Curl": lambda: nlspec.Curl(KERNEL, grid)(v),
         "Peridynamic": lambda: nlspec.Peridynamic(KERNEL, grid, mu=1, lam=2)(v),
+        "Kernel.tabulate": lambda: [kernel.tabulate(3, 500)(k) for kernel in (KERNEL, *OTHER_KERNELS)],
         "Body": lambda: nlspec.Body(KERNEL, np.ones(grid, bool)).solve(u),
         "evolve": lambda: nlspec.evolve(nlspec.Laplacian(KERNEL, grid), lambda t, u: -u, u, [0, 0.2], 0.1),
         "evolve_iter": lambda: list(nlspec.evolve_iter(nlspec.Laplacian(KERNEL, grid), None, u, [0, 0.2], 0.1)),
