@@ -1,16 +1,21 @@
 """`python -m bench.compiler` prints what it would cost to do without each part of `nlspec/compiler`."""
 
+import subprocess
 import tempfile
+import types
 
 import numba
 import numpy as np
 
 import nlspec
+from nlspec.algebraic import general, scalar
+from nlspec.algebraic.domain import FULL_PRECISION
 from nlspec.compiler.jit import compiled
 from nlspec.compiler.threads import Loop
 from nlspec.compiler.tracing import traced
 
 from . import processes
+from .loops import store_each, with_one_alpha
 from .sides import wavenumbers
 from .timing import Side, best_times
 
@@ -82,18 +87,47 @@ def traced_compile():
     return [Side("", lambda way=way: compiled(compensated_sum(way))(np.ones(3))) for way in (traced, numba.njit)]
 
 
+def lean_compile():
+    loop, k = general.maclaurin_loop.serial.py_func, np.ones(16)
+
+    def compile_anew(allocates):
+        copy = types.FunctionType(loop.__code__, loop.__globals__)
+        copy.__module__ = __name__  # so that it is not cached
+        return compiled(copy, allocates)(0, 0, (k,) * 4, k)
+
+    return [Side("", lambda allocates=allocates: compile_anew(allocates)) for allocates in (False, True)]
+
+
+def in_a_users_loop():
+    """A loop through `tabulate`, one through `nlspec.eigenvalue`, and one through the bare scalar function."""
+    k, f = wavenumbers(2**14), nlspec.Algebraic(1.3, 1).tabulate(3)
+    out, bare = np.empty_like(k), numba.njit(lambda k: scalar.eigenvalue(k, 1.3, 1.0, 3.0, FULL_PRECISION))
+    return (
+        Side("", lambda: store_each(f, k, out)),
+        Side("", lambda: with_one_alpha(k, np.array([1.3]), out)),
+        Side("", lambda: store_each(bare, k, out)),
+    )
+
+
 def interruptions(unguarded, count):
     """Of so many compiles, interrupted at evenly spread moments, those that lose the exception or raise another."""
     with tempfile.TemporaryDirectory() as folder:
-        return int(processes.run(INTERRUPTED.format(unguarded=unguarded, count=count), folder)[1])
+        try:
+            return f"{int(processes.run(INTERRUPTED.format(unguarded=unguarded, count=count), folder)[1])} go wrong"
+        except subprocess.CalledProcessError as error:
+            return f"the process crashes ({error.returncode})"
 
 
 def main(tiny=False):
+    tabulated, hoisted, bare = in_a_users_loop()
     for part, sides in {
         "lanes: an α for each value": numbas_own_loop(np.linspace(0, 3, 2**16)),
         "ufunc: one α": numbas_own_loop(1.3),
         "tracing: compiling a compensated sum": traced_compile(),
         "addresses and threads: compiling a threaded loop": threaded_compile(),
+        "pipeline: compiling the series' loop": lean_compile(),
+        "callables: a user's loop": [tabulated, bare],
+        "hoisting: a user's loop": [hoisted, bare],
     }.items():
         ours, without = best_times(sides, 0 if tiny else 5)
         print(f"{part}: {without / ours:.3g}× the time without it")
@@ -105,7 +139,7 @@ def main(tiny=False):
         cold, warm = processes.cold_start(1000), processes.warm_start(1000, 3)[0]
         print(f"cache: a first call in a new process: {cold / warm:.3g}× the time without it")
         ours, without = (interruptions(unguarded, 200) for unguarded in (False, True))
-        print(f"waiting: of 200 interrupted compiles, {ours} go wrong, and {without} without it")
+        print(f"waiting: of 200 interrupted compiles, {ours}; without it, {without}")
 
 
 if __name__ == "__main__":

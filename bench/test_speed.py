@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from . import accuracy, processes, report
+from . import accuracy, compiler, processes, report
 from .cases import CASES
 
 ALL = [case for cases in CASES.values() for case in cases]
@@ -37,3 +37,8 @@ def test_documents_can_be_written(tmp_path):
         text = page.read_text(encoding="utf-8")
         assert text.startswith("before\n") and text.endswith("after\n") and "\nold\n" not in text and "| --- |" in text
         assert (tmp_path / "images" / f"{name}.png").stat().st_size > 1000
+
+
+def test_the_compilers_costs_can_be_printed(capsys):
+    compiler.main(tiny=True)
+    assert "code: 1, and 0 without it" in capsys.readouterr().out
