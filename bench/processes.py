@@ -1,14 +1,16 @@
 """Measurements that need a fresh process: start-up time and peak memory."""
 
-import io
 import os
+import re
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
 
+from .release import RELEASE, unpacked
+
+CHECKOUT = Path(__file__).parents[1]
 FIRST_CALL = "import numpy as np, nlspec; nlspec.eigenvalue(np.linspace(0, 200, {count}), 1.3, 1.0, 3)"
 FIRST_COMMAND = """
 import sys
@@ -46,8 +48,8 @@ def run(source, folder, **variables):
     """The seconds that a script takes, and what it prints."""
     script = Path(folder) / f"script{abs(hash(source))}.py"
     if not script.exists():  # rewriting it would empty its cache
-        script.write_text(source)
-    variables = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1]), **variables}
+        script.write_text(source, encoding="utf-8")
+    variables = {**os.environ, "PYTHONPATH": str(CHECKOUT), **variables}
     variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has bytecode, as the baseline's Numba does
     start = time.perf_counter()
     printed = subprocess.run([sys.executable, script], env=variables, check=True, capture_output=True).stdout
@@ -72,14 +74,21 @@ def cold_start(count):
     return _cold(FIRST_CALL.format(count=count))
 
 
-def first_command(rounds):
-    """Seconds for the README's first command on a cold cache, now and in the first release, which git supplies."""
-    checkout = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "nlspec"], cwd=checkout, check=True, capture_output=True)
-    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(release, filter="data")
-        times = [[_cold(FIRST_COMMAND, PYTHONPATH=str(path)) for path in (checkout, release)] for _ in range(rounds)]
+def _cold_against(commit, source, rounds):
+    folders = CHECKOUT, unpacked(commit)
+    times = [[_cold(source, PYTHONPATH=str(folder)) for folder in folders] for _ in range(rounds)]
     return tuple(map(min, zip(*times, strict=True)))
+
+
+def first_command(rounds):
+    """Seconds for the README's first command on a cold cache, now and in the first release."""
+    return _cold_against(FIRST_RELEASE, FIRST_COMMAND, rounds)
+
+
+def snippet(rounds):
+    """Seconds for the README's Python snippet on a cold cache, now and in the last release."""
+    readme = (CHECKOUT / "README.md").read_text(encoding="utf-8")
+    return _cold_against(RELEASE, re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], rounds)
 
 
 def extra_memory(n):

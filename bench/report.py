@@ -1,5 +1,9 @@
-"""`python -m bench.report` writes the tables and plot of docs/performance.md. Run it on an idle machine."""
+"""`python -m bench.report` prints every comparison, and writes the main ones to docs/performance.md.
 
+Run it on an idle machine.
+"""
+
+import dataclasses
 import platform
 import sys
 
@@ -9,11 +13,12 @@ import numpy as np
 import scipy
 from llvmlite import binding
 
-from . import processes, routes
-from .cases import CASES
+from . import avx2, processes, routes
+from .cases import CASES, is_published, spelled_out
 from .pages import DOCS, publish, table
+from .release import RELEASE
 from .sides import SCAN, paper_side, tuned_side
-from .timing import THREADS, Case, Side, best_times
+from .timing import SECONDS, THREADS, Case, Side, best_times
 
 HEADER = ["work", "nlspec", "baseline", "its time", "ratio", "target"]
 
@@ -42,21 +47,20 @@ def row(case, baseline, ours, theirs):
     return cells
 
 
-def measured(case, tiny):
+def measured(case, work, tiny):
     sides = case.build(tiny)
-    return row(case, sides[1].name, *best_times(sides, 0 if tiny else 5))
+    return row(dataclasses.replace(case, work=work), sides[1].name, *best_times(sides, 0 if tiny else SECONDS))
 
 
 def process_rows(tiny):
     rows = []
-    for count, name in [(1000, "1000 values")] + [(2**21, "2²¹ values")] * (not tiny):
-        case = Case(f"import and {name}, warm cache", processes.warm_start, cost=1.5)
-        rows.append(row(case, "a trivial cached function", *processes.warm_start(count, 1 if tiny else 8)))
-        cold = min(processes.cold_start(count) for _ in range(1 if tiny else 3))
-        rows.append([f"import and {name}, cold cache", duration(cold), "", "", "", "about 10 s"])
+    case = Case("import and 1000 values, warm cache", processes.warm_start, cost=1.5)
+    rows.append(row(case, "a trivial cached function", *processes.warm_start(1000, 1 if tiny else 8)))
     if not tiny:
         case = Case("the README's first command, cold cache", processes.first_command, cost=0.5)
         rows.append(row(case, f"the release {processes.FIRST_RELEASE}", *processes.first_command(3)))
+        case = Case("the README's Python snippet, cold cache", processes.snippet, cost=0.75)
+        rows.append(row(case, f"the release {RELEASE}", *processes.snippet(4)))
     if sys.platform == "linux":
         extra = processes.extra_memory(16 if tiny else 512)
         rows.append(["peak memory beyond a 512³ output", f"{max(extra, 0):.2%}", "", "", "", "≤ 5%"])
@@ -78,28 +82,38 @@ def plot(tiny):
         ("ufuncs.eigenvalue", through(routes.ufunc), 2**18),
         ("eigenvalue", tuned_side, 2**18),
     ):
-        times = best_times([side(np.full(16 if tiny else count, x)) for x in SCAN], 0 if tiny else 3)
+        times = best_times([side(np.full(16 if tiny else count, x)) for x in SCAN], 0 if tiny else 2)
         axes.loglog(SCAN, times * 1e9, ".-", label=label)
-    axes.set(xlabel="kδ", ylabel="ns per value", title="one thread", ylim=(1, None))
+    axes.set(xlabel="kδ", ylabel="ns per value", title="one thread", ylim=(0.3, None))
     figure.legend(loc="outside right center")
     return figure
 
 
+def with_avx2(tiny):
+    """The time of each case on an x86 processor that is held to AVX2."""
+    print("With AVX2 alone")
+    is_x86 = platform.machine() in ("x86_64", "AMD64") and not tiny  # a second compile would take long
+    return {result[0]: row(*result)[1] for result in (avx2.measure() if is_x86 else [])}
+
+
 def main(folder=DOCS, tiny=False):
-    summary, parts = [], []
+    times, parts = {}, []
     for title, cases in CASES.items():
-        rows = {case: measured(case, tiny) for case in (cases[:1] if tiny else cases)}
-        summary += [
-            [case.headline[0], f"{cells[1]} {case.headline[1]}"] for case, cells in rows.items() if case.headline
-        ]
-        parts += [f"## {title}", table(HEADER, rows.values())]
+        print(title)
+        chosen = cases[:1] if tiny else cases
+        rows = [measured(case, work, tiny) for case, work in zip(chosen, spelled_out(chosen), strict=True)]
+        times |= {case: cells[1] for case, cells in zip(chosen, rows, strict=True) if case.headline}
+        if kept := [cells for cells in rows if is_published(cells[0], cells[2]) or "missed" in cells[-1]]:
+            parts += [f"## {title}", table(HEADER, kept)]
+    narrow = with_avx2(tiny)
+    summary = [[case.headline[0], f"{time} {case.headline[1]}", narrow.get(case, "")] for case, time in times.items()]
     machine = (
         f"Measured on {platform.machine()} ({binding.get_host_cpu_name()}) with {THREADS} threads, Python "
         f"{platform.python_version()}, Numba {numba.__version__}, NumPy {np.__version__} and SciPy {scipy.__version__}."
         " [How the times are taken](#how-the-times-are-taken) is at the end."
     )
     opening = [
-        table(["you call", "it costs"], summary),
+        table(["you call", "it costs", "with AVX2 alone"], summary),
         machine,
         "![Time per value against kδ](images/performance.png)",
     ]

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 THREADS = numba.config.NUMBA_NUM_THREADS
+SECONDS = 3  # for each comparison
 
 
 @dataclass
