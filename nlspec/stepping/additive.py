@@ -2,7 +2,14 @@
 
 It is ARK4(3)6L[2]SA of C. A. Kennedy and M. H. Carpenter, Additive Runge–Kutta schemes for
 convection–diffusion–reaction equations, Appl. Numer. Math. 44 (2003). N is explicit. The rest is implicit and L-stable,
-so stiffness does not limit the step, and all five solves have the same well-conditioned matrix 4/h - A.
+so stiffness does not limit the step, and all solves have the same well-conditioned matrix 4/h - A.
+
+As published, it leaves an error of order h² in stiff modes wherever N changes. Two additions remove most of that, and
+keep the order four, whose conditions hold for every mix of the two tableaux:
+
+- N(t, x) at the step's first x depends on t alone, so it joins the source. Only the rest of N is explicit.
+- A second sweep solves the stages again, with that rest now known and in the implicit tableau. It replaces the method's
+  closing sum of values of N, which no solve would damp.
 
 Where it is cheaper than the solves, a step takes the whole right-hand side explicitly, in a few stable parts.
 """
@@ -49,9 +56,10 @@ EXPLICIT = (
     ),
 )
 WEIGHTS = (*IMPLICIT[-1], GAMMA)
-_AFTER_LAST_STAGE = np.subtract(WEIGHTS, (*EXPLICIT[-1], 0))
+_SECOND_SWEEP = [np.subtract((*IMPLICIT[i], GAMMA), (*EXPLICIT[i], 0)) for i in range(1, len(TIMES))]
 
-_SHORT_REACH, _EXPLICIT_REACH = 0.5, 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
+_NOT_STIFF, _EXPLICIT_REACH = 0.01, 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
+_PATIENCE, _CHANCE = 128, 8  # after so many explicit trial steps in a row, that many implicit ones
 _SOLVE_SHARE = 0.01  # of a step's tolerance, for each solve
 _SOLVE_RTOLS = 1e-13, 1e-2
 
@@ -60,7 +68,6 @@ class _FirstStage(NamedTuple):
     linear: np.ndarray
     nonlinear: np.ndarray
     source: np.ndarray
-    parts: int  # of an explicit step, or 0 for an implicit one; the steps that error control compares must agree
 
 
 def _stage_times(start: float, end: float) -> list[float]:
@@ -79,26 +86,39 @@ class Additive(BodyStepper):
         bottom, top = problem.bounds
         self._radius, self._solvers = max(-bottom, top), [ShiftedSolvers(one) for one in problem.interiors]
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
+        self._parts, self._explicit_trials, self._patience, self._implicit_trials = 0, 0, _PATIENCE, 0
+        self._step_to_beat = math.inf
 
-    def _parts(self, h: float) -> int:
+    def _cheapest_parts(self, h: float) -> int:
         """How many explicit parts a step takes, or 0 if solves are cheaper."""
-        reach = h * self._radius
-        if reach <= _SHORT_REACH:
-            return 1
-        # Next to held values that move, explicit stages lose so much accuracy that the steps would stay short.
-        is_cheaper = not self._problem.moves and reach <= _EXPLICIT_REACH * self._solvers[0].cost
-        return math.ceil(reach / _EXPLICIT_REACH) if is_cheaper else 0
+        parts = h * self._radius / _EXPLICIT_REACH
+        return 1 if parts <= 1 else math.ceil(parts) if parts <= self._solvers[0].cost else 0
 
-    def begin(self, t: float, h: float) -> _FirstStage:
+    def plan(self, h: float) -> None:
+        # Explicit stages are inaccurate in stiff modes that a source drives, so their errors alone may keep the steps
+        # short. Solves therefore get a chance now and then, and keep it for as long as their steps are worth the cost.
+        cheapest = self._cheapest_parts(h)
+        if self._implicit_trials:
+            self._implicit_trials -= 1
+            if h >= self._step_to_beat:
+                self._implicit_trials, self._patience = _CHANCE, _PATIENCE
+        else:
+            self._explicit_trials = self._explicit_trials + 1 if cheapest else 0
+            if self._explicit_trials > self._patience:
+                self._explicit_trials, self._patience, self._implicit_trials = 0, 2 * self._patience, _CHANCE
+                self._step_to_beat = h / cheapest * self._solvers[0].cost
+        self._parts = 0 if self._implicit_trials and h * self._radius > _NOT_STIFF else cheapest
+
+    def begin(self, t: float) -> _FirstStage:
         problem, x = self._problem, self.state[0]
-        return _FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t), self._parts(h))
+        return _FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t))
 
     def step(self, h: float, t: float, end: float, first: _FirstStage | None = None) -> bool:
-        first = first or self.begin(t, h)
-        if first.parts:
-            for part, (start, stop) in enumerate(itertools.pairwise(np.linspace(t, end, first.parts + 1).tolist())):
-                known = self.begin(start, h) if part else first
-                self.state[0] = self._without_solves(h / first.parts, _stage_times(start, stop), known)
+        parts, first = (self._parts, first) if first else (self._cheapest_parts(h), self.begin(t))
+        if parts:
+            for part, (start, stop) in enumerate(itertools.pairwise(np.linspace(t, end, parts + 1).tolist())):
+                known = self.begin(start) if part else first
+                self.state[0] = self._without_solves(h / parts, _stage_times(start, stop), known)
         else:
             self.state[0] = self._with_solves(h, _stage_times(t, end), first)
         return bool(np.isfinite(self.state).all())
@@ -115,15 +135,21 @@ class Additive(BodyStepper):
     def _with_solves(self, h: float, times: list[float], first: _FirstStage) -> np.ndarray:
         problem, x, shift = self._problem, self.state[0], 1 / (GAMMA * h)
         linear, nonlinear = np.empty((2, len(times), *x.shape), x.dtype)
-        stage, linear[0], nonlinear[0], source = x, first.linear, first.nonlinear, first.source
+        stage, linear[0], nonlinear[0], source = x, first.linear + first.nonlinear, 0, first.source + first.nonlinear
         for i, t in enumerate(times[1:], 1):
             known = x + _sum(h, IMPLICIT[i], linear) + _sum(h, EXPLICIT[i], nonlinear)
-            earlier_source, source = source, problem.source(t)
+            forcing = problem.nonlinear(t, x)
+            earlier_source, source = source, problem.source(t) + forcing
             # The stage obeys shift (stage - known) = A stage + source. Its change from the last one needs fewer digits.
             residual = shift * (known - stage) + linear[i - 1] + (source - earlier_source)
             stage = stage + self._changes(h, stage, residual)
-            linear[i], nonlinear[i] = shift * (stage - known), problem.nonlinear(t, stage)
-        return stage + _sum(h, _AFTER_LAST_STAGE, nonlinear)
+            linear[i], nonlinear[i] = shift * (stage - known), problem.nonlinear(t, stage) - forcing
+        linear[0] = 0  # the second sweep finds only the corrections to the stages, and A times each
+        for i, row in enumerate(_SECOND_SWEEP, 1):
+            known = _sum(h, IMPLICIT[i], linear) + _sum(h, row, nonlinear)
+            correction = self._changes(h, stage, shift * known)
+            linear[i] = shift * (correction - known)
+        return stage + correction
 
     def _prepare(self, h: float) -> list[Solver]:
         return [solvers(1 / (GAMMA * h)) for solvers in self._solvers]

@@ -42,7 +42,6 @@ class BodyProblem:
     initial : u0, or for a second-order equation u0 and v0, along a new first axis. It is 0 off the inside.
     interiors : each component's matrix A.
     bounds : the least and the greatest that their eigenvalues can be.
-    moves : whether the held values depend on t.
     """
 
     @ignoring_float_errors
@@ -67,8 +66,7 @@ class BodyProblem:
         self.initial = np.where(bodies[0].inside, given, 0)
         self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, self._read_inside)
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
-        self.moves = held is not None
-        if not self.moves:
+        if held is None:
             self._hold("u0", given[0])
 
     def _read(self, name: str, value: Any) -> np.ndarray:

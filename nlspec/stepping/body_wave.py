@@ -23,7 +23,7 @@ class BodyWave(BodyStepper):
     def _force(self, t: float, x: np.ndarray) -> np.ndarray:
         return self._problem.linear(t, x) + self._problem.nonlinear(t, x)
 
-    def begin(self, t: float, h: float) -> np.ndarray:
+    def begin(self, t: float) -> np.ndarray:
         return self._force(t, self.state[0])
 
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:

@@ -21,12 +21,13 @@ class Trial(NamedTuple):
 
 def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: float) -> Trial | None:
     """Take the stepper from its state, of which `before` is a copy, by h to the time `end`. None on a blow-up."""
-    middle, first = t + (end - t) / 2, stepper.begin(t, h)
+    stepper.plan(h)
+    middle, first = t + (end - t) / 2, stepper.begin(t)
     if not stepper.step(h, t, end, first):
         return None
     whole = stepper.state.copy()
     stepper.restart(before)
-    if not (stepper.step(h / 2, t, middle, first) and stepper.step(h / 2, middle, end, stepper.begin(middle, h))):
+    if not (stepper.step(h / 2, t, middle, first) and stepper.step(h / 2, middle, end, stepper.begin(middle))):
         return None
     change = np.subtract(stepper.state, whole, out=whole)
     difference = stepper.sizes(change)

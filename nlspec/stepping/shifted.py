@@ -14,7 +14,7 @@ Solver: TypeAlias = Callable[..., np.ndarray]
 # dimension, and the points of a plane where each has four neighbours.
 _MOST_BONDS, _MOST_POINTS = {1: 150_000, 2: 150_000, 3: 50_000}, 300_000
 _MOST_CONDITION = 1e5  # factors lose this many eps of what should be conserved, while the iteration loses none
-_SOLVES_PER_FACTORING = 15  # about what it costs; a step size that is soon left behind never gets factors
+_SOLVES_PER_FACTORING = 30  # one trial step; a step size that is soon left behind never gets factors
 
 
 class ShiftedSolvers:
@@ -31,8 +31,8 @@ class ShiftedSolvers:
 
     @property
     def cost(self) -> int:
-        """That of a stage with a solve, roughly, in stages without one."""
-        return 2 if self._is_sparse else 6
+        """That of a step with solves, roughly, in explicit steps."""
+        return 3 if self._is_sparse else 8
 
     def _factored(self, shift: float) -> Callable[[np.ndarray], np.ndarray]:
         from scipy.sparse import csc_array, eye_array

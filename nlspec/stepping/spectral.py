@@ -54,7 +54,7 @@ class SpectralStepper(Stepper):
         self._state_by_field = coefficients.reshape(-1, modes_of_one_field)  # a view of `state`
         self.initial_fields = problem.initial
 
-    def begin(self, t: float, h: float) -> np.ndarray:
+    def begin(self, t: float) -> np.ndarray:
         return self._nonlinear_term(t)
 
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:

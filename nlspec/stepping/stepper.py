@@ -28,15 +28,18 @@ class Stepper(ABC):
     def __init__(self) -> None:
         self._preparations: dict[float, Any] = {}
 
+    def plan(self, h: float) -> None:  # noqa: B027
+        """Settle how to take a step of h and its two halves, which must be by one formula to be compared."""
+
     @abstractmethod
-    def begin(self, t: float, h: float) -> Any:
-        """The first stage at the present state, which serves every step from it that is no longer than h."""
+    def begin(self, t: float) -> Any:
+        """The first stage at the present state, which serves every step from it."""
 
     @abstractmethod
     def step(self, h: float, t: float, end: float, first: Any = None) -> bool:
         """Advance by h, from the time t to `end`. False if the state is no longer finite.
 
-        `first` is what `begin` gave, which must not be changed, or None to have it computed.
+        `first` is what `begin` gave, which must not be changed, or None for a step that stands alone.
         """
 
     def restart(self, state: np.ndarray) -> None:

@@ -60,10 +60,13 @@ def test_held_values_that_jump_from_a_zero_start(when, rtol):
     assert (u[~INSIDE] == 1).all()
 
 
-def test_equal_steps_are_of_fourth_order():
+@pytest.mark.parametrize("stiffness", [0, 100])
+def test_equal_steps_are_of_fourth_order(stiffness):
+    """A stiff second component makes the steps of the first implicit too."""
     B = 0.01 * HELD
     exact = by_solve_ivp(lambda t, u: B(u) + INSIDE * cubic(t, u), BUMP, [0, 1])[-1]
-    coarse, fine = (abs(evolve(B, cubic, BUMP, [0, 1], dt)[-1] - exact).max() for dt in (0.1, 0.05))
+    runs = (evolve([B, stiffness * HELD], cubic, [BUMP, BUMP], [0, 1], dt) for dt in (0.05, 0.025))
+    coarse, fine = (abs(w[-1, 0] - exact).max() for w in runs)
     assert 13 < coarse / fine < 20
 
 
@@ -101,7 +104,7 @@ def test_stiffness_does_not_shorten_the_steps(kernel):
     B, (source, calls) = Body(kernel, np.ones(2000, bool), 1), counted(lambda t, u: 1 - u)
     u = evolve(B, source, np.zeros(2000), [0, 5], rtol=1e-4)[-1]
     assert_close(u, B.solve(-1, shift=1), 1e-3)
-    assert len(calls) < 2000  # an explicit method would need ten million
+    assert len(calls) < 3000  # an explicit method would need ten million
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c8", 1e-4), ("c16", 1e-7)])
@@ -214,3 +217,20 @@ def test_a_grid_holds_nothing():
 def test_the_island_example(example):
     insulated, hostile, roaming = map(float, re.findall(r"ends at (\S+)", example("island")))
     assert insulated == 1 and 0.3 < hostile < 0.7 and roaming < 0.002
+
+
+def test_a_slow_source_on_a_fast_body_takes_long_steps():
+    source, calls = counted(lambda t, u: np.cos(t / 1000) - u)
+    A, one = matrix(HELD) - np.eye(INSIDE.sum()), np.ones(INSIDE.sum())
+    u = evolve(HELD, source, 0 * X, [0, 20], rtol=1e-8)[-1]
+    assert_close(u[INSIDE], np.linalg.solve(1e-3j * np.diag(one) - A, np.exp(0.02j) * one).real, 1e-7)
+    assert len(calls) < 10000
+
+
+def test_the_errors_of_explicit_steps_do_not_keep_them_short():
+    B, (nothing, calls) = Body(Local(), abs(np.arange(60) - 29.5) < 24, 1), counted(lambda t, u: 0)
+    u = evolve(B, nothing, np.zeros(60), [0, 0.3], rtol=1e-8, held=lambda t: np.sin(10 * t))[-1]
+    rates, modes = np.linalg.eigh(matrix(B))
+    responses = ((np.exp(3j) - np.exp(0.3 * rates)) / (10j - rates)).imag
+    assert_close(u[B.inside], modes @ (-rates * modes.sum(axis=0) * responses), 1e-7)
+    assert len(calls) < 30000  # explicit steps alone need 74,000
