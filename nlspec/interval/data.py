@@ -1,5 +1,6 @@
 """Turns the user's numbers and functions into series, or says where that cannot be done."""
 
+import numbers
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -26,7 +27,11 @@ def _sample(name: str, function: Callable[..., Any], x: np.ndarray, frame: Frame
         values = None
     if np.shape(values) != points.shape:
         values = [_sample_one(name, function, point) for point in points.tolist()]
-    masked, values = np.ma.getmaskarray(values), checks.number_array(f"the values of {name}", values)
+    masked, values = np.ma.getmaskarray(values), np.asarray(values)
+    if values.dtype == object and all(isinstance(value, numbers.Complex) for value in values.flat):  # mpmath's
+        values = values.astype(complex)
+        values = values if values.imag.any() else values.real
+    values = checks.number_array(f"the values of {name}", values)
     if values.shape != points.shape:
         raise ValueError(f"{name} must return one number for each x, got the shape {values.shape[1:]}")
     values = np.where(masked, np.nan, values.astype(complex if values.dtype.kind == "c" else float))

@@ -17,6 +17,8 @@ _MOST_MESHES = 24
 _PATIENCE = 5  # the refinements that may pass without progress
 _MOST_RESONANCE = 1e4  # the shift over its distance from an eigenvalue; it magnifies that eigenvalue's rounding
 _CLEARANCE = 1e-4  # closer than this to the continuous spectrum, rounding mixes it into a mode
+_FAR_SHARE = 0.04  # of far held values, the size of a solution whose tolerance their rounding just meets
+_MOST_FAR = 3e4  # far held values over the solution; their rounding is then 1e-8 of it
 _BALANCE = 1e-10  # of its largest value, the mean that f may have where none is allowed
 _POLE, _STEPS = 28.0, 48  # exp(-x) is a polynomial of this degree in 1/(1 + x/_POLE), to rounding for all x ≥ 0
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
@@ -95,12 +97,22 @@ class Problems:
                     "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "
                     "pass shift=0 and project=True for the solution of zero mean"
                 )
-            return u.terms[None], largest
+            return u.terms[None], self._with_far_rounding(largest, sides, shift.sizes.min())
 
         # Where a large shift jumps, it acts as a wall.
         mesh = self._first_mesh(f, shift, thinnest=1 / math.sqrt(strength + 1) if len(shift.terms) > 1 else 1)
         cure = "list any jump or kink of the data there in breakpoints, or use smoother data, fewer breakpoints"
         return self._adapt(mesh, sides, attempt, "the solution", f"{cure} or a shift that is less negative", shift)[0]
+
+    def _with_far_rounding(self, largest: float, sides: tuple[Series, Series] | None, shift: float = 0.0) -> float:
+        """Large held values far away may cancel in u, but their rounding does not."""
+        far = self._weight.far_pull(sides) / (self._weight.stiffness(1.0) + shift)
+        if far > _MOST_FAR * largest:
+            raise ValueError(
+                f"g must not be {far / largest:.1g} times larger far away than the solution is, or its "
+                "rounding would show; shorten the horizon, or subtract a known solution such as a polynomial"
+            )
+        return max(largest, _FAR_SHARE * far)
 
     def _refuse_resonance(self, space: Space, solver: Callable[[np.ndarray], np.ndarray], strength: np.ndarray) -> None:
         """Inverse iteration finds the shift's size over its distance from the nearest eigenvalue."""
@@ -146,7 +158,8 @@ class Problems:
                 part.terms[:, 0] -= part.mean
             decay = np.exp(-rate * time)
             u = Series(edges, steady + decay * part.terms)
-            return u.terms[None], max(u.sizes.max(), np.abs(steady).max(), 0.01 * decay * (rest.widths @ rest.sizes))
+            largest = max(u.sizes.max(), np.abs(steady).max(), 0.01 * decay * (rest.widths @ rest.sizes))
+            return u.terms[None], self._with_far_rounding(largest, sides)
 
         cure = "list any jump or kink of the data there in breakpoints, or use smoother data or fewer breakpoints"
         return self._adapt(self._first_mesh(start), sides, attempt, "the solution", cure)[0]

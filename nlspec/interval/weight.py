@@ -150,6 +150,14 @@ class Weight:
         rates = np.square(2 * np.sin(np.outer(k, s) / 2) / s) @ weights
         return k[np.abs(rates) <= rate].max()
 
+    def far_pull(self, sides: tuple[Series, Series] | None) -> float:
+        """About what the held values more than a length away would add to L u if none cancelled."""
+        if not sides or self.reach <= 1:
+            return 0.0
+        s, weights = self.rule(self.reach, [1.0], 1.0)
+        sizes = sides[0].sizes[sides[0].piece_at(-s)] + sides[1].sizes[sides[1].piece_at(1 + s)]
+        return np.abs(weights / s / s)[s > 1] @ sizes[s > 1] / 2
+
     def require_negligible_tail(self, name: str, *sides: Series) -> None:
         """A kernel that only decays is cut off where it is below rounding, which values that grow could undo."""
         sizes = np.concatenate([side.sizes for side in sides])

@@ -107,6 +107,14 @@ def test_held_values_that_outgrow_the_tail_need_a_horizon():
     assert_same(Interval(Exponential(1, 3), 0, 1).solve(6, lambda x: 3 * x * x), lambda x: 3 * x * x)
 
 
+def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
+    with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon"):
+        Interval(Algebraic(0, 1e4), 0, 1).solve(2, np.square)
+    for delta in 20, 200:
+        u = Interval(Algebraic(0, delta), 0, 1).solve(2, np.square)
+        assert_same(u, np.square, tolerance=5e-13 * delta**2 / 3)
+
+
 def test_the_kernels_that_errors_suggest_serve():
     for kernel in Algebraic(-10, 0.5), Algebraic(1 + 2 * 0.5, 3):
         line = Interval(kernel, 0, 1)

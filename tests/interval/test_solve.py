@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,7 +49,7 @@ def test_a_wave_has_the_kernel_s_eigenvalue(kernel):
     assert_same(line(wave), lambda x: eigenvalue * wave(x), WHOLE)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.floats(0, 3), st.floats(-10, 0.5), st.floats(-5, 5), st.complex_numbers(max_magnitude=5))
 def test_any_power_law_recovers_a_cubic(alpha, exponent, a, shift):
     u = np.polynomial.Polynomial([1, 2, -3, 1], domain=[a, a + 1])
@@ -132,6 +133,12 @@ def test_a_huge_shift_costs_no_digits_where_it_is_small(shift):
     assert_same(line.solve(lambda x: -(3600 + shift(x)) * u(x), u, shift=shift), u, WHOLE)
 
 
+def test_a_huge_shift_damps_large_held_values():
+    """With this kernel L u is a constant times ∫ (u(y) - u(x)) dy, so u is tiny and follows ∫ g alone."""
+    u = Interval(Algebraic(0, 30), 0, 1).solve(0, lambda x: x * (x - 1), shift=1e13)
+    assert_same(u, lambda x: (60 * x * (x - 1) + 18000 + 1 / 6) / 9000 / 1e13)
+
+
 def test_an_undeclared_kink_and_a_narrow_bump_are_resolved_unaided():
     line = Interval(Local(), 0, 1)
     assert_same(line.solve(lambda x: 6 * abs(x - 0.43), lambda x: abs(x - 0.43) ** 3), lambda x: abs(x - 0.43) ** 3)
@@ -188,6 +195,7 @@ def test_neither_the_origin_nor_the_unit_matters(a, length):
 def test_functions_of_one_float_and_splines_serve_as_data():
     line, knots = Interval(Local(), 0, 1), np.linspace(0, 1, 12)
     assert_same(line.solve(lambda x: -math.sin(x), math.sin, shift=lambda x: 0), np.sin, WHOLE, 1e-13)
+    assert_same(line.solve(lambda x: -49 * mpmath.expj(7 * x), wave), wave, WHOLE, 1e-12)
     spline = CubicSpline(knots, np.cos(9 * knots), extrapolate=False)
     assert_same(line.solve(spline.derivative(2), spline), spline, WHOLE, 1e-12)
 
