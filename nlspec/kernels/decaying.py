@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend import checks
+from ..frontend.imports import imported
 from .base import Fill, Kernel, Measure, Symbol, make_fill, measure_of, scaled_density, second_moment
 from .measure import Density
 from .power import Local, checked_alpha, checked_is_local
@@ -108,27 +109,24 @@ class _Truncatable(Kernel):
         """The measure on all of space, whose shape is `_profile`."""
 
     def _truncated(self, d: int) -> QuadratureKernel | None:
-        """None if what lies beyond the horizon is below rounding."""
-        if self.delta < math.inf:
-            from scipy.special import gammaincc
-
-            if gammaincc(*self._gamma_arguments(d)) > _NEGLIGIBLE:
-                return QuadratureKernel(self._profile, self.delta, key=self)
+        """The kernel as quadrature takes it, or None if what lies beyond the horizon is below rounding."""
+        if self.delta < math.inf and imported("scipy.special").gammaincc(*self._gamma_arguments(d)) > _NEGLIGIBLE:
+            return QuadratureKernel(self._profile, self.delta, key=self)
         return None
 
     def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        profile = self._truncated(d)
-        return profile.make_fill(symbol, d, k_max) if profile else self._whole_fill(symbol, d, k_max)
+        truncated = self._truncated(d)
+        return truncated.make_fill(symbol, d, k_max) if truncated else self._whole_fill(symbol, d, k_max)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        if profile := self._truncated(d):
-            return profile.density(r, d)
+        if truncated := self._truncated(d):
+            return truncated.density(r, d)
         whole = self._whole_measure(d)
         return np.where(r <= self.delta, scaled_density(whole.constant, self._profile(r), whole.unit, d), 0.0)
 
     def _measure(self, d: int) -> Measure:
-        profile = self._truncated(d)
-        return profile.measure(d) if profile else self._whole_measure(d)
+        truncated = self._truncated(d)
+        return truncated.measure(d) if truncated else self._whole_measure(d)
 
 
 def _gaussian_eigenvalue(k: np.ndarray, sigma: float) -> np.ndarray:
@@ -137,14 +135,12 @@ def _gaussian_eigenvalue(k: np.ndarray, sigma: float) -> np.ndarray:
 
 def _gaussian_transverse(d: int, k: np.ndarray, sigma: float) -> np.ndarray:
     """(d + 2)/d times the mean of the eigenvalue over the ball of radius k."""
-    from scipy.special import gammainc
-
     w = np.square(k * sigma) / 2
     # The mean of exp(-w) over that ball is exp(-w) Σ w^n/(d/2 + 1)_n. It is taken from 1 term by term.
     n = np.arange(1.0, _SERIES_TERMS + 1)
     coefficients = np.append(0, 1 / np.cumprod(n) - 1 / np.cumprod(n + d / 2))
     near = np.exp(-w) * np.polynomial.polynomial.polyval(w, coefficients)
-    far = 1 - math.gamma(d / 2 + 1) * w ** (-d / 2) * gammainc(d / 2, w)
+    far = 1 - math.gamma(d / 2 + 1) * w ** (-d / 2) * imported("scipy.special").gammainc(d / 2, w)
     return -2 * (d + 2) / d * np.where(w < _SERIES_END, near, far) / sigma / sigma
 
 

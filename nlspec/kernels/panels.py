@@ -12,6 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..frontend.imports import imported
+
 _NODES = 24
 _SMOOTH_DEGREE = 18  # Gauss's rule is exact to degree 47, which leaves 29 for the oscillation
 _PANEL_PHASE = 16.0  # the radians of a wave that a polynomial of degree 29 follows to rounding
@@ -30,9 +32,7 @@ _MOST_PANELS = 8192
 @functools.cache
 def _gauss_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes and weights on [0, 1], and the matrix that differentiates on those nodes."""
-    from scipy.special import roots_legendre
-
-    nodes, weights = roots_legendre(_NODES)
+    nodes, weights = imported("scipy.special").roots_legendre(_NODES)
     slopes = chebyshev.chebval(nodes, chebyshev.chebder(np.eye(_NODES))).T
     return (nodes + 1) / 2, weights / 2, 2 * slopes @ np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
 

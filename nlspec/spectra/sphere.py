@@ -13,6 +13,7 @@ c = 2 - alpha/2, integration by parts turns the average into a second recurrence
 All three start from 0. In plain doubles they lose hundreds of eps by l = 2000, so they run in Wide numbers.
 """
 
+import decimal
 import math
 
 import numpy as np
@@ -73,8 +74,6 @@ def _algebraic_spectrum(alpha: float, delta: float, root_high: float, root_low: 
 
 def _root_of_share(alpha: float, delta: float) -> tuple[float, float]:
     """(2/δ)^c as a sum of two doubles. Its square, which may underflow, is the second moment's share up to r = 2."""
-    import decimal
-
     with decimal.localcontext(decimal.Context(prec=40, traps=[])):
         root = (2 / decimal.Decimal(delta)) ** (2 - decimal.Decimal(alpha) / 2)
         return float(root), float(root - decimal.Decimal(float(root)))
