@@ -9,6 +9,7 @@ gives a mask, `select` stands for `if`, and a loop runs while `any_lane` still n
 """
 
 import functools
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -143,9 +144,9 @@ def _reinterpreted(a: Value, element: ir.Type) -> Value:
 
 
 @traced
-def to_bits(a: Real) -> Value:
+def to_bits(a: Real) -> Any:
     """A double's bits as an integer, on which `>>` shifts in zeros."""
-    return _reinterpreted(a, INTEGER)
+    return _reinterpreted(a, INTEGER) if isinstance(a, Value) else struct.unpack("q", struct.pack("d", a))[0]
 
 
 @traced

@@ -28,7 +28,6 @@ _LOG_SERIES = tuple((-1) ** (n + 1) / n for n in range(1, 7))  # log(1 + r)/r
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(1, 7))  # (exp(w) - 1)/w
 _ORDINARY = 2.0**500  # for k within this factor of 1, k^p neither overflows nor underflows
 _MANTISSA = 2**52 - 1
-_ONE_BITS, _ROUNDER_BITS = np.array([1, ROUNDER]).view(np.int64).tolist()
 
 
 def _build_table() -> np.ndarray:
@@ -57,8 +56,8 @@ def _in_steps(k: Real, table: Doubles) -> tuple[Real, Real]:
     """y and r, for a positive finite k."""
     # The bits of 2^64 k, which is never subnormal. A choice between doubles would make scalar loops far slower.
     bits = select(to_bits(k) <= _MANTISSA, to_bits(k * 2.0**64), to_bits(k) + (64 << 52))
-    mantissa = from_bits((bits & _MANTISSA) | _ONE_BITS)
-    exponent = from_bits((bits >> 52) | _ROUNDER_BITS) - (ROUNDER + 1023 + 64)
+    mantissa = from_bits((bits & _MANTISSA) | to_bits(1.0))
+    exponent = from_bits((bits >> 52) | to_bits(ROUNDER)) - (ROUNDER + 1023 + 64)
     row = _STEPS + ((bits >> (52 - _STEP_BITS)) & (_STEPS - 1))
     high, low, steps, _ = lanes.look_up_four(table, row * 4)
     return fused(exponent, _STEPS, steps), fused(mantissa, low, fused(mantissa, high, -1.0))

@@ -35,7 +35,6 @@ _DOUBLINGS = 64
 END = _OFFSET * 2.0 ** (_DOUBLINGS - 1)  # of x; it leaves a doubling to spare for rounding
 
 _ROW_SHIFT = 52 - _ROW_BITS
-_OFFSET_BITS, _ONE_BITS = np.array([_OFFSET, 1.0]).view(np.int64).tolist()
 _ROW_MASK, _HALF_ROW, _EXPONENT_MASK = -(1 << _ROW_SHIFT), 1 << (_ROW_SHIFT - 1), -(1 << 52)
 
 
@@ -45,9 +44,9 @@ def table_value(k: Real, rows: Doubles, scale: Real) -> Real:
     bits = to_bits(fused(k, scale, _OFFSET))
     centre = from_bits(bits & _ROW_MASK | _HALF_ROW)  # of the row: its leading bits, and then a 1
     # This is 2^-e, where e is the binary exponent of x + 1/4.
-    inverse_power = from_bits(2 * _ONE_BITS - (bits & _EXPONENT_MASK))
+    inverse_power = from_bits(2 * to_bits(1.0) - (bits & _EXPONENT_MASK))
     t = fused(k, scale, _OFFSET - centre) * (inverse_power * _ROWS_PER_DOUBLING)
-    ratio = rounded(piecewise.evaluate_row(rows, (bits - _OFFSET_BITS) >> _ROW_SHIFT, t))
+    ratio = rounded(piecewise.evaluate_row(rows, (bits - to_bits(_OFFSET)) >> _ROW_SHIFT, t))
     return fused(-k, k * ratio, 0.0)
 
 
@@ -77,8 +76,8 @@ def _nodes() -> np.ndarray:
 class SmoothTable:
     """The eigenvalues that `formula` gives, for every scale. Threads that race to build rows write the same numbers.
 
-    If they still change past the table's end, `unbounded` is the form for one number there and everywhere: a function
-    of k, k_max, the rows and the scale, and its further arguments.
+    If the eigenvalues still change past the table's end, `unbounded` gives compiled code one value at any k. It is a
+    function of k, k_max, the rows, the scale and further arguments, paired with those arguments.
     """
 
     def __init__(self, formula: Formula, unbounded: ScalarForm | None = None) -> None:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..compiler.lanes import ROUNDER, from_bits, fused, maximum, minimum, polynomial, select, square_root, to_bits
 from ..compiler.tracing import traced
 from ..compiler.values import Real
@@ -19,7 +17,6 @@ _SINE_TAIL = tuple((-1) ** n / math.factorial(2 * n + 5) for n in range(8))
 _COSINE_TAIL = tuple((-1) ** n / math.factorial(2 * n + 4) for n in range(8))
 
 _EXPONENT_LIMIT = 5000.0  # e^±5000 is out of range whatever double multiplies it
-_ONE_BITS, _ROOT_HALF_BITS, _ROUNDER_BITS = np.array([1, math.sqrt(0.5), ROUNDER]).view(np.int64).tolist()
 
 
 @traced
@@ -53,9 +50,9 @@ def split_exponent(x: Real) -> tuple[Real, Real]:
     """(m, n) with x = m 2^n and √½ ≤ m < √2, for a positive finite x."""
     subnormal = x < 2.0**-1022
     bits = to_bits(select(subnormal, x * 2.0**54, x))
-    biased = (bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
-    exponent = from_bits(biased + _ROUNDER_BITS) - select(subnormal, ROUNDER + 1077, ROUNDER + 1023)
-    return from_bits(bits - (biased << 52) + _ONE_BITS), exponent
+    biased = (bits + (to_bits(1.0) - to_bits(math.sqrt(0.5)))) >> 52
+    exponent = from_bits(biased + to_bits(ROUNDER)) - select(subnormal, ROUNDER + 1077, ROUNDER + 1023)
+    return from_bits(bits - (biased << 52) + to_bits(1.0)), exponent
 
 
 def _log1p_over_reduced(u: Wide) -> Wide:
