@@ -62,16 +62,23 @@ class Arguments(NamedTuple):
 _ROWS_AT_ONCE = 32
 _NO_FAR_TABLE = np.empty(0)
 
-# Taylor coefficients of one order: of the table's function F, of Λ_d and Λ_(d+2), and of the shell's F.
-# The last two entries are those of Λ_(d+2) and of the shell's F one order lower.
-_Coefficients = tuple[Number, ...]
+
+class _Coefficients(NamedTuple):
+    """The Taylor coefficients of one order, of each function in the differential equation."""
+
+    value: Number  # of the table's function F
+    lower: Number  # of Λ_d
+    upper: Number  # of Λ_(d+2)
+    shell: Number  # of the shell's F
+    older_upper: Number  # these two are from the order before
+    older_shell: Number
 
 
 @traced
 def _order_zero(x: Real, value: Wide, pair: tuple[Wide, Wide], d: Real, symbol: int) -> _Coefficients:
     lower, upper = pair
     shell = select(symbol == GRADIENT, lower, normalized(1.0 - lower) * (2.0 * d) / (x * x))
-    return value, lower, upper, shell, 0.0, 0.0
+    return _Coefficients(value, lower, upper, shell, 0.0, 0.0)
 
 
 @traced
@@ -90,12 +97,13 @@ def _next_order(
     next_lower = (x * upper + width * older_upper) * -step / d
     next_upper = ((lower - upper) * d - upper * n) * inverse * step
     next_shell = inverse * (next_lower * inverse * (-2.0 * d) - (shell * 2.0 + inverse * width * older_shell) * width)
-    return next_value, next_lower, next_upper, select(symbol == GRADIENT, next_lower, next_shell), upper, shell
+    next_shell = select(symbol == GRADIENT, next_lower, next_shell)
+    return _Coefficients(next_value, next_lower, next_upper, next_shell, upper, shell)
 
 
 @traced
 def _in_plain_doubles(state: _Coefficients) -> _Coefficients:
-    return tuple(map(rounded, state))
+    return _Coefficients(*map(rounded, state))
 
 
 @compiled
@@ -113,16 +121,16 @@ def _fill_taylor(
     c, _, dimension = scalar.formula_parameters(alpha, d, symbol)
     count, is_shell = len(centres), alpha == SHELL
     for first in range(0, count, lanes.WIDTH):
-        x, high_part, low_part = lanes.load_each((centres, high, low), first, count)
-        value, wide_x = wide(high_part, low_part), wide(x, 0.0)
-        # The slope is a difference of two close numbers, so it takes Wide arithmetic. Later terms weigh less.
-        bessels = recurred_pair(wide_x, x * 0.0 + dimension)  # with d in lanes, this is compiled already
+        x = lanes.load(centres, first, count)
+        value, wide_x = wide(lanes.load(high, first, count), lanes.load(low, first, count)), wide(x, 0.0)
+        # With the dimension in lanes, this call uses the version that the general path has compiled already.
+        bessels = recurred_pair(wide_x, x * 0.0 + dimension)
         start = _order_zero(x, value, bessels, dimension, symbol)
+        # The slope is a difference of two close numbers, so it takes Wide arithmetic. Later terms weigh less.
         state = _in_plain_doubles(_next_order(start, 0.0, wide_x, width, c, dimension, symbol))
         for power in range(piecewise.TERMS):
             piecewise.store_coefficient(slots, first, power, value)
-            own, _, _, shell, _, _ = state
-            value = wide(select(is_shell, shell, own), 0.0)
+            value = wide(select(is_shell, state.shell, state.value), 0.0)
             state = _next_order(state, power + 1.0, x, width, c.hi, dimension, symbol)
 
 
@@ -147,7 +155,7 @@ def _slopes(high: np.ndarray, low: np.ndarray, power: Fraction, constant: Fracti
 
 
 def _wave_constants(alpha: float, d: float, weight: float) -> tuple[float, float, list[float]]:
-    """The phase, the decay, and the coefficients of P and then Q, from Hankel's (DLMF 10.17.1).
+    """The phase, the decay, and the coefficients of P and then Q, from Hankel's expansion (DLMF 10.17.1).
 
     They describe `weight` times the wave of `scalar`, or for the shell times Λ_d.
     """

@@ -3,7 +3,7 @@
 A `@traced` function is run once while its caller is compiled, on `Value`s that emit an instruction
 for each operation. It may call other traced functions and loop over constants, but it cannot branch
 on its arguments: it uses `lanes.select`. Loops and branches belong in `@njit` functions, which hold
-the same values and use the same operators.
+the same values and use the same operators. Tuples and named tuples pass between the two.
 
 This compiles many times faster than small `@njit` functions do, and no `fastmath` flag can reach it.
 """
@@ -81,7 +81,7 @@ def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, machi
         return [_unpack(context, builder, one, builder.extract_value(machine, n)) for n, one in enumerate(kinds)]
 
     if isinstance(kind, types.BaseTuple):
-        return tuple(members(*kind))
+        return kind.instance_class(*members(*kind)) if isinstance(kind, types.BaseNamedTuple) else tuple(members(*kind))
     if isinstance(kind, _PairType):
         return kind.pair_class(*members(kind.part, kind.part))
     if isinstance(kind, types.Complex):
@@ -100,7 +100,7 @@ def _type_of(result: Any) -> types.Type:
     if result is None:
         return types.none
     if isinstance(result, tuple):
-        return types.BaseTuple.from_types([_type_of(item) for item in result])
+        return types.BaseTuple.from_types([_type_of(item) for item in result], type(result))
     if isinstance(result, Pair):
         hi, lo = _type_of(result.hi), _type_of(result.lo)
         return _PairType(type(result), lo if hi == types.float64 else hi)

@@ -17,7 +17,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..compiler import lanes
-from ..compiler.jit import compiled, inlined
+from ..compiler.jit import compiled
 from ..compiler.lanes import (
     ROUNDER,
     Doubles,
@@ -60,15 +60,14 @@ def _interpolation() -> np.ndarray:
     return matrix
 
 
-@inlined
-def store_coefficient(slots: np.ndarray, first: int, power: int, coefficient: Wide) -> None:
+@traced
+def store_coefficient(slots: Doubles, first: int, power: int, coefficient: Wide) -> None:
     """Write one coefficient of the rows from `first` on. `slots` is a table, transposed."""
-    count, parts = slots.shape[1], normalized(coefficient)
-    slot = power + power // 3  # every fourth slot is skipped
-    if power == 0:
-        lanes.store(slots, first, count, parts.lo)
-        slot = _HIGH_SLOT
-    lanes.store(slots, slot * count + first, (slot + 1) * count, parts.hi)
+    count, parts = slots.size // SLOTS, normalized(coefficient)
+    own = power + power // 3  # every fourth slot is skipped
+    # The high part overwrites the low one, except for the constant term, which keeps both.
+    for slot, part in (own, parts.lo), (select(power == 0, own + _HIGH_SLOT, own), parts.hi):
+        lanes.store(slots, slot * count + first, (slot + 1) * count, part)
 
 
 @compiled

@@ -6,16 +6,20 @@ kernel's function of it, then the copies. A value depends on its |k| alone, so a
 """
 
 import math
+import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler import lanes
 from ..compiler.addresses import call_at
 from ..compiler.jit import read_only
-from ..compiler.lanes import maximum, minimum
+from ..compiler.lanes import Doubles, maximum, minimum, select
 from ..compiler.stack import scratch
 from ..compiler.threads import loop
+from ..compiler.tracing import traced
+from ..compiler.values import Real
 from ..kernels.base import CompiledFill, Fill
 
 _PYTHON_BATCH = 2**18  # long enough to hide the cost of calling each step from Python
@@ -27,13 +31,25 @@ _RAMP = np.arange(float(lanes.WIDTH))
 _ANY_BATCH = np.empty(0)
 _ANY_READ_ONLY_BATCH = read_only(_ANY_BATCH)
 
-# The columns of the table `axes`, which has a row for each axis. The axis has SIZE points, and position p of
-# the box holds its index START + STEP · p, STRIDE values apart in the output. The GAP_SIZE positions from GAP
-# on are mirror images: p repeats PIVOT - p. The COUNT other positions are the representatives.
-_SIZE, _START, _STEP, _COUNT, _GAP, _GAP_SIZE, _PIVOT, _STRIDE = range(8)
+
+class _Axis(NamedTuple):
+    """One axis of a box. Position p along it holds the lattice's index start + step · p."""
+
+    size: int  # of the whole lattice
+    start: int
+    step: int
+    representatives: int  # the number of positions that are not mirror images
+    gap: int  # the first position that is a mirror image
+    gap_size: int  # the number of those
+    pivot: int  # the image at p repeats the position pivot - p
+    stride: int  # from one position to the next, in the output
+    unit: float  # the spacing of the wavenumbers
 
 
-def _axis_row(size: int, indices: range, stride: int) -> list[int]:
+_COLUMNS = 9  # of the table of axes, one for each field above
+
+
+def _box_axis(size: int, indices: range, stride: int, unit: float) -> _Axis:
     gap = gap_end = len(indices)
     if indices.step == 1:
         first_image, end = size // 2 + 1, min(indices.stop, size - indices.start + 1)
@@ -41,30 +57,54 @@ def _axis_row(size: int, indices: range, stride: int) -> list[int]:
             gap, gap_end = first_image - indices.start, end - indices.start
     count = len(indices) - (gap_end - gap)
     step = indices.step if count > 1 else 1
-    return [size, indices.start, step, count, gap, gap_end - gap, size - 2 * indices.start, stride]
+    return _Axis(size, indices.start, step, count, gap, gap_end - gap, size - 2 * indices.start, stride, unit)
+
+
+def _as_table(axes: Sequence[_Axis]) -> np.ndarray:
+    """A row for each axis. Traced functions read only arrays of doubles, so the integers travel as their bits."""
+    return np.frombuffer(b"".join([struct.pack("8qd", *axis) for axis in axes])).reshape(-1, _COLUMNS)
+
+
+@traced
+def _from_table(axes: Doubles, row: int) -> _Axis:
+    *integers, unit = lanes.entries(axes, row * _COLUMNS, _COLUMNS)
+    fields = *map(lanes.to_bits, integers), unit
+    return _Axis(*fields)
+
+
+@traced
+def _split(axis: _Axis, number: int) -> tuple[int, int]:
+    """From a representative's number in C order, its number over the earlier axes, and that along this one."""
+    earlier = number // axis.representatives
+    return earlier, number - earlier * axis.representatives
+
+
+def _position(axis: _Axis, number: Real) -> Real:
+    return select(number >= axis.gap, number + axis.gap_size, number)
+
+
+@traced
+def _component(axis: _Axis, number: Real) -> Real:
+    """The wavenumber, without its sign, of the representative with this number along the axis."""
+    index = _position(axis, number) * axis.step + axis.start
+    return minimum(index, axis.size - index) * axis.unit
 
 
 @loop(grain=2**17)
-def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, units: np.ndarray, k: np.ndarray) -> int:
+def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, k: np.ndarray) -> int:
     """k[i] = |k| of the representative numbered first + i."""
-    last = len(axes) - 1
-    size, origin, step, columns = axes[last, _SIZE], axes[last, _START], axes[last, _STEP], axes[last, _COUNT]
-    gap, gap_size, unit = axes[last, _GAP], axes[last, _GAP_SIZE], units[last]
-    ramp = lanes.load(_RAMP, 0, lanes.WIDTH)
+    last, ramp = _from_table(axes, len(axes) - 1), lanes.load(_RAMP, 0, lanes.WIDTH)
     while start < stop:
-        row, column = divmod(first + start, columns)
+        row, column = _split(last, first + start)
         square = 0.0
-        for axis in range(last - 1, -1, -1):
-            row, number = divmod(row, axes[axis, _COUNT])
-            position = number + axes[axis, _GAP_SIZE] * (number >= axes[axis, _GAP])
-            index = axes[axis, _START] + axes[axis, _STEP] * position
-            component = minimum(index, axes[axis, _SIZE] - index) * units[axis]
+        for earlier in range(len(axes) - 2, -1, -1):
+            axis = _from_table(axes, earlier)
+            row, number = _split(axis, row)
+            component = _component(axis, number)
             square += component * component
-        end = minimum(stop, start + columns - column)
+        end = minimum(stop, start + last.representatives - column)
         for i in range(start, end, lanes.WIDTH):
-            numbers = ramp + (column + i - start)
-            indices = lanes.select(numbers >= gap, numbers + gap_size, numbers) * step + origin
-            components = lanes.select(indices > size / 2, size - indices, indices) * unit
+            components = _component(last, ramp + (column + i - start))
             if square:  # or else the root would give the same bits back
                 components = lanes.square_root(components * components + square)
             lanes.store(k, i, stop, components)  # what spills past the row's end is overwritten by the next row
@@ -72,56 +112,71 @@ def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, units:
     return 0
 
 
+@traced
+def _offset_and_jump(axis: _Axis, number: int) -> tuple[int, int]:
+    """How far along the output this axis puts a representative, and how much further its image is, or 0 for none."""
+    position = _position(axis, number)
+    image = axis.pivot - position
+    has_image = (image >= axis.gap) & (image < axis.gap + axis.gap_size)
+    return position * axis.stride, (select(has_image, image, position) - position) * axis.stride
+
+
+class _Run(NamedTuple):
+    """Neighbouring positions along an axis, which are filled from neighbouring representatives."""
+
+    position: int  # the first of them
+    number: int  # of the representative that fills it
+    length: int  # it may be negative if the run is empty
+
+
+@traced
+def _runs(axis: _Axis, start: int, stop: int) -> tuple[_Run, _Run, _Run]:
+    """What the representatives from `start` to `stop` fill before the gap, in it (in reverse), and after it."""
+    gap_end, early_stop, late_start = axis.gap + axis.gap_size, minimum(stop, axis.gap), maximum(start, axis.gap)
+    image = maximum(axis.gap, axis.pivot - early_stop + 1)
+    return (
+        _Run(start, start, early_stop - start),
+        _Run(image, axis.pivot - image, minimum(gap_end, axis.pivot - start + 1) - image),
+        _Run(late_start + axis.gap_size, late_start, stop - late_start),
+    )
+
+
 @loop(grain=2**16)
 def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: np.ndarray, out: np.ndarray) -> int:
     """Copy values[i] to the place in `out` of the representative numbered first + i, and to its mirror images."""
-    last = len(axes) - 1
-    columns, gap, gap_size, pivot = axes[last, _COUNT], axes[last, _GAP], axes[last, _GAP_SIZE], axes[last, _PIVOT]
-    jumps = scratch(_MOST_AXES, np.int64)
+    last, jumps = _from_table(axes, len(axes) - 1), scratch(_MOST_AXES, np.int64)
     while start < stop:
-        row, column = divmod(first + start, columns)
+        row, column = _split(last, first + start)
         target = mirrored_axes = 0  # where the row starts in `out`
-        for axis in range(last - 1, -1, -1):
-            row, number = divmod(row, axes[axis, _COUNT])
-            position = number + axes[axis, _GAP_SIZE] * (number >= axes[axis, _GAP])
-            image = axes[axis, _PIVOT] - position
-            target += position * axes[axis, _STRIDE]
-            if 0 <= image - axes[axis, _GAP] < axes[axis, _GAP_SIZE]:
-                jumps[mirrored_axes] = (image - position) * axes[axis, _STRIDE]
-                mirrored_axes += 1
+        for earlier in range(len(axes) - 2, -1, -1):
+            axis = _from_table(axes, earlier)
+            row, number = _split(axis, row)
+            offset, jump = _offset_and_jump(axis, number)
+            target += offset
+            jumps[mirrored_axes] = jump
+            mirrored_axes += jump != 0
 
-        end = minimum(columns, column + stop - start)
+        end = minimum(last.representatives, column + stop - start)
         source = start - column  # where the row's column 0 would be in `values`
-        image_start, image_end = (
-            maximum(gap, pivot - minimum(end, gap) + 1),
-            minimum(gap + gap_size, pivot - column + 1),
-        )
+        early, images, late = _runs(last, column, end)
         for choice in range(1 << mirrored_axes):  # its bits say along which axes the row is mirrored
             offset = target
             for bit in range(mirrored_axes):
                 offset += jumps[bit] * (choice >> bit & 1)
             # Unsigned indices need no check for wrap-around, which lets the copies vectorise.
-            for n in range(column, minimum(end, gap)):
-                out[np.uint64(offset + n)] = values[np.uint64(source + n)]
-            for n in range(image_start, image_end):
-                out[np.uint64(offset + n)] = values[np.uint64(source + pivot - n)]
-            for n in range(maximum(column, gap), end):
-                out[np.uint64(offset + gap_size + n)] = values[np.uint64(source + n)]
+            for n in range(early.length):
+                out[np.uint64(offset + early.position + n)] = values[np.uint64(source + early.number + n)]
+            for n in range(images.length):
+                out[np.uint64(offset + images.position + n)] = values[np.uint64(source + images.number - n)]
+            for n in range(late.length):
+                out[np.uint64(offset + late.position + n)] = values[np.uint64(source + late.number + n)]
         start = source + end
     return 0
 
 
 # Long chunks keep the threads off each other's fresh pages of 2 MiB, which both would wait for.
 @loop(grain=2**15, slice_size=2**22, chunks=4)
-def _box_loop(
-    start: int,
-    stop: int,
-    steps: tuple[int, int, int],
-    axes: np.ndarray,
-    units: np.ndarray,
-    out: np.ndarray,
-    args: tuple,
-) -> int:
+def _box_loop(start: int, stop: int, steps: tuple[int, ...], axes: np.ndarray, out: np.ndarray, args: tuple) -> int:
     """All three steps, given by their addresses, with `args` for the kernel's.
 
     While one thread waits for memory another computes, which saves a quarter of the time.
@@ -130,7 +185,7 @@ def _box_loop(
     batch = scratch(_COMPILED_BATCH, np.float64)
     while start < stop:
         count = minimum(_COMPILED_BATCH, stop - start)
-        call_at(wavenumbers, (0, count, start, axes, units, batch))
+        call_at(wavenumbers, (0, count, start, axes, batch))
         call_at(evaluate, (0, count, batch, batch, *args))
         call_at(scatter, (0, count, start, axes, batch, out))
         start += count
@@ -142,21 +197,20 @@ def fill_box(fill: Fill, shape: Sequence[int], units: Sequence[float], box: Sequ
     if not out.size:
         return
     kept = [axis for axis, size in enumerate(shape) if size > 1] or [0]  # the others add 0 to |k|²
-    rows = [_axis_row(shape[axis], box[axis], math.prod(out.shape[axis + 1 :])) for axis in kept]
-    axes, kept_units, flat = np.array(rows, np.int64), np.array([units[axis] for axis in kept]), out.reshape(-1)
-    total = math.prod(row[_COUNT] for row in rows)
+    box_axes = [_box_axis(shape[n], box[n], math.prod(out.shape[n + 1 :]), units[n]) for n in kept]
+    axes, total, flat = _as_table(box_axes), math.prod(axis.representatives for axis in box_axes), out.reshape(-1)
     if isinstance(fill, CompiledFill):
         # A read-only array is laid out as any other, so the loop that was compiled for a read-only k serves here.
         steps = (
-            _wavenumber_loop.address(0, 0, 0, axes, kept_units, _ANY_BATCH),
+            _wavenumber_loop.address(0, 0, 0, axes, _ANY_BATCH),
             fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args),
             _scatter_loop.address(0, 0, 0, axes, _ANY_BATCH, flat),
         )
-        _box_loop(total, steps, axes, kept_units, flat, tuple(fill.args))
+        _box_loop(total, steps, axes, flat, tuple(fill.args))
         return
     buffer = np.empty(min(total, _PYTHON_BATCH, max(2**15, out.size // 32)))  # small beside the output
     for first in range(0, total, len(buffer)):
         batch = buffer[: total - first]
-        _wavenumber_loop(len(batch), first, axes, kept_units, batch)
+        _wavenumber_loop(len(batch), first, axes, batch)
         fill(batch, batch)
         _scatter_loop(len(batch), first, axes, batch, flat)
