@@ -17,9 +17,9 @@ from . import general, grouping, scalar, tuned
 from .domain import FULL_PRECISION, Parameters, in_domain, is_local
 from .scalar import EIGENVALUE
 
-_LEAST_SWEEP = 8192  # values for each (α, d); whole tables cost about as much as this many by the general path
-_LEAST_SHORT_SWEEP = 32  # values for each (α, d), from which whole sets of lanes share one
-_TABLE_CHUNK = 2**20  # rows at a time, of a table that must be copied first; enough for 128 pairs to pay
+_LEAST_SWEEP = 8192  # building the tables of one (α, d) costs about as much as this many values by the general path
+_LEAST_SHORT_SWEEP = 32  # with this many values for each (α, d), whole sets of lanes share their gamma part
+_TABLE_CHUNK = 2**20  # operands that need copying go this many rows at a time, which repays the tables of 128 pairs
 
 
 @functools.lru_cache(maxsize=64)

@@ -71,7 +71,7 @@ def is_local(alpha: Real, delta: Real, d: Real) -> Mask:
 
 @loop(grain=2**18)
 def _find_invalid(start: int, stop: int, parameters: tuple[np.ndarray, ...]) -> int:
-    """Not 0 if any is off the domain. NumPy's several passes would take as long as the eigenvalues do."""
+    """Nonzero if a parameter is off the domain. NumPy's several passes would take as long as the eigenvalues do."""
     found = False
     for i in range(start, stop, lanes.WIDTH):
         found |= lanes.any_lane(lanes.within(i, stop) & ~in_domain(*lanes.load_each(parameters, i, stop)))

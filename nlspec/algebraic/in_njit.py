@@ -1,7 +1,7 @@
 """What `nlspec.eigenvalue` and its ufunc become inside a user's `@njit` function.
 
 Numbers stay in compiled code. Arrays go back to Python, where the tables are kept. Exceptions vanish inside
-`prange`, so parameters off their domain give NaN, and there so do arrays that do not fit together.
+`prange`, so parameters off their domain always give NaN. Arrays whose shapes clash raise, or in `prange` give NaN.
 """
 
 import itertools

@@ -26,8 +26,9 @@ ScalarForm = tuple[Compiled, tuple[Any, ...]]
 
 
 class Evaluator(ABC):
-    """A Fill for any k, which builds its tables as calls need them. The eigenvalue's serves single numbers too.
+    """A Fill for any k, which builds its tables as calls need them.
 
+    An Evaluator of the eigenvalue also serves single numbers: `at` from Python, and `scalar_form` in compiled code.
     All three ways to a value give the same bits.
     """
 
@@ -55,7 +56,7 @@ class Evaluator(ABC):
 
 @compiled
 def largest_magnitude(k: np.ndarray) -> float:
-    """Ignoring NaNs. NumPy's two reductions would take longer than a table does, on short arrays and long ones."""
+    """The largest |k|, ignoring NaNs. NumPy's two reductions would take longer than the eigenvalues from a table."""
     largest, each = scratch(WIDTH, np.float64), 0.0
     for i in range(0, len(k), WIDTH):
         each = lanes.maximum(abs(lanes.load(k, i, len(k))), each)

@@ -125,6 +125,7 @@ def sum_or_nan(a: Wide, b: Wide, z: Wide) -> Number:
 
 @compiled
 def drummond(a: Number, b: Number, z: Number) -> Number:
+    """`sum_or_nan` for plain numbers."""
     return sum_or_nan(wide(a, 0.0), wide(b, 0.0), wide(z, 0.0))
 
 

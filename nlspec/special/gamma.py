@@ -61,9 +61,9 @@ def log_gamma_slope(start: Wide, change: Wide) -> Wide:
 
 @traced
 def _shifts_past_poles(x: Wide, z: Real) -> tuple[Wide, Real, Wide, Wide]:
-    """z - x; the number n of unit steps that take it up to about 1, or 0 if it is positive already; 1; and n - x.
+    """Γ(z - x) has no logarithm at and below 0, so such an argument is raised to about 1 by n steps of Γ(t+1) = t Γ(t).
 
-    The steps are needed because Γ(z - x) has no logarithm at and below 0. The 1 has lanes if x does.
+    The results are z - x, n (which is 0 if z - x is positive), the number 1 with lanes if x has them, and n - x.
     """
     gap = normalized(z - x)
     shifts = select(gap.hi > _POLE_MARGIN * z, 0.0, ceiling(0.5 - gap.hi))
