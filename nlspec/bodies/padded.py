@@ -88,6 +88,7 @@ class PaddedBox:
             return
         modes = np.empty(symbol.shape, np.result_type(symbol, np.complex64))
         columns, factors, wanted = modes.reshape(len(modes), -1), symbol.reshape(len(symbol), -1), modes[part[0]]
+        blocks = math.ceil(modes.nbytes / _BLOCK_BYTES)
 
         def forward(rows: slice) -> None:
             block = np.zeros((rows.stop - rows.start, *shape[1:-1], self.shape[-1]), symbol.dtype)
@@ -98,14 +99,16 @@ class PaddedBox:
         def scale(some: slice) -> None:
             columns[shape[0] :, some] = 0
             _in_place(fft.fft, columns[:, some])
-            _scale_columns(columns, factors, some.start, some.stop)
+            if blocks > 1:
+                _scale_columns(columns, factors, some.start, some.stop)
+            else:  # on a small box that would not win back the time to compile it
+                columns[:, some] *= factors[:, some]
             _in_place(fft.ifft, columns[:, some])
 
         def back(rows: slice) -> None:
             block = fft.ifft(wanted[rows], axis=1, overwrite_x=True)[:, part[1]] if len(shape) == 3 else wanted[rows]
             store(rows, fft.irfft(block, self.shape[-1])[..., part[-1]])
 
-        blocks = math.ceil(symbol.nbytes * 2 / _BLOCK_BYTES)
         for step, count in (forward, shape[0]), (scale, columns.shape[1]), (back, len(wanted)):
             _in_blocks(step, count, blocks)
 

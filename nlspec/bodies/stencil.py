@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiler.jit import compiled, inlined
+from ..compiler.lanes import maximum, minimum
 from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, measure_of, sphere_area
 from ..kernels.measure import PointMass, mass_beyond, radial_rule
@@ -244,7 +245,7 @@ def _add_hats(
             k, z = _cell(radii[sphere] * directions[ray, 2], nz)
             mass = masses[sphere] * areas[ray]
             for a in range(2):
-                for b in range(min(ny, 2)):
+                for b in range(minimum(ny, 2)):
                     part = mass * (x if a else 1 - x) * (y if b else 1 - y)
                     shares[i + a, j + b, k] += part * (1 - z)
                     if nz > 1:
@@ -254,5 +255,5 @@ def _add_hats(
 @inlined
 def _cell(position: float, size: int) -> tuple[int, float]:
     """The cell that holds a position, among `size` nodes, and how far across it the position lies."""
-    index = max(min(int(position), size - 2), 0)
-    return index, min(position - index, 1.0)
+    index = maximum(minimum(np.int64(position), size - 2), 0)
+    return index, minimum(position - index, 1.0)
