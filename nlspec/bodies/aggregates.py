@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..frontend.imports import imported
 from ..special.compensated import EPS
 from .direct import Direct
 from .domain import Domain
@@ -92,9 +93,7 @@ def _two_levels(fine: Operator, groups: np.ndarray, coarse: Operator, residual: 
 
 
 def _factorised(links: csr_array, leaks: np.ndarray) -> Operator:
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import splu
-
+    diags_array, splu = imported("scipy.sparse").diags_array, imported("scipy.sparse.linalg").splu
     degrees = links.sum(axis=1)
     matrix = diags_array(leaks + degrees * (1 + _RAISED), format="csr") - links
     solve = splu(matrix.T, "MMD_AT_PLUS_A", 0, relax=1, panel_size=4, options={"SymmetricMode": True}).solve

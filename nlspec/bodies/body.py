@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
+from ..frontend.imports import imported
 from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, checked_kernel
 from ..operators.fields import as_field, on_real_and_imaginary_parts
@@ -403,8 +404,6 @@ class Body(InBox):
         >>> print(eigsh(B.aslinearoperator(), 4, which="LA")[0][:3].round(2))
         [-1.83 -1.5  -1.  ]
         """
-        from scipy.sparse.linalg import LinearOperator
-
         size = self._interior.size
 
         @ignoring_float_errors
@@ -412,7 +411,7 @@ class Body(InBox):
             x = as_field("x", np.ravel(x), (size,))
             return on_real_and_imaginary_parts(self._interior.apply, x)
 
-        return LinearOperator((size, size), product, product, dtype=np.float64)
+        return imported("scipy.sparse.linalg").LinearOperator((size, size), product, product, dtype=np.float64)
 
     @ignoring_float_errors
     def tosparse(self) -> csr_array:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..frontend.imports import imported
 from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
 from .interior import Interior
@@ -51,12 +52,10 @@ def _exponential_series(z: float) -> np.ndarray:
 
     They are Bessel functions, but SciPy's raise on underflow if the user has asked for that.
     """
-    from scipy import fft
-
     # The terms fall like exp(-n²/2z), so those from n = 9 √z on are below rounding.
     count = 30 + int(9 * math.sqrt(abs(z)))
     half_angles = np.pi / 2 * (np.arange(count) + 0.5) / count
-    coefficients = fft.dct(np.exp(-2 * abs(z) * np.sin(half_angles) ** 2)) / count
+    coefficients = imported("scipy.fft").dct(np.exp(-2 * abs(z) * np.sin(half_angles) ** 2)) / count
     coefficients[0] /= 2
     coefficients[1::2] *= math.copysign(1, z)
     return coefficients[: np.flatnonzero(np.abs(coefficients) > EPS / 2)[-1] + 2]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..compiler.jit import compiled, inlined
+from ..frontend.imports import imported
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,8 +53,7 @@ class Graph(NamedTuple):
 
     def links(self, groups: np.ndarray) -> csr_array:
         """The total weight of the bonds between each two groups, as a matrix with no diagonal."""
-        from scipy.sparse import csr_array
-
+        csr_array = imported("scipy.sparse").csr_array
         ends = np.append(0, np.cumsum(np.bincount(groups)))
         count, members = len(ends) - 1, np.argsort(groups, kind="stable")
         grouped = self._replace(numbers=np.append(groups, -1)[self.numbers])

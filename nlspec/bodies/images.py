@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..frontend.imports import imported
 from .padded import MaskedStencil
 from .stencil import Stencil
 
@@ -26,10 +27,8 @@ class Images:
     """A body's points and their images. `held` marks the held points, in a margin of `DEPTH` cells round the mask."""
 
     def __init__(self, mask: np.ndarray, held: np.ndarray, stencil: Stencil) -> None:
-        from scipy.ndimage import distance_transform_edt
-
         inside = np.pad(mask, DEPTH)
-        distances, walls = distance_transform_edt(~held, return_indices=True)
+        distances, walls = imported("scipy.ndimage").distance_transform_edt(~held, return_indices=True)
         layer = np.nonzero(inside & (distances <= DEPTH))
         images = np.ravel_multi_index(tuple(2 * walls[:, *layer] - layer), inside.shape, mode="clip")
         outside = ~inside.flat[images]  # an image on the body could cancel a source, and make the inverse singular

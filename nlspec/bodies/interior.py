@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.imports import imported
 from ..frontend.memory import available_bytes, in_units
 from ..operators.fields import as_field
 from .arrays import Labels
@@ -78,8 +79,6 @@ class Interior:
 
     def matrix(self) -> csr_array:
         """A as a sparse matrix."""
-        from scipy.sparse import diags_array
-
         entries = self.domain.count_bonds() + self.size
         if (needed := _BYTES_PER_ENTRY * entries) > (free := available_bytes()):
             raise MemoryError(
@@ -87,7 +86,7 @@ class Interior:
                 "use aslinearoperator(), or a kernel with a shorter horizon"
             )
         links = self.routes.direct.graph(signed=True).links(np.arange(self.size))
-        return links - diags_array(self.routes.direct.totals(signed=True)[0], format="csr")
+        return links - imported("scipy.sparse").diags_array(self.routes.direct.totals(signed=True)[0], format="csr")
 
     def shifted_solver(self, shift: float) -> Callable[..., np.ndarray]:
         """`solve(source, rtol, guess=None)` for (shift - A) x = source in a time step. It returns at rounding."""

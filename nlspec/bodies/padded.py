@@ -10,6 +10,7 @@ import numpy as np
 from ..compiler.jit import compiled
 from ..compiler.threads import pool
 from ..frontend.float_errors import ignoring_float_errors
+from ..frontend.imports import imported
 from .stencil import Stencil
 
 _BLOCK_BYTES = 2**21
@@ -32,14 +33,12 @@ class PaddedBox:
     """
 
     def __init__(self, inside: np.ndarray, present: np.ndarray, reach: tuple[int, ...]) -> None:
-        from scipy.fft import next_fast_len
-
         axes = []
         for body, solid, cells in zip(bounding_box(inside), bounding_box(present), reach, strict=True):
             start, stop = max(body.start - cells, solid.start), min(body.stop + cells, solid.stop)
             farthest = max(stop - body.start, body.stop - start) - 1
             cells = min(cells, farthest)
-            size = next_fast_len(farthest + cells + 1, real=True)
+            size = imported("scipy.fft").next_fast_len(farthest + cells + 1, real=True)
             axes.append((slice(start, stop), slice(body.start - start, body.stop - start), cells, size))
         self.window, self.core, self.reach, self.shape = zip(*axes, strict=True)
 
@@ -49,8 +48,7 @@ class PaddedBox:
         With a_i = cos k_i s_i, the product a_0 a_1 ... - 1 is split as (a_0 - 1) a_1 ... + (a_1 ... - 1), so that
         nothing cancels at small k.
         """
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         *leading, last = self.shape
         total = np.zeros([size // 2 + 1 for size in self.shape])
         for first, size in enumerate(self.shape):
@@ -78,8 +76,7 @@ class PaddedBox:
         result's `part`. Each block stays in the processor's cache through several steps, threads share the masking as
         well as the transforms, and rows of padding are never transformed.
         """
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         if len(shape) == 1:
             line = np.zeros(self.shape, symbol.dtype)
             load(slice(0, shape[0]), line[: shape[0]])
@@ -198,8 +195,7 @@ def _cosine_sums_minus_total(weights: np.ndarray, size: int) -> np.ndarray:
     As written, it would lose the digits of a fine grid's slow modes. Summed twice by parts it is
     -4 sin²(θ/2) Σ v_j cos jθ, which keeps them. Each mode takes the form that rounds less.
     """
-    from scipy import fft
-
+    fft = imported("scipy.fft")
     tails = np.cumsum(np.cumsum(weights[::-1], axis=0), axis=0)[::-1]
     v = np.concatenate([tails[1:], np.zeros_like(tails[:1])])
     v[0] /= 2
