@@ -166,6 +166,9 @@ def _in_blocks(step: Callable[[slice], None], count: int, blocks: int) -> None:
     SciPy's own `workers` would leave the masking to one thread, and take up to half as long again. An executor would
     refuse to work once the main thread has ended.
     """
+    if blocks == 1:
+        step(slice(0, count))
+        return
     threads = min(pool.limit(), blocks)
     cuts = np.unique(np.linspace(0, count, math.ceil(blocks / threads) * threads + 1).astype(int)).tolist()
     waiting, errors, helpers = iter(list(map(slice, cuts, cuts[1:]))), [], []

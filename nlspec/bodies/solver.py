@@ -48,21 +48,25 @@ class Solver:
         self._inverse, self._loose, self._norm = inverse, loose, norm
         self._shift, self._definite, self._caution = shift, definite, caution
         self._patience = patience if definite else _PLATEAU * patience
+        self._shares: np.ndarray | None = None  # what each point takes of a net source on its piece, if that varies
         if loose:
-            shifts = np.broadcast_to(shift, len(loose.labels))
-            self._totals = loose.sums(shifts) * loose.chosen
+            self._totals = loose.sums(np.broadcast_to(shift, len(loose.labels))) * loose.chosen
             self._shifted = self._totals != 0
-            # What each point takes of a net source on its piece.
-            self._shares = np.where(loose.spread(self._shifted), shifts, loose.spread(loose.chosen))
-            self._shares = self._shares / loose.spread(np.where(self._shifted, self._totals, loose.sizes))
+        if loose and isinstance(shift, np.ndarray):
+            shares = np.where(loose.spread(self._shifted), shift, loose.spread(loose.chosen))
+            self._shares = shares / loose.spread(np.where(self._shifted, self._totals, loose.sizes))
 
     def _balanced(self, residual: np.ndarray) -> np.ndarray:
         """The residual less what a change of the loose pieces' levels would take up."""
-        return residual - self._shares * self._loose.spread(self._loose.sums(residual)) if self._loose else residual
+        if self._shares is None:
+            return self._loose.centred(residual)
+        return residual - self._shares * self._loose.spread(self._loose.sums(residual))
 
     def _levelled(self, x: np.ndarray) -> np.ndarray:
         """The vector less a constant on each loose piece, so that its image is balanced."""
-        return x - self._loose.spread(self._loose.sums(self._shares * x)) if self._loose else x
+        if self._shares is None:
+            return self._loose.centred(x)
+        return x - self._loose.spread(self._loose.sums(self._shares * x))
 
     def __call__(
         self,
