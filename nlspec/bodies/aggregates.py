@@ -37,14 +37,14 @@ _NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
 
 
 class Aggregates:
-    """The levels of a body, which do not depend on the shift."""
+    """The levels of a body, which do not depend on the shift. A small one is factorised whole, unless `grouped`."""
 
-    def __init__(self, domain: Domain, direct: Direct) -> None:
+    def __init__(self, domain: Domain, direct: Direct, grouped: bool) -> None:
         self._degrees, self._leaks = direct.totals()
         graph, d = direct.graph(), domain.inside.ndim
         self._groups: list[np.ndarray] = []
         self._links: list[csr_array] = []
-        if domain.size <= _MOST_NODES[d] and domain.size * len(graph.weights) <= _MOST_BONDS:
+        if not grouped and domain.size <= _MOST_NODES[d] and domain.size * len(graph.weights) <= _MOST_BONDS:
             self._links.append(graph.links(np.arange(domain.size)))
             return
         weights = np.abs(domain.stencil.weights)

@@ -301,7 +301,7 @@ class Body(InBox):
             self._require_balance(f, interior.domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
         doubt = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
         with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
-            solver = interior.routes.firm_solver(shift, rtol, doubt, advance)
+            solver = interior.routes.firm_solver(shift, rtol, doubt, advance, once=True)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
                 u = np.where(self.held, g, 0).astype(float)

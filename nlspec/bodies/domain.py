@@ -122,12 +122,15 @@ class Domain:
         cells = f"{reach[0]} cell{'s' * (reach[0] != 1)}" if len(set(reach)) == 1 else f"{reach} cells along the axes"
         return f"enlarge the box to leave a collar of {cells} on every side of the body"
 
-    def parts(self, least: float = 0) -> np.ndarray:
-        """For each inside point, the number of its part. Only weights and conductivities above that fraction join."""
+    def parts(self, weight: float = 0, conductivity: float = 0) -> np.ndarray:
+        """For each inside point, the number of its part.
+
+        Parts are joined by bonds above that `weight`, between points above that fraction of the greatest conductivity.
+        """
         window, weights = self.box.window, np.abs(self.stencil.weights)
         inside = self.inside[window]
-        joining = inside if self.roots is None else inside & (self.roots[window] > math.sqrt(least))
-        joined = label_pieces(joining, weights > least * weights.max())
+        joining = inside if self.roots is None else inside & (self.roots[window] > math.sqrt(conductivity))
+        joined = label_pieces(joining, weights > weight)
         if len(joined) == self.size:
             return joined
         # Each of the others is a part of its own. Parts are numbered in the order of their first points.

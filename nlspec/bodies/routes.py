@@ -11,6 +11,7 @@ from .aggregates import Aggregates
 from .direct import Direct
 from .domain import Domain
 from .krylov import Operator
+from .padded import bounding_box
 from .solver import Advance, Solver, silent
 from .spectral import Spectral
 
@@ -18,16 +19,23 @@ from .spectral import Spectral
 _BONDS_PER_TRANSFORM = 120
 # Up to this many bonds a point, aggregates are about as quick as the periodic inverse at its best.
 _NARROW = 400
+# On a convex body, one solve repays their set-up only up to this many bonds a point, by dimension.
+_NARROW_IF_CONVEX = {1: 30, 2: 100, 3: 100}
+# A line enters a plump body at most this often on average, and a nearly convex one this often.
+_PLUMP, _CONVEX = 2, 1.1
+_PLUMP_FILL = 0.4  # the least that either fills of its bounding box; a ball fills 0.52
 # The most bonds in all for which they replace it where it would be slow, and where it would be wrong.
 _WORTH_IT, _AFFORDABLE = 10**9, 10**10
 _BONDS_PER_STEP = 8  # a whole solve by aggregates costs one step by FFT for every so many bonds of a point
 _CONTRAST = 100  # of conductivities, beyond which the periodic inverse is slow
 # A weight this far below the largest may join two parts of a body too weakly for an FFT's residual to notice.
 _WEAK = 1e-4
+_RIM = 0.01  # so may the least weights that make up this fraction of the total, such as those just within a horizon
+_LEAST_LEAK = 1e-6  # the mean weight to held points, over the norm, that an FFT's rounding changes by only 1e-10
 # If points lose this fraction of the operator's norm to a shift or to held points, the diagonal is inverse enough.
 _LEAKY = 0.03
-# How far an error may exceed the aggregates' guess at it, and the periodic inverse's on a body in several parts.
-_BONDS_CAUTION, _PERIODIC_CAUTION = 10, 1000
+# How far an error may exceed the aggregates' guess at it, and the periodic inverse's behind a neck or a weak bond.
+_BONDS_CAUTION, _NECK_CAUTION, _PERIODIC_CAUTION = 10, 100, 1000
 _SYMBOL_ROUNDING = 64 * EPS  # relative to the symbol's largest value
 # An iteration is given up after this many steps without progress, and one more for each cell along the box's sides.
 _PATIENCE = 200
@@ -41,16 +49,18 @@ class Routes:
         stencil, inside = domain.stencil, domain.inside
         self._bonds = int(stencil.copies.sum())
         self._positive = stencil.weights.min() >= 0 and stencil.beyond >= 0
-        self._last_solver: tuple[tuple[float, float, float], Solver] | None = None
+        self._last_solver: tuple[tuple[float, float, float, bool], Solver] | None = None
+        self._levels: dict[bool, Aggregates] = {}
 
         # Each run of points along the last axis leaves about half of its last set of lanes empty.
-        runs = np.count_nonzero(inside[..., 1:] > inside[..., :-1]) + np.count_nonzero(inside[..., 0])
+        runs = _runs(inside)
         lanes = max(self.size + runs * WIDTH // 2, runs * WIDTH)
         summed = lanes * self._bonds <= _BONDS_PER_TRANSFORM * np.prod(domain.box.shape, dtype=float)
         self.product = self.direct if summed else self._spectral
-        # A plump body that is held all round is close to the periodic problem.
-        plump = domain.open and runs <= 2 * np.count_nonzero(inside.any(axis=-1))
-        self._narrow = self._bonds <= _NARROW and self._positive and not plump
+        # A body without many holes that is held all round is close to the periodic problem.
+        self._narrow = (
+            self._bonds <= _NARROW and self._positive and not (domain.open and _runs_per_line(inside) <= _PLUMP)
+        )
 
     @functools.cached_property
     def direct(self) -> Direct:
@@ -61,8 +71,19 @@ class Routes:
         return Spectral(self.domain)
 
     @functools.cached_property
-    def _aggregates(self) -> Aggregates:
-        return Aggregates(self.domain, self.direct)
+    def _windings(self) -> float:
+        """How often a line along an axis enters the body, on average. It is inf if that would say too little."""
+        inside = self.domain.inside[bounding_box(self.domain.inside)]
+        if self.domain.roots is not None or self.size < _PLUMP_FILL * inside.size:
+            return np.inf
+        return max(_runs_per_line(np.moveaxis(inside, axis, -1)) for axis in range(inside.ndim))
+
+    def _aggregates(self, once: bool) -> Aggregates:
+        # The factors of a maze stay sparse. Those of a plump body fill in, and cost as much as several solves.
+        grouped = once and self.domain.inside.ndim > 1 and self._windings <= _PLUMP
+        if grouped not in self._levels:
+            self._levels[grouped] = Aggregates(self.domain, self.direct, grouped)
+        return self._levels[grouped]
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
@@ -70,15 +91,18 @@ class Routes:
         bottom, top = self._spectral.bounds()
         return bottom, 0.0 if self._positive or top < -_SYMBOL_ROUNDING * bottom else top
 
-    def _follows_bonds(self, shift: float | np.ndarray) -> bool:
-        """Whether aggregates are quicker than the periodic inverse."""
-        if self._narrow or not self._positive or self.size * self._bonds > _WORTH_IT:
-            return self._narrow
+    def _follows_bonds(self, shift: float | np.ndarray, once: bool = False) -> bool:
+        """Whether aggregates are quicker than the periodic inverse, for many solves or `once`."""
+        narrow = self._narrow
+        if narrow and once and self._bonds > _NARROW_IF_CONVEX[self.domain.inside.ndim]:
+            narrow = self._windings > _CONVEX
+        if narrow or not self._positive or self.size * self._bonds > _WORTH_IT:
+            return narrow
         slowest = self.domain.norm * (max(self.domain.stencil.reach) / max(self.domain.inside.shape)) ** 2
         uneven_shift = np.max(shift) > _CONTRAST * (np.abs(shift).min() + slowest)
         return bool(uneven_shift or self.domain.contrast > _CONTRAST)
 
-    def _solver(self, shift: float | np.ndarray, by_bonds: bool, caution: float = 1) -> Solver:
+    def _solver(self, shift: float | np.ndarray, by_bonds: bool, caution: float = 1, once: bool = False) -> Solver:
         domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
         definite = np.min(shift) >= 0 and (self._positive or self.bounds[1] == 0)
@@ -91,7 +115,7 @@ class Routes:
             diagonal = self.direct.totals()[0] + np.abs(shift)
             inverse = functools.partial(np.multiply, np.where(diagonal > 0, norm / diagonal, 0))
         elif by_bonds:
-            inverse = self._aggregates.inverse(shift, norm, loose)
+            inverse = self._aggregates(once).inverse(shift, norm, loose)
         else:
             inverse = self._spectral.inverse(shift, norm, definite)
         patience = _PATIENCE + sum(domain.inside.shape)
@@ -105,16 +129,21 @@ class Routes:
         """A solver for a positive shift that is large enough to hold every part of the body."""
         return self._solver(shift, self._follows_bonds(shift))
 
-    def firm_solver(self, shift: float | np.ndarray, rtol: float, doubt: float, advance: Advance = silent) -> Solver:
-        """A solver that finds the level of every part of the body: near `rtol` if any can, or else within `doubt`."""
-        key, last = None if isinstance(shift, np.ndarray) else (shift, rtol, doubt), self._last_solver
+    def firm_solver(
+        self, shift: float | np.ndarray, rtol: float, doubt: float, advance: Advance = silent, once: bool = False
+    ) -> Solver:
+        """A solver that finds the level of every part of the body: near `rtol` if any can, or else within `doubt`.
+
+        If it may be used only `once`, a quick set-up counts for more than quick steps.
+        """
+        key, last = None if isinstance(shift, np.ndarray) else (shift, rtol, doubt, once), self._last_solver
         if last and last[0] == key:
             return last[1]
-        by_bonds = self._follows_bonds(shift)
-        if by_bonds or (parts := self._weak_parts(shift)) is None:
-            solver = self._solver(
-                shift, by_bonds, _BONDS_CAUTION if by_bonds else min(self.domain.contrast, _PERIODIC_CAUTION)
-            )
+        if self._follows_bonds(shift, once):
+            solver = self._solver(shift, True, _BONDS_CAUTION, once)
+        elif (parts := self._weak_parts(shift)) is None:
+            necks = 1 if self._holds_everywhere(shift) or self._windings <= _CONVEX else _NECK_CAUTION
+            solver = self._solver(shift, False, min(max(self.domain.contrast, necks), _PERIODIC_CAUTION))
         else:
             # Summing a wide stencil's bonds is slow, so the FFT gets the first chance, and more slack if it is slower.
             work, solver = self.size * self._bonds, self._solver(shift, False, _PERIODIC_CAUTION)
@@ -132,14 +161,24 @@ class Routes:
             self._last_solver = key, solver
         return solver
 
+    def _holds_everywhere(self, shift: float | np.ndarray) -> bool:
+        """Whether held points or the shift tie down each part, however the parts are joined."""
+        return bool(self.domain.open or np.min(shift) >= _WEAK * self.domain.norm)
+
     def _weak_parts(self, shift: float | np.ndarray) -> np.ndarray | None:
         """Each point's part, if some part may be joined so weakly that it can be wrong at no cost to the residual."""
         domain = self.domain
-        if domain.open or np.min(shift) >= _WEAK * domain.norm:
+        if self._holds_everywhere(shift):
             return None
-        parts = domain.parts(_WEAK)
-        whole = parts.max() == domain.pieces.max() and (domain.loose.chosen.all() or not parts.any())
-        return None if whole else parts
+        weights = np.sort(np.abs(domain.stencil.weights), axis=None)
+        rim = weights[np.cumsum(weights) <= _RIM * weights.sum()].max(initial=0)
+        parts = domain.parts(max(rim, _WEAK * weights[-1]), _WEAK)
+        if parts.max() > domain.pieces.max():
+            return parts
+        if domain.loose.chosen.all():
+            return None
+        leak = abs(self._spectral.apply(np.ones(self.size)).mean())
+        return parts if parts.any() or leak < _LEAST_LEAK * domain.norm else None
 
     def _trial(
         self, solver: Solver, parts: np.ndarray, shift: float | np.ndarray, rtol: float, advance: Advance
@@ -147,12 +186,22 @@ class Routes:
         """The error of a solver by FFT on a known solution, which has a different level on each part."""
         loose, rng = self.domain.loose, np.random.default_rng(0)
         known = loose.centred(rng.uniform(1, 2, parts.max() + 1)[parts] + rng.uniform(-0.1, 0.1, self.size))
-        source = shift * known - self._spectral.apply(known)
+        # An FFT's rounding acts as a leak. It would cancel here, as the same FFT makes the source, so it is put in.
+        source = (shift + EPS / 4 * self.domain.norm) * known - self._spectral.apply(known)
         try:
             found = solver(source, rtol, slack=1e-12, doubt=np.inf, advance=advance)
         except RuntimeError:
             return np.inf
         return np.abs(loose.centred(found) - known).max()
+
+
+def _runs(mask: np.ndarray) -> int:
+    """How many unbroken runs of points a mask has along its last axis."""
+    return int(np.count_nonzero(mask[..., 1:] > mask[..., :-1]) + np.count_nonzero(mask[..., 0]))
+
+
+def _runs_per_line(mask: np.ndarray) -> float:
+    return _runs(mask) / int(np.count_nonzero(mask.any(axis=-1)))
 
 
 def _limited(advance: Advance, steps: float) -> Advance:

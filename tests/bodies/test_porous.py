@@ -46,6 +46,25 @@ def test_a_constant_reaches_every_held_piece(kernel, shape, cells, level, seeds)
             assert np.abs(B.solve(0, 1, shift=shift) - expected)[inside].max() < 2e-9
 
 
+@pytest.mark.parametrize("start", [1, 20], ids=["beside the collar", "within the body"])
+@pytest.mark.parametrize(
+    ("shape", "cells", "excess"), [((700,), 220, 0.1), ((400,), 20, 1e-5), ((60, 40), 6, 1e-3), ((70, 40), 12, 0.1)]
+)
+def test_a_constant_crosses_a_gap_almost_as_wide_as_the_horizon(shape, cells, excess, start):
+    rows = np.indices(shape)[0]
+    inside, held = (rows > 0) & ((rows < start) | (rows >= start + cells)), rows == 0
+    B = Body(Algebraic(1, cells + excess), inside, shape, collar=held)
+    assert np.abs(B.solve(0, 1)[inside] - 1).max() < 2e-9
+    assert np.abs(B.propagate(1.0 * held, 1e30)[inside] - 1).max() < 1e-10
+
+
+@pytest.mark.parametrize("delta", [6, 12])
+def test_a_constant_passes_a_thin_neck(delta):
+    rows, columns = np.indices((100, 100))
+    inside = (rows > 0) & ((rows < 50) | (rows >= 80) | (columns == 0))
+    assert np.abs(Body(Algebraic(1, delta), inside, 100, collar=rows == 0).solve(0, 1)[inside] - 1).max() < 2e-9
+
+
 @pytest.mark.usefixtures("route")
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
 @pytest.mark.parametrize("contrast", [1, 1e4, 1e12])
