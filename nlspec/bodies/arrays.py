@@ -34,7 +34,7 @@ class Labels:
         if batch and missing:  # an axis under another name must not pass for a batch
             raise ValueError(f"{name} must have the dimensions of inside, {self.dims}, got {theirs.dims}; rename them")
         for dim in self.coords.keys() & theirs.coords.keys():
-            value = value.isel({dim: _matching(name, dim, self.coords[dim], theirs.coords[dim])})
+            value = value.isel({dim: _matching(name, "inside", dim, self.coords[dim], theirs.coords[dim])})
         order = [theirs.dims.index(dim) for dim in (*batch, *self.dims) if dim not in missing]
         array = np.asarray(value).transpose(order)
         if not missing:
@@ -42,8 +42,26 @@ class Labels:
         sizes = [missing.get(dim) or value.sizes[dim] for dim in self.dims]
         return np.broadcast_to(np.expand_dims(array, tuple(map(self.dims.index, missing))), sizes)
 
+    def paired(self, f: Any, g: Any, shape: tuple[int, ...]) -> tuple[ArrayLike, ArrayLike]:
+        """f and g with the same batch axes, f's first, if their batches share a name. If not, those go by position."""
+        of_f, of_g = Labels.of(f), Labels.of(g)
+        shared = (set(of_f.dims) & set(of_g.dims)) - set(self.dims)
+        if not (shared and set(self.dims) & set(of_f.dims) and set(self.dims) & set(of_g.dims)):
+            return f, g
+        for dim in shared & of_f.coords.keys() & of_g.coords.keys():
+            g = g.isel({dim: _matching("g", "f", dim, of_f.coords[dim], of_g.coords[dim])})
+        batch = [dim for dim in dict.fromkeys(of_f.dims + of_g.dims) if dim not in self.dims]
 
-def _matching(name: str, dim: Any, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray | slice:
+        def spread(name: str, value: Any) -> np.ndarray:
+            array = np.asarray(
+                self.aligned(name, value.transpose(*(dim for dim in batch if dim in value.dims), ...), shape)
+            )
+            return np.expand_dims(array, [axis for axis, dim in enumerate(batch) if dim not in value.dims])
+
+        return spread("f", f), spread("g", g)
+
+
+def _matching(name: str, owner: str, dim: Any, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray | slice:
     """Where each of our coordinates is among theirs. Numbers may differ by rounding, as single precision makes them."""
     if np.array_equal(ours, theirs):
         return slice(None)
@@ -55,8 +73,8 @@ def _matching(name: str, dim: Any, ours: np.ndarray, theirs: np.ndarray) -> np.n
         elif np.array_equal(theirs[order], ours):
             return order
     raise ValueError(
-        f"{name} must have the coordinates of inside along {dim!r}, {len(ours)} from {ours[0]} to {ours[-1]}, got "
-        f"{checks.shown(theirs.tolist())}; interpolate it, or pass its .values to go by position"
+        f"{name} must have the coordinates of {owner} along {dim!r}, {len(ours)} from {ours[0]} to {ours[-1]}, "
+        f"got {checks.shown(theirs.tolist())}; interpolate it, or pass its .values to go by position"
     )
 
 

@@ -290,6 +290,7 @@ class Body(InBox):
         interior, shift = self._interior, self._checked_shift(shift)
         rtol = checks.checked_number("rtol", rtol, f"from {EPS:.2g} to below 1", lambda x: EPS <= x < 1)
         project = checks.boolean("project", project)
+        f, g = interior.labels.paired(f, g, self.shape)
         f, g = interior.field("f", f, "inside", fill=np.nan), interior.field("g", g, "held", fill=np.nan)
         # A plain number, such as the default g, does not decide the precision.
         dtype = np.result_type(*(x if x.ndim else x.item() for x in (f, g)))

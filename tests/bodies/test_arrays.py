@@ -64,6 +64,19 @@ def test_labelled_fields_are_aligned_by_name(rng, labelled):
     assert_close(result, [plain(u)] * 3, 1e-14)
 
 
+def test_batches_of_f_and_g_are_aligned_with_each_other(rng, labelled):
+    B, field = Body(KERNEL, labelled(INSIDE), 1, collar=HELD), labelled(np.zeros((20, 20)))
+    f, g = (field.expand_dims(a=[1, 2], b=["p", "q"]) + rng.random((2, 2, 20, 20)) for _ in range(2))
+    for given in g.T, g.isel(a=[1, 0]), g.T.variable:
+        assert_close(B.solve(f, given), B.solve(f.values, g.values), 1e-12)
+    assert_close(B.solve(f, g.isel(b=0)), B.solve(f.values, g.values[:, :1]), 1e-12)
+    assert_close(B.solve(f.isel(b=0), g.T), B.solve(f.values[:, :1], g.values), 1e-12)
+    other = g.assign_coords(a=[3, 4])
+    with pytest.raises(ValueError, match=r"g must have the coordinates of f along 'a'.*\.values"):
+        B.solve(f, other)
+    assert_close(B.solve(f, other.values), B.solve(f, g), 1e-12)
+
+
 def test_labels_that_do_not_fit_are_refused(labelled):
     B, field = Body(KERNEL, labelled(INSIDE), 1), labelled(np.ones((20, 20)))
     with pytest.raises(ValueError, match=r"u must have the dimensions of inside, \('y', 'x'\), got \('y', 'z'\)"):
