@@ -18,7 +18,7 @@ _PATIENCE = 5  # the refinements that may pass without progress
 _MOST_RESONANCE = 1e4  # the shift over its distance from an eigenvalue; it magnifies that eigenvalue's rounding
 _CLEARANCE = 1e-4  # closer than this to the continuous spectrum, rounding mixes it into a mode
 _FAR_SHARE = 0.04  # of far held values, the size of a solution whose tolerance their rounding just meets
-_MOST_FAR = 3e4  # far held values over the solution; their rounding is then 1e-8 of it
+_MOST_FAR = 3e4  # far held values over the solution; their rounding is then about 1e-10 of it
 _BALANCE = 1e-10  # of its largest value, the mean that f may have where none is allowed
 _POLE, _STEPS = 28.0, 48  # exp(-x) is a polynomial of this degree in 1/(1 + x/_POLE), to rounding for all x ≥ 0
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
@@ -76,8 +76,8 @@ class Problems:
             )
 
         def attempt(space: Space) -> tuple[np.ndarray, float]:
-            edges, (lift, pull) = space.mesh.edges, space.lift(sides)
-            source, matrix = f.on(edges).terms, space.stiffness
+            edges, lift, pull = space.mesh.edges, space.lift, space.pull
+            source, matrix = f.on(edges).terms - space.far, space.stiffness
             if floating:
                 source[:, 0] -= f.mean
             if strength:
@@ -134,7 +134,7 @@ class Problems:
         rates: list[float] = []
 
         def attempt(space: Space) -> tuple[np.ndarray, float]:
-            edges, (steady, pull) = space.mesh.edges, space.lift(sides)
+            edges, steady, pull = space.mesh.edges, space.lift, space.pull - space.load(space.far)
             if pull.any():
                 steady = steady - space.terms(_solver(space.stiffness)(pull))
             if not sides:

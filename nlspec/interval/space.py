@@ -13,7 +13,7 @@ import numpy as np
 
 from .form import Form
 from .mesh import Mesh, layers, merged
-from .series import DEGREE, NARROWEST, ORDERS, Series, gauss, polynomials
+from .series import DEGREE, NARROWEST, ORDERS, Series, gauss, interpolate, polynomials
 from .weight import Weight
 
 if TYPE_CHECKING:
@@ -43,12 +43,35 @@ def _plateaus(edges: np.ndarray, held: bool, density: np.ndarray | float) -> np.
 def collar(weight: Weight, held: tuple[Series, Series]) -> tuple[Series, Series]:
     """The held values on layers that lengthen away from the walls, without the terms that are only rounding."""
     reach, sides = max(weight.reach, NARROWEST), []
+    # Narrow pieces enclose the kernel's far features, so that nearly all the rest can become a source.
+    features = weight.features[weight.features > 8][-16:]
+    depths = np.concatenate([layers(2 * NARROWEST, reach), features - 1.25, features + 0.25])
     for side, wall, sign in zip(held, (0, 1), (-1, 1), strict=True):
         edges = merged(np.sort([wall, wall + sign * reach]), side.edges)
-        side = side.on(merged(edges, wall + sign * layers(2 * NARROWEST, reach)))
+        side = side.on(merged(edges, wall + sign * depths))
         side.terms[np.abs(side.terms) < 1e-15 * side.sizes[:, None]] = 0
         sides.append(side)
     return sides[0], sides[1]
+
+
+def far_as_source(weight: Weight, sides: tuple[Series, Series]) -> tuple[tuple[Series, Series], Series]:
+    """The collar with the wall's value on its far pieces, and what the rest of their values adds to L u.
+
+    Large values far away may cancel with f or with each other. They must do so as series, since the solution magnifies
+    the rounding of a load by the square of the degree.
+    """
+    (nodes, weights), x = gauss(DEGREE + 12), gauss(DEGREE + 1)[0]
+    near, source = [], np.zeros(len(x))
+    for side, wall in zip(sides, (-1, 0), strict=True):
+        gaps = np.maximum(-side.edges[1:], side.edges[:-1] - 1)
+        spans = np.searchsorted(weight.features, [gaps, gaps + side.widths + 1], side="right")
+        far, level = (gaps > 2) & (spans[0] == spans[1]), side.terms[wall] * (ORDERS == 0)
+        near.append(Series(side.edges, np.where(far[:, None], level, side.terms)))
+        if far.any():
+            y = side.edges[:-1][far, None] + side.widths[far, None] * nodes
+            shares = (side.terms[far] - level) @ polynomials(nodes).T * side.widths[far, None] * weights
+            source = source + (weight.density(np.abs(y.ravel() - x[:, None])) * shares.ravel()).sum(axis=1)
+    return (near[0], near[1]), Series(np.array([0.0, 1.0]), interpolate(x, source[None])[0])
 
 
 def degrees_of(series: Series) -> np.ndarray:
@@ -59,6 +82,8 @@ class Space:
     """The unknown functions on a mesh, and a known one, the lift, which has the held values outside.
 
     stiffness, mass   a(u, v) and ∫ u v for the unknown functions; if insulated, the first of them is the constant
+    lift, pull        the lift's terms inside, and its energy with each unknown function
+    far               the terms of what far held values, which the lift lacks, add to L u
     """
 
     def __init__(self, weight: Weight, mesh: Mesh, sides: tuple[Series, Series] | None, shift: Series | None) -> None:
@@ -66,13 +91,15 @@ class Space:
 
         self.mesh, count = mesh, len(mesh.degrees)
         edges, degrees, before = mesh.edges, mesh.degrees, 0
+        far = Series.constant(0.0)
         if sides:
+            sides, far = far_as_source(weight, sides)
             edges = np.concatenate([sides[0].edges[:-1], edges, sides[1].edges[1:]])
             degrees, before = np.concatenate([degrees_of(sides[0]), degrees, degrees_of(sides[1])]), len(sides[0].terms)
         self._inside = inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
         left, right, unknown = self._end_values(weight, before, shift)
-        self._bubbles = bubbles = (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
-        self._unknown = unknown = np.append(unknown, np.repeat(inside, degrees - 1))
+        bubbles = (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
+        unknown = np.append(unknown, np.repeat(inside, degrees - 1))
 
         # P_k - P_(k-2) is the bubble k, and the end values give the first two terms.
         piece, order = np.nonzero(bubbles[inside])
@@ -82,15 +109,18 @@ class Space:
         spread = sparse.kron(sparse.eye_array(count), sparse.eye_array(DEGREE + 1, 2), format="csr")
         blocks = [spread @ sparse.csr_array(lines), sparse.csr_array(entries, shape=(spread.shape[0], bubbles.sum()))]
         to_terms = sparse.csc_array(sparse.hstack(blocks))
-        self._to_terms, self._lift_terms = to_terms[:, np.flatnonzero(unknown)], to_terms[:, np.flatnonzero(~unknown)]
+        self._to_terms = to_terms[:, np.flatnonzero(unknown)]
         self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)
 
         energy = _energy(Form(weight, edges, degrees, inside), left, right, degrees)
-        self.stiffness, self._coupling = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)]
+        known = _coefficients(sides, bubbles[~inside]) if sides else np.empty(0)
+        self.stiffness, self.pull = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)] @ known
+        self.lift = (to_terms[:, np.flatnonzero(~unknown)] @ known).reshape(self._norms.shape)
+        self.far = far.on(mesh.edges).terms
         self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
-        self._beyond = weight.beyond if sides else 0.0
-        if self._beyond:
-            self.stiffness += self._beyond * self.mass.toarray()
+        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no pull.
+        if sides and weight.beyond:
+            self.stiffness += weight.beyond * self.mass.toarray()
 
     def _end_values(
         self, weight: Weight, before: int, shift: Series | None
@@ -113,19 +143,6 @@ class Space:
                 ends[inside, 0, column], ends[inside, 1, column] = line[:-1], line[1:]
         return ends[:, 0], ends[:, 1], np.arange(ends.shape[2]) < unknowns
 
-    def lift(self, sides: tuple[Series, Series] | None) -> tuple[np.ndarray, np.ndarray]:
-        """The lift's terms inside, and its energy with each unknown function."""
-        if not sides:
-            return np.zeros_like(self._norms), np.zeros(len(self.stiffness))
-        terms = np.concatenate([side.terms for side in sides])
-        bubbles = np.zeros_like(terms)
-        for parity in 0, 1:
-            bubbles[:, parity::2] = np.cumsum(terms[:, parity::2][:, ::-1], axis=1)[:, ::-1]
-        ends = np.stack([bubbles[:, 0] - bubbles[:, 1], bubbles[:, 0] + bubbles[:, 1]], axis=1)
-        known = np.append(ends, bubbles[self._bubbles[~self._inside]])
-        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds nothing.
-        return (self._lift_terms @ known).reshape(self._norms.shape), self._coupling @ known
-
     def terms(self, coefficients: np.ndarray) -> np.ndarray:
         """Legendre's terms on each piece, for one vector of unknowns or for each column."""
         return (self._to_terms @ coefficients).T.reshape(*coefficients.shape[1:], *self._norms.shape)
@@ -144,6 +161,14 @@ class Space:
         blocks[:, ORDERS, ORDERS] += factor[:, :1] * self._norms
         tested = self._to_terms.T @ sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
         return tested @ self._to_terms, tested @ lift.ravel()
+
+
+def _coefficients(sides: tuple[Series, Series], used: np.ndarray) -> np.ndarray:
+    """The collar's values at the ends of its pieces, followed by the bubbles that are `used`."""
+    terms = np.concatenate([side.terms for side in sides])
+    for parity in 0, 1:
+        terms[:, parity::2] = np.cumsum(terms[:, parity::2][:, ::-1], axis=1)[:, ::-1]
+    return np.append(np.stack([terms[:, 0] - terms[:, 1], terms[:, 0] + terms[:, 1]], axis=1), terms[used])
 
 
 def _energy(form: Form, left: np.ndarray, right: np.ndarray, degrees: np.ndarray) -> np.ndarray:

@@ -110,9 +110,7 @@ def test_held_values_that_outgrow_the_tail_need_a_horizon():
 def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
     with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon"):
         Interval(Algebraic(0, 1e4), 0, 1).solve(2, np.square)
-    for delta in 20, 200:
-        u = Interval(Algebraic(0, delta), 0, 1).solve(2, np.square)
-        assert_same(u, np.square, tolerance=5e-13 * delta**2 / 3)
+    assert_same(Interval(Algebraic(0, 200), 0, 1).solve(2, np.square), np.square)
 
 
 def test_the_kernels_that_errors_suggest_serve():

@@ -139,6 +139,15 @@ def test_a_huge_shift_damps_large_held_values():
     assert_same(u, lambda x: (60 * x * (x - 1) + 18000 + 1 / 6) / 9000 / 1e13)
 
 
+@pytest.mark.parametrize(
+    "kernel", [Algebraic(0, 100), Exponential(50), Radial(lambda r: 1 + (r < 80), 160, breakpoints=[80])]
+)
+def test_large_held_values_far_away_cancel_without_loss(kernel):
+    line = Interval(kernel, 0, 1)
+    assert_same(line.solve(2, np.square), np.square)
+    assert_same(line.propagate(0, 1e9, lambda x: 1j * x), lambda x: 1j * x, tolerance=2e-12)
+
+
 def test_an_undeclared_kink_and_a_narrow_bump_are_resolved_unaided():
     line = Interval(Local(), 0, 1)
     assert_same(line.solve(lambda x: 6 * abs(x - 0.43), lambda x: abs(x - 0.43) ** 3), lambda x: abs(x - 0.43) ** 3)
