@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..frontend import checks
+from ..frontend.imports import imported
 from .series import DEGREE, Frame, Series, bisect, gauss, interpolate, leniency, polynomials
 
 Data: TypeAlias = complex | Callable[..., Any]
@@ -60,11 +61,10 @@ def number(name: str, value: object) -> complex:
     return result
 
 
-def knots_of(data: Data) -> np.ndarray:
+def _knots(data: Any) -> np.ndarray:
     """Where a piecewise polynomial of SciPy's changes its formula."""
-    from scipy.interpolate import BPoly, PPoly
-
-    return data.x if isinstance(data, BPoly | PPoly) else np.empty(0)
+    kinds = imported("scipy.interpolate")
+    return data.x if isinstance(data, kinds.BPoly | kinds.PPoly) else np.empty(0)
 
 
 def inside(name: str, data: Data, frame: Frame, floor: float = np.inf, contrast: float = 1.0) -> Series:
@@ -99,7 +99,7 @@ def _resolve(
     contrast: float = 1.0,
 ) -> Series:
     """A series between the first and last of these x, which lie outside the interval if `held`."""
-    ends = np.union1d(np.append(frame.declared, edges[[0, -1]]), knots_of(function))
+    ends = np.union1d(np.append(frame.declared, edges[[0, -1]]), _knots(function))
     ends = ends[(ends >= edges[0]) & (ends <= edges[-1])]
     probes = edges[0] + (edges[-1] - edges[0]) * (np.arange(_PROBES) + 0.382) / _PROBES
     probes = probes[~np.isin(probes, ends)]

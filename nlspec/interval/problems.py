@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..frontend.imports import imported
 from .mesh import Mesh
 from .series import ORDERS, Frame, Series
 from .space import Space, degrees_of
@@ -203,10 +204,8 @@ def _exponential() -> np.ndarray:
 
 def _solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """One step of refinement gives the narrowest pieces, whose rows are tiny, the same digits as the others."""
-    from scipy.linalg import get_lapack_funcs
-
     scale = 1 / np.sqrt(np.abs(matrix.diagonal())).clip(min=_TINY)
-    factor, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    factor, substitute = imported("scipy.linalg").get_lapack_funcs(("getrf", "getrs"), (matrix,))
     factors, pivots, _ = factor((matrix * scale * scale[:, None]).T, overwrite_a=True)
 
     def solve(load: np.ndarray) -> np.ndarray:
@@ -226,17 +225,15 @@ def _mass(space: Space, floating: bool) -> np.ndarray:
 
 def _lowest_modes(space: Space, count: int, floating: bool, weight: Weight) -> tuple[np.ndarray, np.ndarray]:
     """At least `count` eigenvalues of -L with their vectors; for a kernel with a negative part, all below 0 too."""
-    from scipy.linalg import LinAlgError, eigh
-
     mass, stiffness = _mass(space, floating), space.stiffness[int(floating) :, int(floating) :]
-    size, spare = len(mass), count + 4
+    size, spare, eigh = len(mass), count + 4, imported("scipy.linalg").eigh
     # The matrices' largest eigenvalues are huge, so the wanted ones are found as the largest of the inverse.
     for shift in weight.stiffness(1.0) * np.append(0, 8.0 ** np.arange(7)):
         try:
             shifted = stiffness + shift * mass
             wanted = None if shift else (size - spare, size - 1)
             inverses, vectors = eigh(mass, shifted, subset_by_index=wanted, check_finite=False)
-        except LinAlgError:
+        except np.linalg.LinAlgError:
             continue
         vectors = vectors[:, -(spare + np.count_nonzero(inverses * shift > 1)) :]
         if vectors.shape[1] < count:  # LAPACK may return too few from a cluster of equal eigenvalues

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..frontend.imports import imported
+
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
 
@@ -181,11 +183,9 @@ class Frame:
 
     def bpoly(self, series: Series, factor: float = 1.0) -> BPoly:
         """Far from the origin, narrow pieces merge as their edges round."""
-        from scipy.interpolate import BPoly
-
         x = self.from_unit(series.edges).clip(self.a, self.b)
         z, first = np.unique(self.to_unit(x), return_index=True)
         coefficients = (series.on(z).terms @ _to_bernstein()).T * factor
         if not np.isfinite(coefficients).all():
             raise ValueError("the result must be within the range of doubles, but it overflowed; rescale the data")
-        return BPoly(coefficients, np.append(x[first[:-1]], self.b), extrapolate=False)
+        return imported("scipy.interpolate").BPoly(coefficients, np.append(x[first[:-1]], self.b), extrapolate=False)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..frontend.imports import imported
 from .form import Form
 from .mesh import Mesh, layers, merged
 from .series import DEGREE, NARROWEST, ORDERS, Series, gauss, interpolate, polynomials
@@ -87,9 +88,7 @@ class Space:
     """
 
     def __init__(self, weight: Weight, mesh: Mesh, sides: tuple[Series, Series] | None, shift: Series | None) -> None:
-        from scipy import sparse
-
-        self.mesh, count = mesh, len(mesh.degrees)
+        self.mesh, count, sparse = mesh, len(mesh.degrees), imported("scipy.sparse")
         edges, degrees, before = mesh.edges, mesh.degrees, 0
         far = Series.constant(0.0)
         if sides:
@@ -153,9 +152,7 @@ class Space:
 
     def weighted(self, factor: np.ndarray, lift: np.ndarray) -> tuple[csr_array, np.ndarray]:
         """The mass matrix with a series as its weight, and the load of that series times the lift."""
-        from scipy import sparse
-
-        nodes, weights = gauss(3 * DEGREE // 2 + 1)
+        sparse, (nodes, weights) = imported("scipy.sparse"), gauss(3 * DEGREE // 2 + 1)
         basis = polynomials(nodes)
         blocks = (basis.T * (factor[:, 1:] @ basis.T[1:] * weights * self._norms[:, :1])[:, None]) @ basis
         blocks[:, ORDERS, ORDERS] += factor[:, :1] * self._norms

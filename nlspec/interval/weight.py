@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frontend.imports import imported
 from ..kernels.base import Kernel, measure_of
 from ..kernels.measure import Density, PointMass, PowerLaw, mass_beyond, radial_rule
 from .series import DEGREE, NARROWEST, ORDERS, Series, bisect, distance, gauss, interpolate, narrowest_places
@@ -181,12 +182,10 @@ class Weight:
 
     def even_moments(self, count: int, unit: float) -> np.ndarray:
         """∫ ρ(r) r² (r/unit)^(2k) dr/(2k + 2)! for k < count, in the user's units."""
-        from scipy.special import gammaln
-
         measure, k = self._measure, 2 * np.arange(count)[:, None]
         if not isinstance(measure, Density):
             return (k[:, 0] == 0) / 2
         if self.truncated:  # high powers lift the tail, which is otherwise below rounding
             measure = dataclasses.replace(measure, horizon=measure.horizon * (1 + count / 10))
         r, weights = measure.rule(np.linspace(0, measure.horizon, 2 + count))
-        return np.exp(k * np.log((r / unit).clip(min=1e-300)) - gammaln(k + 3)) @ weights
+        return np.exp(k * np.log((r / unit).clip(min=1e-300)) - imported("scipy.special").gammaln(k + 3)) @ weights
