@@ -8,7 +8,7 @@ import numpy as np
 
 from ..frontend import checks
 from ..frontend.imports import imported
-from .series import DEGREE, Frame, Series, bisect, gauss, interpolate, leniency, polynomials
+from .series import DEGREE, TINY, Frame, Series, Sides, bisect, gauss, interpolate, leniency, misfits, polynomials
 
 Data: TypeAlias = complex | Callable[..., Any]
 
@@ -52,8 +52,8 @@ def _sample_one(name: str, function: Callable[..., Any], x: float) -> object:
 
 
 def number(name: str, value: object) -> complex:
-    array = np.asarray(value if np.isscalar(value) or isinstance(value, np.ndarray) else None)
-    if array.ndim or np.ma.is_masked(value) or array[()] is None or array.dtype.kind in "US":
+    single = isinstance(value, np.ndarray) and not (value.ndim or np.ma.is_masked(value))
+    if not (single or isinstance(value, numbers.Number | np.bool_)):
         raise TypeError(f"{name} must be a number or a function of x, got {checks.shown(value)}")
     result = checks.number_array(name, value).item() + 0.0
     if not np.isfinite(result):
@@ -61,20 +61,14 @@ def number(name: str, value: object) -> complex:
     return result
 
 
-def _knots(data: Any) -> np.ndarray:
-    """Where a piecewise polynomial of SciPy's changes its formula."""
-    kinds = imported("scipy.interpolate")
-    return data.x if isinstance(data, kinds.BPoly | kinds.PPoly) else np.empty(0)
-
-
 def inside(name: str, data: Data, frame: Frame, floor: float = np.inf, contrast: float = 1.0) -> Series:
     """Errors count against the largest value over `contrast`, or `floor` if less; or the local value, if greater."""
     if not callable(data):
         return Series.constant(number(name, data))
-    return _resolve(name, data, frame, np.array([frame.a, frame.b]), False, floor, contrast)
+    return _resolve(name, data, frame, np.array([frame.a, frame.b]), floor, contrast)
 
 
-def outside(name: str, data: Data, frame: Frame, reach: float) -> tuple[Series, Series]:
+def outside(name: str, data: Data, frame: Frame, reach: float) -> Sides:
     """The data within `reach` of the left wall and of the right one."""
     if not (callable(data) and reach):
         walls = np.array([frame.a, frame.b])
@@ -86,26 +80,22 @@ def outside(name: str, data: Data, frame: Frame, reach: float) -> tuple[Series, 
     # Pieces lengthen with the distance, so that large values far away do not round the near ones.
     steps = frame.length * 4.0 ** np.arange(np.log2(reach) // 2)
     steps = np.concatenate([[0], steps, [width]])
-    return _resolve(name, data, frame, frame.a - steps[::-1], True), _resolve(name, data, frame, frame.b + steps, True)
+    return _resolve(name, data, frame, frame.a - steps[::-1]), _resolve(name, data, frame, frame.b + steps)
 
 
 def _resolve(
-    name: str,
-    function: Callable[..., Any],
-    frame: Frame,
-    edges: np.ndarray,
-    held: bool,
-    floor: float = np.inf,
-    contrast: float = 1.0,
+    name: str, function: Any, frame: Frame, edges: np.ndarray, floor: float = np.inf, contrast: float = 1.0
 ) -> Series:
-    """A series between the first and last of these x, which lie outside the interval if `held`."""
-    ends = np.union1d(np.append(frame.declared, edges[[0, -1]]), _knots(function))
+    """A series between the first and last of these x, which are the walls or lie to one side of the interval."""
+    held, scipy = edges[0] != frame.a, imported("scipy.interpolate")
+    knots = function.x if isinstance(function, scipy.BPoly | scipy.PPoly) else []
+    ends = np.union1d(np.append(frame.declared, edges[[0, -1]]), knots)
     ends = ends[(ends >= edges[0]) & (ends <= edges[-1])]
     probes = edges[0] + (edges[-1] - edges[0]) * (np.arange(_PROBES) + 0.382) / _PROBES
     probes = probes[~np.isin(probes, ends)]
     probed, nodes = _sample(name, function, probes, frame), gauss(DEGREE + 1)[0]
     largest = np.abs(probed[np.abs(frame.to_unit(probes) - 0.5) < 1.5]).max(initial=0)
-    scale = max(min(largest / contrast, floor), np.finfo(float).tiny)
+    scale = max(min(largest / contrast, floor), TINY)
 
     def fit(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width, spacing = high - low, np.spacing(np.maximum(np.abs(low), np.abs(high))).clip(min=_LEAST * frame.length)
@@ -119,12 +109,7 @@ def _resolve(
         terms, error = interpolate(np.where(crowded[:, None], nodes, t[:, :-2]), values[:, :-2])
         at_ends = np.einsum("pqk,pk->pq", polynomials(t[:, -2:]), terms)
         error = np.maximum(error, np.abs(at_ends - values[:, -2:]).max(axis=1))
-        order = low.argsort()
-        piece = order[np.searchsorted(low[order], probes) - 1]
-        within = (probes > low[piece]) & (probes < high[piece])
-        piece = piece[within]
-        at_probes = (polynomials((probes[within] - low[piece]) / width[piece]) * terms[piece]).sum(axis=1)
-        np.maximum.at(error, piece, np.abs(at_probes - probed[within]))
+        error = np.maximum(error, misfits(low, high, terms, probes, probed))
 
         sizes = np.abs(values[:, :-2])
         span = np.maximum(frame.length, np.minimum(np.abs(low - frame.a), np.abs(high - frame.a)))

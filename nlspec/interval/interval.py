@@ -16,7 +16,7 @@ from . import data
 from .data import Data
 from .pointwise import Applied, on_polynomial
 from .problems import Problems
-from .series import Frame, Series
+from .series import Frame, Series, Sides
 from .space import collar
 from .weight import Weight
 
@@ -86,7 +86,7 @@ class Interval:
     def __setstate__(self, state: dict[str, Any]) -> None:
         Interval.__init__(self, **state)
 
-    def _outside(self, name: str, held: Data) -> tuple[Series, Series]:
+    def _outside(self, name: str, held: Data) -> Sides:
         if self._weight.endless and callable(held):
             raise ValueError(
                 f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
@@ -97,7 +97,7 @@ class Interval:
             self._weight.require_negligible_tail(name, *sides)
         return sides
 
-    def _collar(self, g: Data) -> tuple[Series, Series] | None:
+    def _collar(self, g: Data) -> Sides | None:
         if not self._insulated:
             return collar(self._weight, self._outside("g", g))
         if callable(g) or data.number("g", g):

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .series import DEGREE, NARROWEST, ORDERS, Series, distance, leniency, narrowest_places
+from .series import DEGREE, NARROWEST, ORDERS, TINY, Frame, Series, distance, leniency, narrowest_places
 from .weight import Weight
 
 RATIO = 4.0  # between the widths of neighbouring layers
+_WALLS = np.array([0.0, 1.0])
 _TOLERANCE = 2e-12  # for a piece's last terms; the error at a singular end is about ten times their size
 _LOWEST_DEGREE = 5
 _WILD, _WAIT = 1e7, 10.0  # a piece this far over the tolerance disturbs neighbours whose errors are this much smaller
@@ -66,11 +66,10 @@ class Mesh:
     hints: list[np.ndarray]
 
     @classmethod
-    def first(
-        cls, weight: Weight, corners: np.ndarray, data: Sequence[Series], widest: float = 0.5, thinnest: float = 1.0
-    ) -> Mesh:
+    def first(cls, weight: Weight, frame: Frame, *data: Series, widest: float = 0.5, thinnest: float = 1.0) -> Mesh:
         """Layers shrink to rounding at the walls, and to `thinnest` at breakpoints."""
-        edges, hints = merged(np.array([0.0, 1.0]), corners), _generations(corners, weight, _ECHOES)
+        corners = frame.corners
+        edges, hints = merged(_WALLS, corners), _generations(corners, weight, _ECHOES)
         breaks, depths, walls = edges[1:-1], layers(max(thinnest, NARROWEST), 0.01), layers(2 * NARROWEST, 0.5)
         for generation, places in enumerate(hints):
             if sum(map(len, hints[: generation + 1])) <= _FIRST_ECHOES * (1 if generation else 3):
@@ -84,11 +83,11 @@ class Mesh:
         edges = np.unique(np.concatenate([np.linspace(edges[i], edges[i + 1], n + 1) for i, n in enumerate(parts)]))
 
         # A wall's layers need fewer terms as their share of the error falls. Other narrow pieces need fewer still.
-        lenient = leniency(edges[:-1], edges[1:], np.array([0.0, 1.0]))
+        lenient = leniency(edges[:-1], edges[1:], _WALLS)
         depth = np.log(lenient) + 2 * np.log(np.maximum(1, 1e-3 / lenient / np.diff(edges)))
         degrees = (DEGREE + 1 - 0.85 * depth / math.log(RATIO)).astype(int).clip(_LOWEST_DEGREE, DEGREE)
         for series in data:
-            terms = series.on(edges).terms[None] / max(series.sizes.max(), np.finfo(float).tiny)
+            terms = series.on(edges).terms[None] / max(series.sizes.max(), TINY)
             degrees = np.maximum(degrees, _needed_degrees(edges, terms, corners))
         return cls(edges, degrees, corners, hints + [series.edges for series in data])
 
@@ -101,7 +100,7 @@ class Mesh:
         excess, edges, degrees = self.excess(terms), [], []
         # The layers at the walls keep their degrees, which serve the accuracy farther in.
         spared = np.minimum(self.degrees, _needed_degrees(self.edges, terms, self.corners))
-        spared = np.where(leniency(self.edges[:-1], self.edges[1:], np.array([0.0, 1.0])) > 1, self.degrees, spared)
+        spared = np.where(leniency(self.edges[:-1], self.edges[1:], _WALLS) > 1, self.degrees, spared)
         # A piece beside a far worse one may only be feeling that one's error.
         tails = np.pad(excess.max(axis=0) * leniency(self.edges[:-1], self.edges[1:], self.corners), 1)
         failing = np.pad(excess.max(axis=0) > _WILD, 1) * tails

@@ -1,6 +1,5 @@
 """The three problems. Each is solved on finer meshes until the last terms of every piece are negligible."""
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -9,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from ..frontend.imports import imported
 from .mesh import Mesh
-from .series import ORDERS, Frame, Series
+from .series import ORDERS, TINY, Frame, Series, Sides
 from .space import Space, degrees_of
 from .weight import Weight
 
@@ -21,9 +20,10 @@ _CLEARANCE = 1e-4  # closer than this to the continuous spectrum, rounding mixes
 _FAR_SHARE = 0.04  # of far held values, the size of a solution whose tolerance their rounding just meets
 _MOST_FAR = 3e4  # far held values over the solution; their rounding is then about 1e-10 of it
 _BALANCE = 1e-10  # of its largest value, the mean that f may have where none is allowed
-_POLE, _STEPS = 28.0, 48  # exp(-x) is a polynomial of this degree in 1/(1 + x/_POLE), to rounding for all x ≥ 0
+_POLE, _STEPS = 28.0, 48  # exp(-x) is a polynomial of this degree in z = 1/(1 + x/_POLE), to rounding for all x ≥ 0
+_EXPONENTIAL = chebyshev.chebinterpolate(lambda y: np.exp(_POLE * (y - 1) / (y + 1)) * 2 / (y + 1), _STEPS)  # over z
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
-_TINY = np.finfo(float).tiny
+_CURE = "list any jump or kink of the data in breakpoints, or use smoother data, fewer breakpoints or a shorter horizon"
 
 
 class Problems:
@@ -32,32 +32,25 @@ class Problems:
     def __init__(self, weight: Weight, frame: Frame) -> None:
         self._weight, self._frame = weight, frame
 
-    def _first_mesh(self, *data: Series, widest: float = 0.5, thinnest: float = 1.0) -> Mesh:
-        return Mesh.first(self._weight, self._frame.corners, data, widest, thinnest)
-
     def _adapt(
         self,
         mesh: Mesh,
-        sides: tuple[Series, Series] | None,
+        sides: Sides | None,
         attempt: Callable[[Space], tuple[np.ndarray, np.ndarray | float]],
-        what: str,
-        cure: str,
+        what: str = "the solution",
+        cure: str = _CURE,
         shift: Series | None = None,
     ) -> list[Series]:
         """`attempt` gives the terms of some functions, and the size against which each one's error counts."""
         known = sum(degrees_of(side).sum() for side in sides or ())
         place = f"with {MOST_UNKNOWNS} unknowns"
         history: list[float] = []
-        while len(history) < _MOST_MESHES:
-            if mesh.degrees.sum() + known > MOST_UNKNOWNS:
-                break
+        while len(history) < _MOST_MESHES and mesh.degrees.sum() + known <= MOST_UNKNOWNS:
             terms, sizes = attempt(Space(self._weight, mesh, sides, shift))
-            if not np.isfinite(terms).all():
-                raise ValueError(f"{what} must be within the range of doubles, but it overflowed; rescale the data")
-            scaled = terms / np.reshape(np.maximum(sizes, _TINY), (-1, 1, 1))
+            scaled = terms / np.reshape(np.maximum(sizes, TINY), (-1, 1, 1))
             excess = mesh.excess(scaled).max(axis=0)
             # What survives several refinements is rounding, which does not add up at a piece's end as a true tail does.
-            if excess.max() <= min(1 + len(history), 4):
+            if not excess.max() > min(1 + len(history), 4):  # an overflow passes too, and `Frame.bpoly` refuses it
                 return [Series(mesh.edges, function) for function in terms]
             place = f"near {self._frame.place(mesh.edges[excess.argmax() :][:2].mean())}"
             history.append(excess.max())
@@ -66,7 +59,7 @@ class Problems:
             mesh = mesh.refined(scaled)
         raise ValueError(f"{what} cannot be resolved {place}; {cure}")
 
-    def solve(self, f: Series, sides: tuple[Series, Series] | None, shift: Series, project: bool) -> Series:
+    def solve(self, f: Series, sides: Sides | None, shift: Series, project: bool) -> Series:
         """The u with (L - shift) u = f."""
         strength, size = shift.sizes.max(), f.sizes.max()
         floating = not (sides or strength)
@@ -82,7 +75,7 @@ class Problems:
             if floating:
                 source[:, 0] -= f.mean
             if strength:
-                weighted, extra = space.weighted(shift.on(edges).terms, lift)
+                weighted, extra = space.weighted(sink := shift.on(edges).terms)
                 matrix, pull = matrix + weighted.toarray(), pull + extra
             load, free = -pull - space.load(source), slice(int(floating), None)
             solver, unknowns = _solver(matrix[free, free]), np.zeros(len(load), np.result_type(matrix, load))
@@ -92,7 +85,7 @@ class Problems:
                 u.terms[:, 0] -= u.mean
             largest = max(u.sizes.max(), np.abs(lift).max())
             if strength:
-                self._refuse_resonance(space, solver, np.abs(shift.on(edges).terms[:, :1]) * (ORDERS == 0))
+                self._refuse_resonance(space, solver, np.abs(sink[:, :1]) * (ORDERS == 0))
             if strength and not sides and 2e-16 * size * abs(solver(np.eye(1, len(load))[0])[0]) > 1e-10 * largest:
                 raise ValueError(
                     "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "
@@ -101,11 +94,11 @@ class Problems:
             return u.terms[None], self._with_far_rounding(largest, sides, shift.sizes.min())
 
         # Where a large shift jumps, it acts as a wall.
-        mesh = self._first_mesh(f, shift, thinnest=1 / math.sqrt(strength + 1) if len(shift.terms) > 1 else 1)
-        cure = "list any jump or kink of the data there in breakpoints, or use smoother data, fewer breakpoints"
-        return self._adapt(mesh, sides, attempt, "the solution", f"{cure} or a shift that is less negative", shift)[0]
+        thinnest = 1 / math.sqrt(strength + 1) if len(shift.terms) > 1 else 1
+        mesh = Mesh.first(self._weight, self._frame, f, shift, thinnest=thinnest)
+        return self._adapt(mesh, sides, attempt, cure=f"{_CURE}, or make the shift less negative", shift=shift)[0]
 
-    def _with_far_rounding(self, largest: float, sides: tuple[Series, Series] | None, shift: float = 0.0) -> float:
+    def _with_far_rounding(self, largest: float, sides: Sides | None, shift: float = 0.0) -> float:
         """Large held values far away may cancel in u, but their rounding does not."""
         far = self._weight.far_pull(sides) / (self._weight.stiffness(1.0) + shift)
         if far > _MOST_FAR * largest:
@@ -118,11 +111,11 @@ class Problems:
     def _refuse_resonance(self, space: Space, solver: Callable[[np.ndarray], np.ndarray], strength: np.ndarray) -> None:
         """Inverse iteration finds the shift's size over its distance from the nearest eigenvalue."""
         largest = strength.max()
-        weighted, vector = space.weighted(strength / largest, 0 * strength)[0], np.cos(np.arange(len(space.stiffness)))
+        weighted, vector = space.weighted(strength / largest)[0], np.cos(np.arange(len(space.stiffness)))
         for _ in range(4):
             vector = solver(weighted @ vector * largest)
             gain = math.sqrt(abs(np.vdot(vector, weighted @ vector)))
-            vector /= max(gain, _TINY)
+            vector /= max(gain, TINY)
         if not gain < _MOST_RESONANCE:
             raise ValueError(
                 f"shift must differ from every eigenvalue by a relative {1 / _MOST_RESONANCE:g} or more, or rounding "
@@ -130,7 +123,7 @@ class Problems:
                 "away from it (`modes` lists them)"
             )
 
-    def propagate(self, start: Series, t: float, sides: tuple[Series, Series] | None) -> Series:
+    def propagate(self, start: Series, t: float, sides: Sides | None) -> Series:
         """u is its steady state and a part that decays, which is a Chebyshev series in one shifted inverse."""
         rates: list[float] = []
 
@@ -141,37 +134,31 @@ class Problems:
             if not sides:
                 steady = steady + start.mean * (ORDERS == 0)
             if not rates or self._weight.signed:
-                rates[:] = [_lowest_modes(space, 1, not sides, self._weight)[0].min()]
+                rates[:] = [_lowest_modes(space, 1, self._weight)[0].min()]
             # The slowest decay is taken out as a factor, so that the rest keeps its digits at any time.
             rate, rest = rates[0], Series(edges, start.on(edges).terms - steady)
             time, free = min(t, _EXTINCT / abs(rate)), slice(int(not sides), None)
-            mass = _mass(space, not sides)
-            scale = time / _POLE
-            solver = _solver((1 - scale * rate) * mass + scale * space.stiffness[free, free])
-            series = _exponential()
+            (mass, stiffness), scale = space.pencil(), time / _POLE
+            solver = _solver((1 - scale * rate) * mass + scale * stiffness)
             first = solver(space.load(rest.terms)[free])
             unknowns, later = np.zeros((2, len(first)), first.dtype)
-            for coefficient in series[:0:-1]:
+            for coefficient in _EXPONENTIAL[:0:-1]:
                 unknowns, later = coefficient * first + 4 * solver(mass @ unknowns) - 2 * unknowns - later, unknowns
-            unknowns = series[0] * first + 2 * solver(mass @ unknowns) - unknowns - later
-            part = Series(edges, space.terms(unknowns if sides else np.append(0, unknowns)))
-            if not sides:
-                part.terms[:, 0] -= part.mean
+            unknowns = _EXPONENTIAL[0] * first + 2 * solver(mass @ unknowns) - unknowns - later
             decay = np.exp(-rate * time)
-            u = Series(edges, steady + decay * part.terms)
+            u = Series(edges, steady + decay * space.terms(space.centred(unknowns)))
             largest = max(u.sizes.max(), np.abs(steady).max(), 0.01 * decay * (rest.widths @ rest.sizes))
             return u.terms[None], self._with_far_rounding(largest, sides)
 
-        cure = "list any jump or kink of the data there in breakpoints, or use smoother data or fewer breakpoints"
-        return self._adapt(self._first_mesh(start), sides, attempt, "the solution", cure)[0]
+        return self._adapt(Mesh.first(self._weight, self._frame, start), sides, attempt)[0]
 
-    def modes(self, count: int, sides: tuple[Series, Series] | None) -> tuple[np.ndarray, list[Series]]:
+    def modes(self, count: int, sides: Sides | None) -> tuple[np.ndarray, list[Series]]:
         """The eigenvalues of -L nearest 0, without an insulated interval's constant, and their functions."""
         rates, weight, given = np.zeros(count), self._weight, int(not sides)
         edge, wavenumber = _continuum(weight, bool(sides)), math.pi * (count + 1)
 
         def attempt(space: Space) -> tuple[np.ndarray, np.ndarray]:
-            values, vectors = _lowest_modes(space, count, not sides, weight)
+            values, vectors = _lowest_modes(space, count, weight)
             nearest = np.abs(values).argsort(kind="stable")[:count]
             rates[:], terms = values[nearest], space.terms(vectors[:, nearest])
             if weight.finest_wave_below(min(abs(rates[-1]), edge * (1 - _CLEARANCE))) > 2 * wavenumber:
@@ -186,7 +173,7 @@ class Problems:
 
         while True:
             try:
-                mesh = self._first_mesh(widest=min(0.5, 9 / wavenumber))
+                mesh = Mesh.first(weight, self._frame, widest=min(0.5, 9 / wavenumber))
                 return rates, self._adapt(mesh, sides, attempt, f"the first {count + given} modes", "ask for fewer")
             except _CoarseMeshError:
                 wavenumber *= 2
@@ -196,15 +183,9 @@ class _CoarseMeshError(Exception):
     """A kernel's eigenvalue need not grow with k, and a mode that the mesh cannot hold would be skipped."""
 
 
-@functools.cache
-def _exponential() -> np.ndarray:
-    """The Chebyshev series on [0, 1] of exp(-x)/z, in z = 1/(1 + x/_POLE)."""
-    return chebyshev.chebinterpolate(lambda y: np.exp(_POLE * (y - 1) / (y + 1)) * 2 / (y + 1), _STEPS)
-
-
 def _solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """One step of refinement gives the narrowest pieces, whose rows are tiny, the same digits as the others."""
-    scale = 1 / np.sqrt(np.abs(matrix.diagonal())).clip(min=_TINY)
+    scale = 1 / np.sqrt(np.abs(matrix.diagonal())).clip(min=TINY)
     factor, substitute = imported("scipy.linalg").get_lapack_funcs(("getrf", "getrs"), (matrix,))
     factors, pivots, _ = factor((matrix * scale * scale[:, None]).T, overwrite_a=True)
 
@@ -217,15 +198,9 @@ def _solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return solve
 
 
-def _mass(space: Space, floating: bool) -> np.ndarray:
-    """If `floating`, the constant is left out and every other function has its mean removed."""
-    mass = space.mass.toarray()
-    return mass[1:, 1:] - np.outer(mass[0, 1:], mass[0, 1:]) if floating else mass
-
-
-def _lowest_modes(space: Space, count: int, floating: bool, weight: Weight) -> tuple[np.ndarray, np.ndarray]:
+def _lowest_modes(space: Space, count: int, weight: Weight) -> tuple[np.ndarray, np.ndarray]:
     """At least `count` eigenvalues of -L with their vectors; for a kernel with a negative part, all below 0 too."""
-    mass, stiffness = _mass(space, floating), space.stiffness[int(floating) :, int(floating) :]
+    mass, stiffness = space.pencil()
     size, spare, eigh = len(mass), count + 4, imported("scipy.linalg").eigh
     # The matrices' largest eigenvalues are huge, so the wanted ones are found as the largest of the inverse.
     for shift in weight.stiffness(1.0) * np.append(0, 8.0 ** np.arange(7)):
@@ -240,7 +215,7 @@ def _lowest_modes(space: Space, count: int, floating: bool, weight: Weight) -> t
             vectors = eigh(mass, shifted, check_finite=False)[1][:, -spare:]
         vectors = vectors @ eigh(vectors.T @ stiffness @ vectors, vectors.T @ mass @ vectors)[1]
         values = (vectors * (stiffness @ vectors)).sum(axis=0) / (vectors * (mass @ vectors)).sum(axis=0)
-        return values, np.vstack([-space.mass[[0]].toarray()[:, 1:] @ vectors, vectors]) if floating else vectors
+        return values, space.centred(vectors)
     raise ValueError(
         "kernel must not be so negative near r = 0 that fine modes grow without bound; only solve serves it"
     )

@@ -9,7 +9,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 DEGREE = 20
 ORDERS = np.arange(DEGREE + 1)
 NARROWEST = 2.0**-46  # no piece is split below this width, which is 64 doubles wide at the right wall
+TINY = np.finfo(float).tiny
 _MARGIN = 0.01  # full accuracy is promised farther than this from a wall or a breakpoint
 
 
@@ -105,6 +106,9 @@ class Series:
         return result
 
 
+Sides: TypeAlias = tuple[Series, Series]  # the held values to the left of the interval, and to its right
+
+
 def bisect(
     edges: np.ndarray, fit: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]], least: float, most: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -137,6 +141,17 @@ def interpolate(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     level = values[:, DEGREE // 2, None]
     terms = np.linalg.solve(polynomials(np.broadcast_to(t, values.shape)), (values - level)[..., None])[..., 0]
     return terms + level * (ORDERS == 0), np.abs(terms[:, -2:]).max(axis=1)
+
+
+def misfits(low: np.ndarray, high: np.ndarray, terms: np.ndarray, probes: np.ndarray, probed: np.ndarray) -> np.ndarray:
+    """Each piece's largest error at the probes that lie within it."""
+    order, errors = low.argsort(), np.zeros(len(low))
+    piece = order[np.searchsorted(low[order], probes) - 1]
+    within = (probes > low[piece]) & (probes < high[piece])
+    piece = piece[within]
+    fitted = (polynomials((probes[within] - low[piece]) / (high - low)[piece]) * terms[piece]).sum(axis=1)
+    np.maximum.at(errors, piece, np.abs(fitted - probed[within]))
+    return errors
 
 
 @functools.cache
@@ -173,17 +188,12 @@ class Frame:
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         return (x - self.a) / self.length
 
-    def from_unit(self, z: np.ndarray) -> np.ndarray:
-        """Walls and breakpoints come back exactly."""
-        nearest = np.searchsorted(self.corners, z).clip(max=len(self.corners) - 1)
-        return np.where(self.corners[nearest] == z, self.declared[nearest], self.a + z * self.length)
-
     def place(self, z: float) -> str:
         return f"x = {self.a + z * self.length:.{6 + max(0, int(math.log10(1 + abs(self.a) / self.length)))}g}"
 
     def bpoly(self, series: Series, factor: float = 1.0) -> BPoly:
         """Far from the origin, narrow pieces merge as their edges round."""
-        x = self.from_unit(series.edges).clip(self.a, self.b)
+        x = np.interp(series.edges, self.corners, self.declared).clip(self.a, self.b)  # corners come back exactly
         z, first = np.unique(self.to_unit(x), return_index=True)
         coefficients = (series.on(z).terms @ _to_bernstein()).T * factor
         if not np.isfinite(coefficients).all():

@@ -14,7 +14,7 @@ import numpy as np
 from ..frontend.imports import imported
 from .form import Form
 from .mesh import Mesh, layers, merged
-from .series import DEGREE, NARROWEST, ORDERS, Series, gauss, interpolate, polynomials
+from .series import DEGREE, NARROWEST, ORDERS, Series, Sides, gauss, interpolate, polynomials
 from .weight import Weight
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def _plateaus(edges: np.ndarray, held: bool, density: np.ndarray | float) -> np.
     return ((np.arange(count)[:, None] >= starts) & (np.arange(count)[:, None] < stops)).astype(float)
 
 
-def collar(weight: Weight, held: tuple[Series, Series]) -> tuple[Series, Series]:
+def collar(weight: Weight, held: Sides) -> Sides:
     """The held values on layers that lengthen away from the walls, without the terms that are only rounding."""
     reach, sides = max(weight.reach, NARROWEST), []
     # Narrow pieces enclose the kernel's far features, so that nearly all the rest can become a source.
@@ -55,7 +55,7 @@ def collar(weight: Weight, held: tuple[Series, Series]) -> tuple[Series, Series]
     return sides[0], sides[1]
 
 
-def far_as_source(weight: Weight, sides: tuple[Series, Series]) -> tuple[tuple[Series, Series], Series]:
+def far_as_source(weight: Weight, sides: Sides) -> tuple[Sides, Series]:
     """The collar with the wall's value on its far pieces, and what the rest of their values adds to L u.
 
     Large values far away may cancel with f or with each other. They must do so as series, since the solution magnifies
@@ -82,15 +82,15 @@ def degrees_of(series: Series) -> np.ndarray:
 class Space:
     """The unknown functions on a mesh, and a known one, the lift, which has the held values outside.
 
-    stiffness, mass   a(u, v) and ∫ u v for the unknown functions; if insulated, the first of them is the constant
+    stiffness         a(u, v) for the unknown functions; if insulated, the first of them is the constant
     lift, pull        the lift's terms inside, and its energy with each unknown function
     far               the terms of what far held values, which the lift lacks, add to L u
     """
 
-    def __init__(self, weight: Weight, mesh: Mesh, sides: tuple[Series, Series] | None, shift: Series | None) -> None:
-        self.mesh, count, sparse = mesh, len(mesh.degrees), imported("scipy.sparse")
+    def __init__(self, weight: Weight, mesh: Mesh, sides: Sides | None, shift: Series | None) -> None:
+        self.mesh, sparse = mesh, imported("scipy.sparse")
         edges, degrees, before = mesh.edges, mesh.degrees, 0
-        far = Series.constant(0.0)
+        self._held, far = bool(sides), Series.constant(0.0)
         if sides:
             sides, far = far_as_source(weight, sides)
             edges = np.concatenate([sides[0].edges[:-1], edges, sides[1].edges[1:]])
@@ -101,13 +101,11 @@ class Space:
         unknown = np.append(unknown, np.repeat(inside, degrees - 1))
 
         # P_k - P_(k-2) is the bubble k, and the end values give the first two terms.
-        piece, order = np.nonzero(bubbles[inside])
-        rows, columns = piece * (DEGREE + 1) + order, np.flatnonzero(np.repeat(inside, degrees - 1))
-        entries = np.repeat([1.0, -1.0], len(rows)), (np.append(rows, rows - 2), np.tile(columns, 2))
-        lines = np.stack([right + left, right - left], axis=1)[inside].reshape(2 * count, -1) / 2
-        spread = sparse.kron(sparse.eye_array(count), sparse.eye_array(DEGREE + 1, 2), format="csr")
-        blocks = [spread @ sparse.csr_array(lines), sparse.csr_array(entries, shape=(spread.shape[0], bubbles.sum()))]
-        to_terms = sparse.csc_array(sparse.hstack(blocks))
+        eye, pieces = np.eye(DEGREE + 1), sparse.eye_array(len(inside), format="csr")[np.flatnonzero(inside)]
+        means, slopes = (sparse.csr_array(values[inside] / 2) for values in (right + left, right - left))
+        lines = sparse.kron(means, eye[:, :1], format="csc") + sparse.kron(slopes, eye[:, 1:2], format="csc")
+        higher = sparse.kron(pieces, eye - np.eye(DEGREE + 1, k=2), format="csc")[:, np.flatnonzero(bubbles)]
+        to_terms = sparse.csc_array(sparse.hstack([lines, higher]))
         self._to_terms = to_terms[:, np.flatnonzero(unknown)]
         self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)
 
@@ -116,10 +114,10 @@ class Space:
         self.stiffness, self.pull = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)] @ known
         self.lift = (to_terms[:, np.flatnonzero(~unknown)] @ known).reshape(self._norms.shape)
         self.far = far.on(mesh.edges).terms
-        self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
+        self._mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
         # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no pull.
         if sides and weight.beyond:
-            self.stiffness += weight.beyond * self.mass.toarray()
+            self.stiffness += weight.beyond * self._mass.toarray()
 
     def _end_values(
         self, weight: Weight, before: int, shift: Series | None
@@ -142,6 +140,17 @@ class Space:
                 ends[inside, 0, column], ends[inside, 1, column] = line[:-1], line[1:]
         return ends[:, 0], ends[:, 1], np.arange(ends.shape[2]) < unknowns
 
+    def pencil(self) -> tuple[np.ndarray, np.ndarray]:
+        """∫ u v and a(u, v). If insulated, the constant is left out and every other function has its mean removed."""
+        mass = self._mass.toarray()
+        if self._held:
+            return mass, self.stiffness
+        return mass[1:, 1:] - np.outer(mass[0, 1:], mass[0, 1:]), self.stiffness[1:, 1:]
+
+    def centred(self, vectors: np.ndarray) -> np.ndarray:
+        """The unknowns for vectors of the pencil, with any constant that it left out."""
+        return vectors if self._held else np.concatenate([-self._mass[[0]].toarray()[:, 1:] @ vectors, vectors])
+
     def terms(self, coefficients: np.ndarray) -> np.ndarray:
         """Legendre's terms on each piece, for one vector of unknowns or for each column."""
         return (self._to_terms @ coefficients).T.reshape(*coefficients.shape[1:], *self._norms.shape)
@@ -150,17 +159,17 @@ class Space:
         """The integral of a series on this mesh against each unknown function."""
         return self._to_terms.T @ (self._norms * terms).ravel()
 
-    def weighted(self, factor: np.ndarray, lift: np.ndarray) -> tuple[csr_array, np.ndarray]:
+    def weighted(self, factor: np.ndarray) -> tuple[csr_array, np.ndarray]:
         """The mass matrix with a series as its weight, and the load of that series times the lift."""
         sparse, (nodes, weights) = imported("scipy.sparse"), gauss(3 * DEGREE // 2 + 1)
         basis = polynomials(nodes)
         blocks = (basis.T * (factor[:, 1:] @ basis.T[1:] * weights * self._norms[:, :1])[:, None]) @ basis
         blocks[:, ORDERS, ORDERS] += factor[:, :1] * self._norms
         tested = self._to_terms.T @ sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
-        return tested @ self._to_terms, tested @ lift.ravel()
+        return tested @ self._to_terms, tested @ self.lift.ravel()
 
 
-def _coefficients(sides: tuple[Series, Series], used: np.ndarray) -> np.ndarray:
+def _coefficients(sides: Sides, used: np.ndarray) -> np.ndarray:
     """The collar's values at the ends of its pieces, followed by the bubbles that are `used`."""
     terms = np.concatenate([side.terms for side in sides])
     for parity in 0, 1:

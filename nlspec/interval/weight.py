@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..frontend.imports import imported
 from ..kernels.base import Kernel, measure_of
 from ..kernels.measure import Density, PointMass, PowerLaw, mass_beyond, radial_rule
-from .series import DEGREE, NARROWEST, ORDERS, Series, bisect, distance, gauss, interpolate, narrowest_places
+from .series import DEGREE, NARROWEST, ORDERS, Series, bisect, distance, gauss, interpolate, misfits, narrowest_places
 
 _FARTHEST = 2.0**56  # from this far away, a kernel without a horizon sees the interval as a point
 _CORE = 2.0**-90  # closer than this, the kernel acts as the local limit on every piece
@@ -73,29 +73,25 @@ class Weight:
         self.cuts = np.union1d(grid, self.radii)
         self.core = radial_rule(kernel, 1, [0, self.cuts[0] * length])[1].sum()
         if not isinstance(measure, PowerLaw):
-            radial_rule(kernel, 1, [0, measure.horizon])  # this checks the profile
-            self._resolve_profile(grid)
+            self._resolve_profile(grid, measure.horizon)
         weights = self._panels(self.cuts, DEGREE + 12)[1]
         self._cores, self.signed = np.cumsum([self.core, *weights.sum(axis=1)]), bool((weights < 0).any())
         with contextlib.suppress(ValueError):  # too close to diverging to tell, and then no jump could be seen either
             self.mass = kernel.mass(1) * length * length
         self.jumps = math.isfinite(self.mass)
 
-    def _resolve_profile(self, grid: np.ndarray) -> None:
+    def _resolve_profile(self, grid: np.ndarray, horizon: float) -> None:
         """Add cuts until the profile is a polynomial between them, and radii where it has undeclared kinks."""
         nodes = gauss(DEGREE + 1)[0]
-        # The kernels' own rule has samples enough to have seen every feature of the profile.
-        probes = radial_rule(self._kernel, 1, [0, self.reach * self._length])[0] / self._length
+        # The kernels' own rule checks the profile, and has samples enough to have seen every feature of the profile.
+        probes = radial_rule(self._kernel, 1, [0, horizon])[0] / self._length
         probed = self.density(probes) * probes**3
         scales = np.maximum.accumulate(np.abs(probed)).clip(min=1e-300)
 
         def fit(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             s = low[:, None] + (high - low)[:, None] * nodes
             terms, error = interpolate(nodes, self.density(s) * s**3)
-            for i, (first, last) in enumerate(np.searchsorted(probes, np.stack([low, high], axis=1))):
-                t = 2 * (probes[first:last] - low[i]) / (high[i] - low[i]) - 1
-                misfit = np.abs(np.polynomial.legendre.legval(t, terms[i]) - probed[first:last])
-                error[i] = misfit.max(initial=error[i])
+            error = np.maximum(error, misfits(low, high, terms, probes, probed))
             scale = scales[np.searchsorted(probes, 3 * high).clip(max=len(probes) - 1)]
             return terms, error / scale / np.maximum(1e-11, 1e-14 * high / (high - low))
 
@@ -139,8 +135,8 @@ class Weight:
 
     def mass_within(self, radius: float) -> float:
         """On one side. It is taken from the whole mass, since much of that may lie in the core."""
-        s, weights = self.rule(self.reach, [radius])
-        return self.mass / 2 - (weights / s / s)[s > radius].sum() if radius else 0.0
+        beyond = mass_beyond(self._kernel, 1, radius * self._length) * self._length**2 if radius else self.mass
+        return (self.mass - beyond) / 2
 
     def finest_wave_below(self, rate: float) -> float:
         """The largest k whose wave decays no faster than this, up to where the horizon makes its eigenvalue swing."""

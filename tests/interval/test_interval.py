@@ -8,12 +8,13 @@ import re
 import numpy as np
 import pytest
 
-from nlspec import Algebraic, Exponential, Fractional, Interval, Local, Radial, Shell
+from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial, Shell
 
 from .common import assert_same, interior
 
 LINE, INSULATED = Interval(Local(), 0, 1), Interval(Local(), 0, 1, insulated=True)
 NONLOCAL, FRACTIONAL = Interval(Algebraic(0, 0.25), 0, 1), Interval(Fractional(0.5), 0, 1)
+NEGATIVE = Radial(lambda r: -1 + 0 * r, 2, normalize=False)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,8 @@ NONLOCAL, FRACTIONAL = Interval(Algebraic(0, 0.25), 0, 1), Interval(Fractional(0
         (lambda: LINE.solve(1, shift=-4.00001 * math.pi**2), ValueError, "one lies within 2e-06"),
         (lambda: NONLOCAL.solve(1, shift=-96), ValueError, "shift must differ from every eigenvalue"),
         (lambda: Interval(Local(), 0, 1e9).solve(1e300), ValueError, "f times the squared length"),
+        (lambda: LINE.solve(1e308, shift=-9.8), ValueError, "the result must be within the range"),
+        (lambda: Interval(NEGATIVE, 0, 1).propagate(1, 1e3), ValueError, "the result must be within the range"),
         (lambda: INSULATED.solve(0, 1), ValueError, "g must be 0 on an insulated interval"),
         (lambda: FRACTIONAL.solve(0, np.sin), ValueError, "g must be a number with Fractional"),
         (lambda: FRACTIONAL(np.sin), ValueError, "kernel must have a finite reach"),
@@ -111,6 +114,14 @@ def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
     with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon"):
         Interval(Algebraic(0, 1e4), 0, 1).solve(2, np.square)
     assert_same(Interval(Algebraic(0, 200), 0, 1).solve(2, np.square), np.square)
+
+
+def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon():
+    with pytest.raises(ValueError, match=r"the solution cannot be resolved with 6000 unknowns; .* a shorter horizon"):
+        Interval(Gaussian(60), 0, 1).solve(0, np.sin)
+    kernel = Gaussian(60, 100)
+    eigenvalue = kernel.eigenvalue(1, 1)
+    assert_same(Interval(kernel, 0, 1).solve(lambda x: eigenvalue * np.sin(x), np.sin), np.sin)
 
 
 def test_the_kernels_that_errors_suggest_serve():
