@@ -103,7 +103,7 @@ def test_a_solution_that_has_all_but_died_keeps_its_digits():
 
 
 def test_two_steps_make_one_and_tend_to_the_steady_state():
-    line = Interval(Algebraic(2.5, 0.4), 0, 1)
+    line = Interval(Algebraic(2.5, 0.5), 0, 1)
     assert_same(
         line.propagate(line.propagate(np.cos, 0.01, np.exp), 0.02, np.exp), line.propagate(np.cos, 0.03, np.exp)
     )

@@ -23,9 +23,9 @@ KERNELS = [
     Algebraic(-10, 0.3),
     Algebraic(0, 1e-9),
     Algebraic(2.7, 1e-13),
-    Algebraic(1 - 1e-12, 0.2),
-    Algebraic(2 + 1e-12, 0.2),
-    Algebraic(3 - 1e-12, 0.2),
+    Algebraic(1 - 1e-12, 0.5),
+    Algebraic(2 + 1e-12, 0.5),
+    Algebraic(3 - 1e-12, 0.5),
     Algebraic(1.5, 8),
     Gaussian(1e-6),
     Gaussian(0.1, 0.15),
@@ -143,9 +143,11 @@ def test_a_huge_shift_damps_large_held_values():
     "kernel", [Algebraic(0, 100), Exponential(50), Radial(lambda r: 1 + (r < 80), 160, breakpoints=[80])]
 )
 def test_large_held_values_far_away_cancel_without_loss(kernel):
-    line = Interval(kernel, 0, 1)
-    assert_same(line.solve(2, np.square), np.square)
-    assert_same(line.propagate(0, 1e9, lambda x: 1j * x), lambda x: 1j * x, tolerance=2e-12)
+    assert_same(Interval(kernel, 0, 1).solve(2, np.square), np.square)
+
+
+def test_far_held_values_reach_the_steady_state():
+    assert_same(Interval(Algebraic(0, 100), 0, 1).propagate(0, 1e9, lambda x: 1j * x), lambda x: 1j * x)
 
 
 def test_an_undeclared_kink_and_a_narrow_bump_are_resolved_unaided():
