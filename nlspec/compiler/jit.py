@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 
 import numba
 import numpy as np
+import numpy.ma  # Numba would import it on meeting its first array, where Ctrl-C could stop it halfway
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
@@ -82,9 +83,9 @@ def compiling() -> Iterator[None]:
                 _is_compiling = False
 
 
-def while_compiling(work: Callable[..., Any], *args: object) -> Any:
+def while_compiling(work: Callable[..., Any], *args: object, **kwargs: object) -> Any:
     """`work(*args)` in the setting of `compiling`, where a signal's exception cannot land inside Numba."""
-    task = functools.partial(compiling()(work), *args)
+    task = functools.partial(compiling()(work), *args, **kwargs)
     # A caller that holds the lock is already compiling, and another thread would wait for it for ever.
     return task() if global_compiler_lock.is_locked() else away_from_signals(task)
 
@@ -94,7 +95,9 @@ def _needs_the_compiler(*args: object) -> NoReturn:
 
 
 def _guarded(dispatcher: Compiled) -> Compiled:
-    dispatcher.compile = functools.partial(while_compiling, dispatcher.compile)
+    # The second is where a call from Python starts. It looks for Numba's extensions, in code that swallows exceptions.
+    for name in "compile", "_compile_for_args":
+        setattr(dispatcher, name, functools.partial(while_compiling, getattr(dispatcher, name)))
     return dispatcher
 
 

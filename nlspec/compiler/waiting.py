@@ -5,6 +5,7 @@ swallow it, or it may leave Numba's registries half filled, so that every later 
 the main thread alone, so the compiler works in a thread of its own while its caller waits. No handler is touched.
 """
 
+import _imp
 import contextlib
 import gc
 import sys
@@ -45,6 +46,8 @@ class _Worker(threading.Thread):
 
 def away_from_signals(work: Callable[[], Any]) -> Any:
     """`work()`, in another thread. If the wait for it is interrupted, it ends at the compiler's next pass."""
+    if _imp.lock_held():  # an interrupted import can leave Python's lock with this thread, and stop all others
+        return work()
     worker = _Worker(work)
     try:
         try:

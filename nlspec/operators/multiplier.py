@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
+from ..frontend.imports import imported
 from .fields import as_complex, as_field, layout_of
 from .geometry import OnGrid
 from .grid import Boundary, Grid, Shape
@@ -263,7 +264,6 @@ class Multiplier(OnGrid):
         >>> matrix.shape, np.allclose(matrix @ np.ones(12), 2)
         ((12, 12), True)
         """
-        from scipy.sparse.linalg import LinearOperator
 
         @ignoring_float_errors
         def multiply(u: np.ndarray, adjoint: bool = False) -> np.ndarray:
@@ -272,7 +272,9 @@ class Multiplier(OnGrid):
             return self._multiply(field, factors.conj() if adjoint else factors).ravel()
 
         size, dtype = math.prod(self.shape), np.dtype(float if self._symbol.keeps_real else complex)
-        return LinearOperator((size, size), multiply, lambda u: multiply(u, adjoint=True), dtype=dtype)
+        return imported("scipy.sparse.linalg").LinearOperator(
+            (size, size), multiply, lambda u: multiply(u, adjoint=True), dtype=dtype
+        )
 
     @ignoring_float_errors
     def map(self, f: Callable[[np.ndarray], ArrayLike]) -> Multiplier:

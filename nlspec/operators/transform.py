@@ -4,6 +4,7 @@ import numpy as np
 
 from ..compiler.jit import read_only
 from ..compiler.threads import loop, pool
+from ..frontend.imports import imported
 from .grid import Grid
 
 # The grain of a pass over the coefficients between two transforms. OpenMP's threads spin for milliseconds
@@ -34,8 +35,7 @@ class Transform:
         if self._short:  # NumPy 1 returns double precision whatever it is given
             coefficients = (np.fft.rfft if self._real else np.fft.fft)(field, norm="forward")
             return np.ascontiguousarray(coefficients, self._complex_dtype)
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         values, workers = field, pool.limit() if self._threaded else 1
         fourier = fft.rfftn if self._real else fft.fftn
         for transform, axes in (fft.dctn, self._even), (fft.dstn, self._odd), (fourier, self._periodic):
@@ -48,8 +48,7 @@ class Transform:
         if self._short:
             field = (np.fft.irfft if self._real else np.fft.ifft)(coefficients, self._shape[0], norm="forward")
             return field.astype(self._dtype, copy=False)
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         values = coefficients
         options = {"norm": "forward", "overwrite_x": True, "workers": pool.limit() if self._threaded else 1}
         if self._real and self._periodic:

@@ -82,7 +82,7 @@ def test_the_users_handler_is_called_and_its_exception_arrives_unchanged():
 @posix
 def test_time_limits_during_a_first_call_all_arrive_and_cost_nothing(python):
     source = """
-    import signal, numpy as np, nlspec
+    import signal, time, nlspec
     from numba.core import event
 
     def limit(number, frame):
@@ -93,14 +93,32 @@ def test_time_limits_during_a_first_call_all_arrive_and_cost_nothing(python):
         for attempt in range(12):
             try:
                 signal.setitimer(signal.ITIMER_REAL, 0.002)
-                for _ in range(10**6):
-                    nlspec.spectrum(nlspec.Local(), 4)
+                for _ in range(1000):
+                    nlspec.spectrum(nlspec.Local(), 4), time.sleep(0.001)
             except TimeoutError:
                 print("stopped")
         print(nlspec.spectrum(nlspec.Local(), 4).tolist(), len(compiles.buffer))
     """
     python("import nlspec; nlspec.spectrum(nlspec.Local(), 4)")
     assert python(source, PYTHONWARNINGS="error").splitlines() == ["stopped"] * 12 + ["[0.0, -1.0, -4.0, -1.0] 0"]
+
+
+def test_a_first_call_imports_nothing_in_the_callers_thread(python):
+    source = """
+    import sys, threading, nlspec
+
+    def note(name):
+        if threading.current_thread() is threading.main_thread():
+            print(name)
+
+    sys.addaudithook(lambda event, args: event in ("import", "os.listdir") and note(args[0]))
+    nlspec.Laplacian(nlspec.Algebraic(1, 1), (4, 4))([[1.0] * 4] * 4), nlspec.reference.eigenvalue(1, 1, 1, 1)
+    """
+    assert python(source) == ""
+
+
+def test_a_caller_that_holds_the_import_lock(python):
+    assert python("import _imp, nlspec; _imp.acquire_lock(); print(nlspec.eigenvalue(2, 3, 1, 1))") == "-4.0"
 
 
 @posix
