@@ -6,7 +6,7 @@ from _common import SMALL, save
 
 import nlspec
 
-DELTA = 0.5 if SMALL else 0.2
+DELTA = 0.25 if SMALL else 0.2
 x, distance = np.linspace(0, 1, 2001), np.geomspace(1e-8, 0.5, 200)
 
 figure, (whole, slope, wall) = plt.subplots(1, 3, figsize=(12, 3.4))

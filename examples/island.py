@@ -30,5 +30,5 @@ for index, (shores, B, share) in enumerate(runs):
     if index < 2:
         show_field(panels[index], np.ma.masked_where(~land, u[-1]), f"{shores} shores", "u", vmin=0, vmax=1)
 panels[2].set(xlabel="t", ylabel="mean density")
-panels[2].legend(loc="lower right", bbox_to_anchor=(1, 0.08))
+panels[2].legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), fontsize="small")
 save(figure)

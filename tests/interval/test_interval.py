@@ -164,7 +164,7 @@ def test_the_caller_s_error_settings_do_not_matter():
 
 def test_the_example(example):
     jump, power = re.search(r"jumps by (\S+) .*\n.* power (\S+);", example("interval")).groups()
-    # At the wall, L u = -1 reads 24 ∫ u - 24 u(0) = -1, with the integral over (0, 1/2).
+    # At the wall, L u = -1 reads 192 ∫ u - 96 u(0) = -1, with the integral over (0, 1/4).
     assert float(power) == pytest.approx(0.5, abs=0.002)
-    u = Interval(Algebraic(0, 0.5), 0, 1).solve(-1)
-    assert float(jump) == pytest.approx(u.integrate(0, 0.5) + 1 / 24, abs=1e-10)
+    u = Interval(Algebraic(0, 0.25), 0, 1).solve(-1)
+    assert float(jump) == pytest.approx(2 * u.integrate(0, 0.25) + 1 / 96, abs=1e-10)
