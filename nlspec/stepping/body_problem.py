@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bodies.body import Body, interior_of
+from ..bodies.interior import Interior
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..operators.fields import on_real_and_imaginary_parts
@@ -29,6 +30,20 @@ def _checked_bodies(linear: Bodies) -> list[Body]:
         if body.lengths != bodies[0].lengths or not np.array_equal(body.inside, bodies[0].inside):
             raise ValueError(f"linear must hold bodies with one inside and one box, got {bodies[0]} and {body}")
     return bodies
+
+
+def _reader(interiors: list[Interior]) -> Interior:
+    """The component that aligns the labelled fields of all: one with labels, if there is any."""
+    first, *others = [one for one in interiors if one.labels.dims] or interiors[:1]
+    ours = first.labels
+    for theirs in (one.labels for one in others):
+        shared = ours.coords.keys() & theirs.coords.keys()
+        if theirs.dims != ours.dims or not all(np.array_equal(ours.coords[dim], theirs.coords[dim]) for dim in shared):
+            raise ValueError(
+                f"linear must hold bodies whose masks agree in the order of their dimensions and coordinates, "
+                f"got {ours.dims} and {theirs.dims}, which do not; build them from one mask"
+            )
+    return max([first, *others], key=lambda one: len(one.labels.coords))
 
 
 class BodyProblem:
@@ -53,6 +68,7 @@ class BodyProblem:
             )
         bodies = _checked_bodies(linear)
         self.interiors = [interior_of(body) for body in bodies]
+        self._reader = _reader(self.interiors)
         self.bounds = min(one.bounds[0] for one in self.interiors), max(one.bounds[1] for one in self.interiors)
         self._shape, self._inside = bodies[0].shape, np.flatnonzero(bodies[0].inside)
         self._held_mask = bodies[0].held if isinstance(linear, Body) else np.stack([body.held for body in bodies])
@@ -73,10 +89,10 @@ class BodyProblem:
         """Each component reads other points, so masked values become NaN, which is refused where it is read."""
         if np.ma.is_masked(value):
             value = np.where(np.ma.getmask(value), np.nan, np.ma.getdata(value))
-        return self.interiors[0].field(name, value, "both")
+        return self._reader.field(name, value, "both")
 
     def _read_inside(self, name: str, value: Any) -> np.ndarray:
-        return self.interiors[0].field(name, value, "inside")
+        return self._reader.field(name, value, "inside")
 
     def _hold(self, name: str, fields: np.ndarray) -> None:
         values = np.where(self._held_mask, fields, 0)

@@ -132,7 +132,8 @@ def test_a_kernel_whose_modes_grow():
     assert_close(evolve(B, None, u0, [0, t], t)[-1], expm(t * A) @ u0, 0.01)
 
 
-def test_labelled_fields_are_aligned_by_name():
+@pytest.mark.parametrize("first_is_plain", [False, True])
+def test_labelled_fields_are_aligned_by_name(first_is_plain):
     xr = pytest.importorskip("xarray")
     B = 0.1 * Body(KERNEL, xr.DataArray(INSIDE, dims=("x", "y")), 1)
 
@@ -141,11 +142,23 @@ def test_labelled_fields_are_aligned_by_name():
 
     def run(wrap):
         N, held = lambda t, w: (wrap(X * w[1]), 0), lambda t: [wrap(quadratic(t)), 1]
-        return evolve_wave([B, B], N, [wrap(BUMP), wrap(Y)], [wrap(X), X], [0, 0.1], 0.05, held=held)
+        bodies = [0.1 * HELD if first_is_plain else B, B]
+        return evolve_wave(bodies, N, [wrap(BUMP), wrap(Y)], [wrap(X), X], [0, 0.1], 0.05, held=held)
 
     labelled = run(turned)
     assert type(labelled[0]) is np.ndarray
     assert_array_equal(labelled, run(np.asarray))
+
+
+def test_the_labels_of_a_system_must_agree():
+    xr = pytest.importorskip("xarray")
+    mask = xr.DataArray(np.ones((4, 4), bool), dims=("x", "y"), coords={"x": np.arange(4)})
+    B, u0 = Body(Local(), mask, 1), mask.copy(data=np.arange(16.0).reshape(4, 4))
+    for other in mask.T, mask[::-1], mask.rename(y="z"):
+        with pytest.raises(ValueError, match=r"^linear must .* from one mask"):
+            evolve([B, Body(Local(), other, 1)], None, [u0, u0], [0])
+    w = evolve([Body(Local(), mask.drop_vars("x"), 1), B], None, [u0[::-1], u0.T], [0])
+    assert_array_equal(w[0], [u0, u0])
 
 
 def test_only_the_values_that_are_read_matter():
