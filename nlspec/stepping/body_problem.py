@@ -72,6 +72,11 @@ class BodyProblem:
         self.bounds = min(one.bounds[0] for one in self.interiors), max(one.bounds[1] for one in self.interiors)
         self._shape, self._inside = bodies[0].shape, np.flatnonzero(bodies[0].inside)
         self._held_mask = bodies[0].held if isinstance(linear, Body) else np.stack([body.held for body in bodies])
+        if held is not None and not self._held_mask.any():
+            raise ValueError(
+                f"held must be None where no point of the box is held, got {checks.shown(held)}; leave a collar around "
+                "inside, since beyond the box a body is either void or held at 0"
+            )
         self._component_axis = None if isinstance(linear, Body) else -len(self._shape) - 1
 
         u0, *velocities = (plain(name, x, self._read) for name, x in zip(("u0", "v0"), (u0, *v0), strict=False))

@@ -227,6 +227,15 @@ def test_a_grid_holds_nothing():
         evolve(nlspec.Laplacian(KERNEL, 4), None, np.ones(4), [0, 1], held=np.cos)
 
 
+@pytest.mark.parametrize("collar", [None, False])
+def test_held_values_need_a_collar(collar):
+    inside = np.ones(6, bool)
+    with pytest.raises(ValueError, match=r"^held must be None .* leave a collar"):
+        evolve(Body(Local(), inside, 1, collar=collar), None, np.zeros(6), [0, 5], held=lambda t: 1)
+    u = evolve(Body(Local(), np.pad(inside, 1), 1), None, np.zeros(8), [0, 5], rtol=1e-3, held=lambda t: 1)
+    assert_close(u[-1], np.ones(8), 1e-2)
+
+
 def test_the_island_example(example):
     insulated, hostile, roaming = map(float, re.findall(r"ends at (\S+)", example("island")))
     assert insulated == 1 and 0.3 < hostile < 0.7 and roaming < 0.002
