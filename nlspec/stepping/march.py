@@ -43,7 +43,8 @@ class BlowUpError(FloatingPointError):
             f"the solution blew up at t = {self.time:.6g}. If it should not, and you gave dt without rtol, the steps "
             "may be too long: leave dt out. If a front is invading an unstable state such as u = 0, the cause is "
             "rounding, which grows ahead of the front however short the steps are: switch the growth off there, "
-            "as in np.where(u > 1e-12, u * (1 - u), 0). "
+            "as in np.where(u > 1e-12, u * (1 - u), 0). If nonlinear takes a root or a fractional power of u, a value "
+            "just below 0 gives NaN: take it of np.maximum(u, 0). "
             f"This error's `times` and `states` hold the results up to t = {self.times[-1]:.6g}"
         )
 

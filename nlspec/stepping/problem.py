@@ -48,7 +48,7 @@ def _symbols(name: str, operators: Operators) -> tuple[list[GridSymbol], tuple[i
     if not (isinstance(operators, Sequence) and operators and all(isinstance(one, Multiplier) for one in operators)):
         raise TypeError(
             f"{name} must be a Laplacian or another Multiplier{', a Body' if name == 'linear' else ''}, or a list with "
-            f"one for each component, got {checks.shown(operators)}"
+            f"one for each component, got {checks.shown(operators)}; a number c is written 0 * L + c"
         )
     symbols = [symbol_of(one) for one in operators]
     if len(grids := dict.fromkeys(symbol.grid for symbol in symbols)) > 1:

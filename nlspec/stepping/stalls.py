@@ -49,6 +49,7 @@ class Watch:
         if self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * pace:
             raise RuntimeError(
                 f"{failure}, and would need over {_MOST_STEPS:g} more; if nonlinear(t, u) has a stiff linear part, "
-                "move that into linear; if it keeps jumping, smooth it; or else pass a larger rtol or an earlier end"
+                "move that into linear, which only a grid allows; if it keeps jumping, smooth it; or else pass a "
+                "larger rtol or an earlier end"
             )
         self._since, self._pace, self._steps, self._noisy_looks = t, pace, 0, 0

@@ -54,3 +54,19 @@ def test_a_front_into_an_unstable_state_is_told_its_cure(options):
         evolve(A, lambda t, u: u * (1 - u), np.exp(-(x**2)), [0, 45], **options)
     u = evolve(A, lambda t, u: np.where(u > 1e-12, u * (1 - u), 0), np.exp(-(x**2)), [0, 40], **options)[-1]
     assert x[u > 0.5].max() == pytest.approx(74.8, abs=0.25) and u.min() > -1e-9
+
+
+@pytest.mark.parametrize("options", [{"dt": 0.01}, {}])
+def test_a_fractional_power_is_told_its_cure(options):
+    u0 = np.maximum(WAVE, 0)
+    with pytest.raises(nlspec.BlowUpError, match=r"fractional power.* np.maximum\(u, 0\)"):
+        evolve(0 * L, lambda t, u: -(u**1.5), u0, [0, 1], **options)
+    u = evolve(0 * L, lambda t, u: -(np.maximum(u, 0) ** 1.5), u0, [0, 1], **options)[-1]
+    assert_close(u, u0 / (1 + np.sqrt(u0) / 2) ** 2, 1e-6)
+
+
+@pytest.mark.parametrize("c", [0, -2])
+def test_a_number_for_an_operator_is_told_its_cure(c):
+    with pytest.raises(TypeError, match=r"0 \* L \+ c"):
+        evolve([L, c], None, [WAVE, WAVE], [0, 1])
+    assert_close(evolve([L, 0 * L + c], None, [WAVE, WAVE], [0, 1])[-1, 1], np.exp(c) * WAVE, 1e-13)
