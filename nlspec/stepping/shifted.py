@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..bodies.interior import Interior
+from ..frontend.imports import imported
 
 Solver: TypeAlias = Callable[..., np.ndarray]
 
@@ -34,14 +35,11 @@ class ShiftedSolvers:
         """That of a step with solves, roughly, in explicit steps."""
         return 3 if self._is_sparse else 8
 
-    def _factored(self, shift: float) -> Callable[[np.ndarray], np.ndarray]:
-        from scipy.sparse import csc_array, eye_array
-        from scipy.sparse.linalg import splu
-
-        matrix = csc_array(shift * eye_array(self._interior.size) - self._interior.matrix())
+    def _factored(self, shift: float) -> Any:
+        sparse, splu = imported("scipy.sparse"), imported("scipy.sparse.linalg").splu
+        matrix = sparse.csc_array(shift * sparse.eye_array(self._interior.size) - self._interior.matrix())
         matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)  # for SuperLU
-        factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return lambda source: np.asarray(factors.solve(source))
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def __call__(self, shift: float) -> Solver:
         iterate = self._interior.shifted_solver(shift)
@@ -52,6 +50,6 @@ class ShiftedSolvers:
         def solve(source: np.ndarray, rtol: float) -> np.ndarray:
             nonlocal count
             count += 1
-            return iterate(source, rtol) if count <= _SOLVES_PER_FACTORING else factored()(source)
+            return iterate(source, rtol) if count <= _SOLVES_PER_FACTORING else factored().solve(source)
 
         return solve
