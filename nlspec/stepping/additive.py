@@ -21,7 +21,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..operators.fields import on_real_and_imaginary_parts
 from .body_problem import BodyProblem, BodyStepper
 from .shifted import ShiftedSolvers, Solver
 
@@ -92,7 +91,7 @@ class Additive(BodyStepper):
     def _cheapest_parts(self, h: float) -> int:
         """How many explicit parts a step takes, or 0 if solves are cheaper."""
         parts = h * self._radius / _EXPLICIT_REACH
-        return 1 if parts <= 1 else math.ceil(parts) if parts <= self._solvers[0].cost else 0
+        return max(math.ceil(parts), 1) if parts <= self._solvers[0].cost else 0
 
     def plan(self, h: float) -> None:
         # Explicit stages are inaccurate in stiff modes that a source drives, so their errors alone may keep the steps
@@ -156,9 +155,7 @@ class Additive(BodyStepper):
 
     def _changes(self, h: float, stages: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(shift - A)⁻¹ times each residual, to a share of the tolerance of that member's stage."""
-        solvers, changes = self._prepared(h), np.empty_like(residuals)
         rtols = _SOLVE_SHARE * self.tolerance * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
-        for index, rtol in enumerate(np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1]).tolist()):
-            solve = functools.partial(solvers[index % len(solvers)], rtol=rtol)
-            changes[index] = on_real_and_imaginary_parts(solve, residuals[index])
-        return changes
+        rtols = np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1])
+        pairs = zip(itertools.cycle(self._prepared(h)), rtols.tolist())
+        return self._problem.each([functools.partial(solve, rtol=rtol) for solve, rtol in pairs], residuals)

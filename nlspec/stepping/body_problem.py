@@ -1,5 +1,6 @@
 """Checks an equation on a body, and turns it into one for the vectors of its inside values."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -12,7 +13,7 @@ from ..bodies.interior import Interior
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..operators.fields import on_real_and_imaginary_parts
-from .inputs import Nonlinear, checked_nonlinear, initial_fields, like_u, plain
+from .inputs import Nonlinear, checked_nonlinear, initial_fields, like_u
 from .stepper import Stepper
 
 Bodies: TypeAlias = Body | Sequence[Body]
@@ -79,13 +80,13 @@ class BodyProblem:
             )
         self._component_axis = None if isinstance(linear, Body) else -len(self._shape) - 1
 
-        u0, *velocities = (plain(name, x, self._read) for name, x in zip(("u0", "v0"), (u0, *v0), strict=False))
-        given = initial_fields(u0, velocities, self._held_mask.shape)
+        given = initial_fields(u0, v0, self._held_mask.shape, self._read)
         for name, fields in zip(("u0", "v0"), given, strict=False):
             for field in fields.reshape(-1, *self._shape):
                 self.interiors[0].require_finite(name, field, "inside")
         self.initial = np.where(bodies[0].inside, given, 0)
-        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, self._read_inside)
+        read_inside = functools.partial(self._reader.field, read="inside")
+        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, read_inside)
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
         if held is None:
             self._hold("u0", given[0])
@@ -96,14 +97,11 @@ class BodyProblem:
             value = np.where(np.ma.getmask(value), np.nan, np.ma.getdata(value))
         return self._reader.field(name, value, "both")
 
-    def _read_inside(self, name: str, value: Any) -> np.ndarray:
-        return self._reader.field(name, value, "inside")
-
     def _hold(self, name: str, fields: np.ndarray) -> None:
         values = np.where(self._held_mask, fields, 0)
         if not np.array_equal(values, self._held_values):
             members = values.reshape(-1, *self._shape).astype(np.result_type(values, float), copy=False)
-            self._source = self._each([lambda g, one=one: one.held_source(name, g) for one in self.interiors], members)
+            self._source = self.each([functools.partial(one.held_source, name) for one in self.interiors], members)
             self._held_values = np.where(np.isfinite(values), values, 0)  # any others are out of the kernel's reach
 
     def _move_to(self, t: float) -> None:
@@ -111,8 +109,8 @@ class BodyProblem:
             self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axis, self._read))
             self._held_time = t
 
-    def _each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
-        """Apply each component's real linear function to its members."""
+    def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
+        """Apply real linear functions to the members in turn: one for each component, or one for each member."""
         result = np.empty((len(members), len(self._inside)), members.dtype)
         for index, member in enumerate(members):
             result[index] = on_real_and_imaginary_parts(functions[index % len(functions)], member)
@@ -138,7 +136,7 @@ class BodyProblem:
 
     def linear(self, t: float, x: np.ndarray) -> np.ndarray:
         """A x + source(t)."""
-        return self._each([one.apply for one in self.interiors], x) + self.source(t)
+        return self.each([one.apply for one in self.interiors], x) + self.source(t)
 
     def nonlinear(self, t: float, x: np.ndarray) -> np.ndarray:
         """N(t, x). A state that has blown up is kept from N, which may call a body that would refuse it."""

@@ -28,8 +28,7 @@ class BodyWave(BodyStepper):
 
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
         u, v = self.state
-        if first is None:
-            first = self._force(t, u)
+        first = self.begin(t) if first is None else first
         second = self._force(t + (end - t) / 2, u + h / 2 * v + h * h / 8 * first)
         third = self._force(end, u + h * v + h * h / 2 * second)
         u += h * v + h * h / 6 * (first + 2 * second)

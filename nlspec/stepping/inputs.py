@@ -15,18 +15,18 @@ Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
 Reader: TypeAlias = Callable[[str, Any], np.ndarray]
 
 
-def plain(name: str, value: Any, read: Reader) -> Any:
+def _plain(name: str, value: Any, read: Reader) -> Any:
     """The value with `read` applied to each masked or labelled array in it, since NumPy would drop both silently."""
     if isinstance(value, list | tuple):
-        return [plain(name, part, read) for part in value]
+        return [_plain(name, part, read) for part in value]
     return read(name, value) if np.ma.is_masked(value) or hasattr(value, "dims") else value
 
 
-def initial_fields(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...]) -> np.ndarray:
+def initial_fields(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...], read: Reader) -> np.ndarray:
     """u0 and any v0 in one new array. A number as v0 stands for a uniform velocity, in the precision of u0."""
-    fields = [as_field("u0", u0, shape)]
+    fields = [as_field("u0", _plain("u0", u0, read), shape)]
     for value in v0:
-        u, v = fields[0], as_field("v0", value, ())
+        u, v = fields[0], as_field("v0", _plain("v0", value, read), ())
         if not v.ndim:
             v = np.full(u.shape, v, as_complex(u).dtype if np.iscomplexobj(v) else u.dtype)
         if v.shape != u.shape:
@@ -40,7 +40,7 @@ def like_u(name: str, value: Any, u: np.ndarray, component_axis: int | None, rea
     shape, dtype = u.shape, u.dtype
     if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
         return value  # on a small grid, the checks below would cost as much as a transform
-    value = plain(name, value, read)
+    value = _plain(name, value, read)
     if component_axis is not None and isinstance(value, list):
         if len(value) != shape[component_axis]:
             raise ValueError(

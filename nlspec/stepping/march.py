@@ -81,11 +81,8 @@ def march(pace: Pace, times: Iterable[float], progress: bool | None) -> Iterator
             _require_order(start, end)
             with np.errstate(all="ignore"):  # a blow-up is reported once, as an error
                 blown = pace.cross(start, end, advance) if end > start else None
-                if blown is not None:
-                    raise BlowUpError(blown, np.array([start]), fields)
-                latest = pace.stepper.fields(end)
-            if not np.isfinite(latest).all():
-                raise BlowUpError(end, np.array([start]), fields)
+                if blown is not None or not np.isfinite(latest := pace.stepper.fields(end)).all():
+                    raise BlowUpError(end if blown is None else blown, np.array([start]), fields)
             start, fields = end, latest
             yield end, fields.copy()
 

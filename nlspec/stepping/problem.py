@@ -14,7 +14,7 @@ from ..operators.fields import as_complex, as_field, layout_of
 from ..operators.grid import Grid, Layout
 from ..operators.multiplier import Multiplier, symbol_of
 from ..operators.symbol import GridSymbol
-from .inputs import Nonlinear, checked_nonlinear, initial_fields, plain
+from .inputs import Nonlinear, checked_nonlinear, initial_fields
 
 Operators: TypeAlias = Multiplier | Sequence[Multiplier]
 
@@ -90,7 +90,7 @@ def checked_problem(
     outer_symbols, outer_components = ([], ()) if outer is None else _symbols("outer", outer)
     if outer_symbols and (outer_symbols[0].grid != grid or outer_components not in ((), components)):
         raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
-    initial = initial_fields(plain("u0", u0, _read), plain("v0", v0, _read), components + grid.shape)
+    initial = initial_fields(u0, v0, components + grid.shape, _read)
     for name, field in zip(("u0", "v0"), initial, strict=False):
         if not np.isfinite(field).all():
             raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")

@@ -28,6 +28,7 @@ class SpectralStepper(Stepper):
     """A method whose state is the coefficients of the modes, and whose preparation for a step size is its weights.
 
     Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
+    Their weights have a row for each kind, and a column for each mode.
 
     Attributes
     ----------
@@ -41,18 +42,14 @@ class SpectralStepper(Stepper):
         self._problem, self._modes = problem, problem.linear.size
         self._transform = Transform(problem.grid, problem.initial[0])
         coefficients = self._transform.forward(problem.initial)
-        self._state_shape, self._stage_dtype = coefficients.shape, coefficients.dtype
-        coefficients = coefficients.astype(np.result_type(coefficients, np.float64), copy=False)
-        self.state = coefficients.reshape(len(coefficients), -1, self._modes)
-        self._stage, self._stage_shape = self.state[0].astype(self._stage_dtype), coefficients.shape[1:]
+        self.initial_fields, self._shape = problem.initial, coefficients.shape
+        state = coefficients.reshape(len(coefficients), -1, self._modes)
+        self.state, self._stage = state.astype(np.result_type(state, np.float64), copy=False), state[0].copy()
 
         # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
         # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
-        pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else np.empty((0, 2), np.int64)
-        modes_of_one_field = np.prod(coefficients.shape[-len(problem.grid.shape) :])
-        self._pairs = pairs
-        self._state_by_field = coefficients.reshape(-1, modes_of_one_field)  # a view of `state`
-        self.initial_fields = problem.initial
+        self._pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else ()
+        self._state_by_field = self.state.reshape(-1, math.prod(self._shape[-len(problem.grid.shape) :]))  # a view
 
     def begin(self, t: float) -> np.ndarray:
         return self._nonlinear_term(t)
@@ -73,7 +70,7 @@ class SpectralStepper(Stepper):
         return np.abs(values).max(axis=-1).astype(float)
 
     def _on_grid(self, state: np.ndarray) -> np.ndarray:
-        return self._transform.inverse(state.reshape(self._state_shape).astype(self._stage_dtype))
+        return self._transform.inverse(state.reshape(self._shape).astype(self._stage.dtype))
 
     def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
         """The weights, with the factor in front of N multiplied into those from `first_row` on."""
@@ -85,15 +82,11 @@ class SpectralStepper(Stepper):
 
     def _nonlinear_term(self, t: float) -> np.ndarray:
         """The coefficients of N(t, u), for the u that `_stage` holds."""
-        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._stage_shape)
+        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._shape[1:])
         u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
         if transform.reuses_memory:  # N is free to hold on to its argument
             self._stage = np.empty_like(self._stage)
         return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
-
-    @abstractmethod
-    def _prepare(self, h: float) -> np.ndarray:
-        """The method's weights for steps of size h: one row for each, and one column for each mode."""
 
     @abstractmethod
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
