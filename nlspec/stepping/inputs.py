@@ -47,8 +47,12 @@ def like_u(name: str, value: Any, u: np.ndarray, component_axis: int | None, rea
                 f"{name} must return {shape[component_axis]} components, got {len(value)}; "
                 f"they lie along axis {len(shape) + component_axis} of u"
             )
-        parts = np.broadcast_arrays(*value, np.moveaxis(u, component_axis, 0)[0])[:-1]
-        value = np.stack(parts, component_axis)
+        one = np.moveaxis(u, component_axis, 0)[0]
+        try:
+            value = np.stack(np.broadcast_arrays(*value, one)[:-1], component_axis)
+        except ValueError:
+            shapes = [checks.number_array(name, part).shape for part in value]
+            raise ValueError(f"{name} must return components of the shape {one.shape}, got {shapes}") from None
     array = checks.number_array(name, value)
     if array.dtype.kind == "c" and dtype.kind != "c":
         raise TypeError(f"{name} must be real while u0 is, got {array.dtype}; pass a complex u0")

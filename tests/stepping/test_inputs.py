@@ -70,3 +70,9 @@ def test_a_number_for_an_operator_is_told_its_cure(c):
     with pytest.raises(TypeError, match=r"0 \* L \+ c"):
         evolve([L, c], None, [WAVE, WAVE], [0, 1])
     assert_close(evolve([L, 0 * L + c], None, [WAVE, WAVE], [0, 1])[-1, 1], np.exp(c) * WAVE, 1e-13)
+
+
+@pytest.mark.parametrize(("part", "got"), [(WAVE[:5], r"\(5,\)"), (np.ones((3, 8)), r"\(3, 2, 8\)"), (None, "object")])
+def test_a_bad_component_is_named(part, got):
+    with pytest.raises((ValueError, TypeError), match=rf"^nonlinear\(t, u\) must .*got .*{got}"):
+        evolve([L, L], lambda t, w: (part, w[1]), [WAVE, WAVE], [0, 1])
