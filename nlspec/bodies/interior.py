@@ -89,5 +89,5 @@ class Interior:
         return links - imported("scipy.sparse").diags_array(self.routes.direct.totals(signed=True)[0], format="csr")
 
     def shifted_solver(self, shift: float) -> Callable[..., np.ndarray]:
-        """`solve(source, rtol, guess=None)` for (shift - A) x = source in a time step. It returns at rounding."""
+        """`solve(source, rtol)` for (shift - A) x = source in a time step. It returns at rounding."""
         return functools.partial(self.routes.quick_solver(shift), slack=_STEP_SLACK, doubt=np.inf)

@@ -72,7 +72,6 @@ class Solver:
         self,
         source: np.ndarray,
         rtol: float,
-        guess: np.ndarray | None = None,
         *,
         slack: float = 0,
         doubt: float = 0,
@@ -87,7 +86,7 @@ class Solver:
         scale = _largest(source)
         if not 0 < scale < math.inf:
             return source * 0
-        source, levels, x = source / scale, np.zeros(1), np.zeros(len(source))
+        source, levels = source / scale, np.zeros(1)
         initial = two_norm(source)
         if loose := self._loose:
             levels = loose.spread(loose.sums(source) / np.where(self._shifted, self._totals, np.inf))
@@ -95,12 +94,7 @@ class Solver:
             given, source = source, self._balanced(self._balanced(source))
             source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0
             initial = two_norm(np.where(loose.spread(self._shifted), given, source))
-        residual = source
-        if guess is not None:
-            start = self._levelled(guess / scale * self._norm)
-            if two_norm(left := self._balanced(source - self._product(start))) < two_norm(source):
-                x, residual = start, left
-        x = self._refined(source, x, residual, initial, rtol, max(rtol, slack), doubt, advance)
+        x = self._refined(source, initial, rtol, max(rtol, slack), doubt, advance)
         # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
         if not self._definite and EPS * two_norm(self._shift / self._norm * x) > max(rtol, 4 * EPS) * initial:
             raise RuntimeError(
@@ -110,17 +104,10 @@ class Solver:
         return x * (scale / self._norm) + levels * scale
 
     def _refined(
-        self,
-        source: np.ndarray,
-        x: np.ndarray,
-        residual: np.ndarray,
-        initial: float,
-        rtol: float,
-        tolerance: float,
-        doubt: float,
-        advance: Advance,
+        self, source: np.ndarray, initial: float, rtol: float, tolerance: float, doubt: float, advance: Advance
     ) -> np.ndarray:
         """Iterate on the true residual, again and again, since the iteration's own one drifts from it by rounding."""
+        x, residual = np.zeros(len(source)), source
         size, least_size, least_moved = two_norm(residual), math.inf, math.inf
         while size > 0:
             settled = size <= rtol * initial

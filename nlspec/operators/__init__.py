@@ -1,4 +1,4 @@
-"""Operators that act on fields: multipliers, vector calculus, peridynamics and bodies.
+"""Operators that act on fields: multipliers, vector calculus and peridynamics.
 
 It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels` and `spectra`.
 """

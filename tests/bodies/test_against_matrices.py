@@ -109,10 +109,9 @@ def test_the_steppers_solver_conserves_mass_at_any_tolerance(case, shift):
     A, solve = matrix[np.ix_(inside.ravel(), inside.ravel())], interior_of(B).shifted_solver(shift)
     source = rng.uniform(size=len(A))
     expected = linalg.solve(shift * np.eye(len(A)) - A, source)
-    for guess in None, 1.01 * expected, 1e9 * source:
-        assert np.abs(solve(source, 1e-12, guess) - expected).max() < 1e-10 * expected.max()
-        if np.abs(A.sum(axis=1)).max() <= 1e-13 * np.abs(A).max():
-            assert shift * solve(source, 0.1, guess).sum() == pytest.approx(source.sum(), rel=1e-14)
+    assert np.abs(solve(source, 1e-12) - expected).max() < 1e-10 * expected.max()
+    if np.abs(A.sum(axis=1)).max() <= 1e-13 * np.abs(A).max():
+        assert shift * solve(source, 0.1).sum() == pytest.approx(source.sum(), rel=1e-14)
 
 
 @given(bodies(), st.sampled_from([0, 1e-9, -1e-3, 0.02, 3]))
