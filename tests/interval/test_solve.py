@@ -42,7 +42,7 @@ def wave(x):
     return np.exp(7j * x)
 
 
-@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: repr(kernel)[:45])
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: type(kernel).__name__)
 def test_a_wave_has_the_kernel_s_eigenvalue(kernel):
     line, eigenvalue = Interval(kernel, 0, 1), kernel.eigenvalue(7, 1)
     assert_same(line.solve(lambda x: (eigenvalue - 2 - x) * wave(x), wave, shift=lambda x: 2 + x), wave, WHOLE, 1e-11)
