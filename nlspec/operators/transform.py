@@ -11,6 +11,7 @@ from .grid import Grid
 # after a loop, which takes a core from the transform that follows, so only a long pass gains from them.
 PASS_GRAIN = 2**20
 _THREADED_SIZE = 2**17
+_UNCOMPILED_SIZE = 2**14  # up to here NumPy scales coefficients about as quickly, and needs no compile
 _SHORT_SIZE = 2**11  # up to here the cost of a call matters most, and in one dimension NumPy's is less than SciPy's
 
 
@@ -74,5 +75,10 @@ def _scale_loop(start: int, stop: int, factors: np.ndarray, coefficients: np.nda
 
 def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
+    if coefficients.size <= _UNCOMPILED_SIZE and factors.dtype.kind == "f":  # complex factors would round differently
+        rows = coefficients.reshape(-1, factors.size)
+        with np.errstate(all="ignore"):
+            rows *= factors.reshape(-1)
+        return coefficients
     _scale_loop(factors.size, read_only(factors.reshape(-1)), coefficients.reshape(-1, factors.size))
     return coefficients
