@@ -73,8 +73,8 @@ class Graph(NamedTuple):
 
 
 @inlined
-def _leader(leaders: np.ndarray, node: int) -> int:
-    """The first node of a node's group. The chain that leads there is halved on the way."""
+def leader(leaders: np.ndarray, node: int) -> int:
+    """The end of the chain from `node`, where an entry points at itself. It is halved on the way."""
     while leaders[node] != node:
         leaders[node] = leaders[leaders[node]]
         node = leaders[node]
@@ -101,7 +101,7 @@ def _join(
             place = places[node] + offsets[bond]
             other = numbers[place]
             if other > node and blocks[other] == blocks[node]:
-                a, b = _leader(leaders, node), _leader(leaders, other)
+                a, b = leader(leaders, node), leader(leaders, other)
                 if a != b and roots[places[node]] * weights[bond] * roots[place] > min(needs[a], needs[b]):
                     leaders[max(a, b)], needs[min(a, b)] = min(a, b), max(needs[a], needs[b])
 

@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from ..compiler.jit import allocating, inlined
+from ..compiler.jit import allocating
+from .graph import leader
 
 
 class Pieces:
@@ -75,14 +76,14 @@ def _flood(inside: np.ndarray, spans: np.ndarray, rows_connect: bool) -> np.ndar
     """
     nx, ny, nz = inside.shape
     waiting, labels = inside.ravel(), np.zeros(inside.size, np.int64)
-    skips = np.empty(inside.size + 1, np.int64)  # towards the next waiting point
+    skips = np.empty(inside.size + 1, np.int64)  # each chain ends at the next waiting point
     skips[-1], left = inside.size, 0
     for point in range(inside.size):
         skips[point] = point + 1 - waiting[point]
         left += waiting[point]
     runs, piece = np.empty((left, 2), np.int64), 0
     while left:
-        seed = _next_waiting(skips, 0)
+        seed = leader(skips, 0)
         waiting[seed], skips[seed], labels[seed] = False, seed + 1, piece
         runs[0, 0], runs[0, 1], count, left = seed, seed, 1, left - 1
         while count and left:
@@ -94,7 +95,7 @@ def _flood(inside: np.ndarray, spans: np.ndarray, rows_connect: bool) -> np.ndar
                 if not (0 <= i < nx and 0 <= j < ny and low <= high):
                     continue
                 base = (i * ny + j) * nz
-                point = _next_waiting(skips, base + low)
+                point = leader(skips, base + low)
                 while point <= base + high:
                     while rows_connect and point > base and waiting[point - 1]:
                         point -= 1
@@ -103,15 +104,6 @@ def _flood(inside: np.ndarray, spans: np.ndarray, rows_connect: bool) -> np.ndar
                         waiting[point], skips[point], labels[point] = False, point + 1, piece
                         point, left = point + 1, left - 1
                     runs[count, 1] = point - 1
-                    count, point = count + 1, _next_waiting(skips, point)
+                    count, point = count + 1, leader(skips, point)
         piece += 1
     return labels
-
-
-@inlined
-def _next_waiting(skips: np.ndarray, point: int) -> int:
-    """The first waiting point from this one on. The chain of skips is halved on the way."""
-    while skips[point] != point:
-        skips[point] = skips[skips[point]]
-        point = skips[point]
-    return point
