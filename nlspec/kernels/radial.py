@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..compiler import pickling
 from ..frontend import checks
+from ..frontend.functions import sample
 from .base import Fill, Kernel, Measure, Symbol
 from .quadrature import QuadratureKernel
 
@@ -124,31 +125,8 @@ class Radial(Kernel):
             self._set(profile=_ForeignProfile(needed, state, self._identity))
 
     def _sample(self, r: np.ndarray) -> np.ndarray:
-        try:
-            values = np.asarray(self.profile(r.copy()))
-        except Exception as error:
-            # It may take only one float. An error that does not recur came from elsewhere, such as a time limit.
-            try:
-                self.profile(r.copy())
-            except type(error):
-                values = np.empty(())
-            else:
-                raise
-        if values.shape != r.shape:
-            values = np.array([self._sample_one(radius) for radius in r.tolist()])
-        if values.shape != r.shape:
-            raise ValueError(f"profile must return one number for each r, got the shape {values.shape[1:]}")
-        return checks.real_array("the profile's values", values).astype(np.float64)
-
-    def _sample_one(self, r: float) -> ArrayLike:
-        try:
-            return self.profile(r)
-        except (ArithmeticError, ValueError) as error:
-            if r == 0:  # quadrature never samples the origin, but `density` may
-                return np.nan
-            raise ValueError(
-                f"profile must be defined for 0 < r < delta, but at r = {r:.6g} it raised {error!r}"
-            ) from error
+        # Quadrature never samples the origin, but `density` may.
+        return checks.real_array("the values of profile", sample("profile", self.profile, r, "r", may_fail_at=0.0))
 
     def _by_quadrature(self) -> QuadratureKernel:
         return QuadratureKernel(self._sample, *self._settings(), key=self._identity)

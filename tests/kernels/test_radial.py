@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import nlspec
@@ -27,3 +28,8 @@ def test_a_time_limit_inside_the_profile_is_not_taken_for_a_refusal_of_arrays():
 
     with pytest.raises(TimeoutError, match="time limit"):
         Radial(profile, 0.5).eigenvalue(1, 1)
+
+
+def test_a_masked_profile_is_not_read_through():
+    with pytest.raises(ValueError, match="must be finite"):
+        Radial(lambda r: np.ma.masked_greater(r, 0.3), 0.5).eigenvalue(1, 1)
