@@ -59,7 +59,53 @@ def scaled_density(constant: float, shape: np.ndarray, length: float, d: int) ->
 
 
 class Measure(ABC):
-    """A kernel in a given dimension, as something to integrate against. Its subclasses are in `measure.py`."""
+    """A kernel in a given dimension, as something to integrate against. Its subclasses are in `measure.py`.
+
+    Other packages learn all that they need from these attributes and methods, and never from a class.
+
+    Attributes
+    ----------
+    horizon : float
+        The radius past which the measure is 0. It is 0 for the local limit, and inf for a fat tail.
+    uncut_horizon : float
+        The radius past which the kernel itself is 0. It exceeds `horizon` if a tail below rounding was cut off.
+    breakpoints : tuple of float
+        The radii, up to the horizon, at which the density is known to jump or kink.
+    shells : tuple of float
+        The positive radii that hold a mass of their own, which `density` leaves out.
+    has_density : bool
+        False if all the mass is in shells or in the local limit.
+    is_power_law : bool
+        Whether the density is made of powers of r between the breakpoints, and so has no features to search for.
+    """
+
+    horizon: float
+    uncut_horizon: float
+    breakpoints: tuple[float, ...]
+    shells: tuple[float, ...]
+    has_density: bool
+    is_power_law: bool
+
+    @property
+    def tail_is_cut(self) -> bool:
+        """Whether the kernel goes on past `horizon`, where only an integrand that grows quickly could notice it."""
+        return self.horizon < self.uncut_horizon
+
+    @property
+    def terms(self) -> tuple[tuple[float, Measure], ...]:
+        """The measure as a sum of coefficients times measures, none of which is a sum."""
+        return ((1.0, self),)
+
+    def extended(self, radius: float) -> Measure:
+        """The same measure with a cut tail kept up to `radius`, or up to `uncut_horizon` if that is less."""
+        return self
+
+    @abstractmethod
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        """length^(d+2) ρ(s · length), for s > 0 of any shape: the density in units of `length`.
+
+        It serves radii up to the horizon. One that rounding has moved past it counts as just inside.
+        """
 
     @abstractmethod
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -234,6 +280,9 @@ class Kernel(ABC):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
+    def _terms(self) -> tuple[tuple[float, Kernel], ...]:
+        return ((1.0, self),)
+
     def _evaluator(self, d: int) -> Evaluator:
         return cast(Evaluator, self._make_fill("eigenvalue", d, None))
 
@@ -275,6 +324,11 @@ def checked_kernel(kernel: object) -> Kernel:
 def measure_of(kernel: Kernel, d: int) -> Measure:
     """How other modules reach a kernel's measure, which stays out of the public interface."""
     return checked_kernel(kernel)._measure(d)
+
+
+def terms_of(kernel: Kernel) -> tuple[tuple[float, Kernel], ...]:
+    """The kernel as a sum of coefficients times kernels, none of which is a sum."""
+    return checked_kernel(kernel)._terms()
 
 
 def make_fill(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:

@@ -30,7 +30,9 @@ def _tempered_measure(alpha: float, scale: float, d: int) -> Density:
     order, q = d + 2 - alpha, d - alpha
     constant, end = second_moment(d) / math.gamma(order), scale * _tail_start(order)
     mass = 2 * d / (q * (q + 1)) / scale / scale if q > 0 else math.inf
-    return Density(d, lambda r: np.exp(-r / scale), constant, scale, end, (order, q), known_mass=mass)
+    return Density(
+        d, lambda r: np.exp(-r / scale), constant, scale, end, (order, q), known_mass=mass, uncut_horizon=math.inf
+    )
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class _Truncatable(Kernel):
 
     def _measure(self, d: int) -> Measure:
         truncated = self._truncated(d)
-        return truncated.measure(d) if truncated else self._whole_measure(d)
+        return truncated.measure(d) if truncated else self._whole_measure(d).ending_at(self.delta)
 
 
 def _gaussian_eigenvalue(k: np.ndarray, sigma: float) -> np.ndarray:
@@ -204,7 +206,8 @@ class Gaussian(_Truncatable):
 
     def _whole_measure(self, d: int) -> Density:
         constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
-        return Density(d, self._profile, constant, self.sigma, end, (d + 2, d), known_mass=2 / self.sigma / self.sigma)
+        mass = 2 / self.sigma / self.sigma
+        return Density(d, self._profile, constant, self.sigma, end, (d + 2, d), known_mass=mass, uncut_horizon=math.inf)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 `radial_rule` and `mass_beyond` are the interface. The classes are what the kernels describe themselves with.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,6 +50,16 @@ class PointMass(Measure):
     d: int
     radius: float
 
+    breakpoints = ()
+    has_density = is_power_law = False
+
+    def __post_init__(self) -> None:
+        shells = (self.radius,) if self.radius else ()
+        vars(self).update(horizon=self.radius, uncut_horizon=self.radius, shells=shells)
+
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        return np.zeros(s.shape)
+
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = int(self.radius <= edges[-1])
         return np.full(count, self.radius), np.full(count, second_moment(self.d))
@@ -66,7 +77,7 @@ class Density(Measure):
 
     `unit` is a length of the kernel's own, which keeps the powers in range. `powers` is (p, p - 2), for the second
     moment and the mass; both are given, because subtracting 2 here would lose the digits of a tiny one.
-    `known_mass` is a closed form, if any.
+    `known_mass` is a closed form, if any. `uncut_horizon` need be given only if a tail was cut off.
     """
 
     d: int
@@ -77,6 +88,25 @@ class Density(Measure):
     powers: tuple[float, float]
     breakpoints: tuple[float, ...] = ()
     known_mass: float | None = None
+    uncut_horizon: float = 0.0
+
+    shells = ()
+    has_density, is_power_law = True, False
+
+    def __post_init__(self) -> None:
+        vars(self).update(uncut_horizon=max(self.horizon, self.uncut_horizon))
+
+    def ending_at(self, horizon: float) -> "Density":
+        """The measure of the same kernel with a horizon, which must cut off no more than rounding."""
+        return dataclasses.replace(self, horizon=min(self.horizon, horizon), uncut_horizon=horizon)
+
+    def extended(self, radius: float) -> "Density":
+        return dataclasses.replace(self, horizon=max(self.horizon, min(radius, self.uncut_horizon)))
+
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        radii = np.minimum(s * length, np.nextafter(self.horizon, 0))
+        profile = self.profile(radii.ravel()).reshape(s.shape)
+        return self.constant * profile * (s * (length / self.unit)) ** self.powers[0] / s ** (self.d + 2)
 
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.horizon < _SHORTEST:
@@ -107,6 +137,12 @@ class Density(Measure):
 
 class PowerLaw(Density):
     """A density whose profile is 1. Its masses have closed forms, so its horizon may be infinite."""
+
+    is_power_law = True
+
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        power = self.powers[0]
+        return self.constant * np.float64(length / self.unit) ** power * s ** (power - (self.d + 2))
 
     def mass(self) -> float:
         return self._as_mass(1 / self._mass_power) if self._mass_power > 0 else math.inf

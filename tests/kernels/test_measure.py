@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, Tempered
+from nlspec.kernels.base import measure_of
 from nlspec.kernels.measure import mass_beyond, radial_rule
 
 DENSITIES = [
@@ -67,6 +68,23 @@ def test_rule_and_tail_against_adaptive_quadrature(kernel, d):
 def test_a_rule_holds_the_whole_second_moment(kernel, d):
     assert radial_rule(kernel, d, [0, 1e3])[1].sum() * area(d) == close(2 * d)
     assert mass_beyond(kernel, d, 1e3) == 0
+
+
+@pytest.mark.parametrize("kernel", [*DENSITIES, Fractional(0.3)])
+def test_a_measures_density_is_the_kernels_in_other_units(kernel):
+    s = np.array([[0.01, 0.1], [0.15, 0.2]])
+    assert measure_of(kernel, 2).density(s, 3.0) == pytest.approx(3.0**4 * kernel.density(3 * s, 2), rel=1e-13)
+
+
+def test_a_measure_says_where_it_ends_and_whether_the_kernel_goes_on():
+    for kernel, horizon in (Exponential(1, 50), 50), (Shell(2), 2), (Local(), 0), (Fractional(0.5), math.inf):
+        measure = measure_of(kernel, 1)
+        assert measure.horizon == measure.extended(1e3).horizon == horizon and not measure.tail_is_cut
+    cut = measure_of(Exponential(1, 100), 1)
+    assert cut.tail_is_cut and cut.extended(90).tail_is_cut and not cut.extended(1e3).tail_is_cut
+    r, weights = cut.extended(1e3).rule(np.linspace(0, 1e3, 100))
+    assert weights @ np.exp(r) == close(100**3 / 6)  # ρ = exp(-r)/2
+    assert measure_of(Tempered(1, 1), 1).tail_is_cut and measure_of(Gaussian(1), 1).tail_is_cut
 
 
 def test_a_shell_past_the_last_edge():
