@@ -151,14 +151,6 @@ PAPER_SERIES = {"maclaurin": over_array(paper_maclaurin), "asymptotic": over_arr
 
 
 @jit
-def paper_mixed(k, alpha, delta, d, out):
-    """With an α and a d for each value."""
-    for i in range(len(k)):
-        out[i] = paper_hybrid(k[i], alpha[i], delta, d[i])
-    return out
-
-
-@jit
 def _shell(x, d):
     """2d (Λ_d(x) - 1) for d = 1, 2, 3."""
     return 2 * d * ((math.cos(x) if d == 1 else _jv(0.0, x, 0) if d == 2 else math.sin(x) / x) - 1)

@@ -1,7 +1,6 @@
 """`python -m bench.compiler` prints what it would cost to do without each part of `nlspec/compiler`."""
 
 import subprocess
-import tempfile
 import types
 
 import numba
@@ -15,8 +14,7 @@ from nlspec.compiler.threads import Loop
 from nlspec.compiler.tracing import traced
 
 from . import processes
-from .loops import store_each, with_one_alpha
-from .sides import wavenumbers
+from .eigenvalues import store_each, store_eigenvalues, wavenumbers
 from .timing import Side, best_times
 
 INTERRUPTED = """
@@ -104,18 +102,17 @@ def in_a_users_loop():
     out, bare = np.empty_like(k), numba.njit(lambda k: scalar.eigenvalue(k, 1.3, 1.0, 3.0, FULL_PRECISION))
     return (
         Side("", lambda: store_each(f, k, out)),
-        Side("", lambda: with_one_alpha(k, np.array([1.3]), out)),
+        Side("", lambda: store_eigenvalues(k, 1.3, out)),
         Side("", lambda: store_each(bare, k, out)),
     )
 
 
 def interruptions(unguarded, count):
     """Of so many compiles, interrupted at evenly spread moments, those that lose the exception or raise another."""
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            return f"{int(processes.run(INTERRUPTED.format(unguarded=unguarded, count=count), folder)[1])} go wrong"
-        except subprocess.CalledProcessError as error:
-            return f"the process crashes ({error.returncode})"
+    try:
+        return f"{int(processes.run(INTERRUPTED.format(unguarded=unguarded, count=count)))} go wrong"
+    except subprocess.CalledProcessError as error:
+        return f"the process crashes ({error.returncode})"
 
 
 def main(tiny=False):
@@ -129,15 +126,13 @@ def main(tiny=False):
         "callables: a user's loop": [tabulated, bare],
         "hoisting: a user's loop": [hoisted, bare],
     }.items():
-        ours, without = best_times(sides, 0 if tiny else 5)
+        ours, without = best_times(sides, tiny)
         print(f"{part}: {without / ours:.3g}× the time without it")
     cancelling = np.array([1e16, 1, -1e16])
     callees = [way(compensated_sum(traced)) for way in (compiled, numba.njit)]
     sums = [numba.njit(fastmath=True)(lambda values, f: f(values))(cancelling, callee) for callee in callees]
     print("jit: 1e16 + 1 − 1e16 in pairs, called from fastmath code: {:g}, and {:g} without it".format(*sums))
     if not tiny:
-        cold, warm = processes.cold_start(1000), processes.warm_start(1000, 3)[0]
-        print(f"cache: a first call in a new process: {cold / warm:.3g}× the time without it")
         ours, without = (interruptions(unguarded, 200) for unguarded in (False, True))
         print(f"waiting: of 200 interrupted compiles, {ours}; without it, {without}")
 

@@ -1,128 +1,169 @@
-"""The tuned and the general path against other methods."""
+"""The ways to ask for eigenvalues, against the paper's method, other libraries and a copy."""
 
-import functools
 import itertools
 
+import numba
 import numpy as np
 
 import nlspec
-from nlspec.algebraic import scalar, tables
 
 from . import baselines
-from .sides import OTHER_PARAMETERS, SCAN, paper_side, tuned_side, wavenumbers
-from .timing import THREADS, Case, Side, best_times
+from .timing import THREADS, Case, Side, repeated
+
+LONG = 2**21
+PAPER = "the paper's method"
 
 
-def general_side(k, alpha=1.3, d=3, rtol=None, name="nlspec"):
-    """α differs in its last digits from value to value, so that no table serves the call."""
-    alphas, out = alpha - 1e-14 * np.arange(len(k)), np.empty_like(k)
-    return Side(name, lambda: nlspec.eigenvalue(k, alphas, 1.0, d, rtol=rtol, out=out), len(k), 1)
+def wavenumbers(count, shuffled=False, top=200):
+    k = np.linspace(0, top, count)
+    return np.random.default_rng(0).permutation(k) if shuffled else k
 
 
-def slowest(make_side, tiny):
-    sides = [make_side(np.full(20 if tiny else 2000, x)) for x in SCAN]
-    return sides[best_times(sides, 0 if tiny else 2).argmax()]
-
-
-def against_paper(tiny, alpha=1.3, d=3, shuffled=False, top=200):
-    # The baseline's time per value does not depend on the count; fewer let the two take more turns.
-    ours, theirs = (wavenumbers(64 if tiny else count, shuffled, top) for count in (2**21, 2**14))
-    return tuned_side(ours, alpha, d), paper_side(theirs, alpha, d)
-
-
-def against_sine(tiny):
-    k = wavenumbers(64 if tiny else 2**21)
+def one_alpha(k, threads=1, name="nlspec"):
     out = np.empty_like(k)
-    return tuned_side(k), Side("np.sin", lambda: np.sin(k, out=out), len(k))
+    return Side(name, lambda: nlspec.eigenvalue(k, 1.3, 1.0, 3, out=out), len(k), threads)
+
+
+def each_delta(k):
+    delta = np.random.default_rng(0).uniform(0.1, 1, len(k))
+    k, out = k / delta, np.empty_like(k)
+    return Side("nlspec", lambda: nlspec.eigenvalue(k, 1.3, delta, 3, out=out), len(k), 1)
+
+
+def each_alpha(k):
+    rng = np.random.default_rng(0)
+    d = rng.integers(1, 4, len(k)).astype(float)
+    alpha, out = rng.uniform(0, d + 2), np.empty_like(k)
+    return Side("nlspec", lambda: nlspec.ufuncs.eigenvalue(k, alpha, 1.0, d, out=out), len(k), 1)
+
+
+def sweep(k, alphas=8):
+    alpha, out = np.linspace(0.3, 3.8, alphas)[:, None], np.empty((alphas, len(k)))
+    return Side("nlspec", lambda: nlspec.eigenvalue(k, alpha, 1.0, 3, out=out), out.size, 1)
+
+
+def peridynamic(k):
+    return Side("nlspec", lambda: nlspec.peridynamic_eigenvalues(k, 1.3, 1.0, 3, mu=1, lam=2), len(k), 1)
+
+
+@numba.njit
+def store_each(f, k, out):
+    for i in range(len(k)):
+        out[i] = f(k[i])
+    return out
+
+
+@numba.njit
+def store_eigenvalues(k, alpha, out):
+    for i in range(len(k)):
+        out[i] = nlspec.eigenvalue(k[i], alpha, 1.0, 3)
+    return out
+
+
+def tabulated_in_a_loop(k):
+    f, out = nlspec.Algebraic(1.3, 1).tabulate(3), np.empty_like(k)
+    return Side("nlspec", lambda: store_each(f, k, out), len(k), 1)
+
+
+def numbers_in_a_loop(k):
+    out = np.empty_like(k)
+    return Side("nlspec", lambda: store_eigenvalues(k, 1.3, out), len(k), 1)
+
+
+def paper(k):
+    out = np.empty_like(k)
+    return Side(PAPER, lambda: baselines.paper(k, 1.3, 1.0, 3.0, out), len(k), 1)
+
+
+def against_paper(tiny, route=one_alpha, count=LONG, **order):
+    # The baseline's time per value does not depend on the count; fewer let the two take more turns.
+    return route(wavenumbers(64 if tiny else count, **order)), paper(wavenumbers(2**14, **order))
+
+
+def against_copy(tiny):
+    k = wavenumbers(64 if tiny else LONG)
+    out = np.empty_like(k)
+    return one_alpha(k), Side("`np.copyto`", lambda: np.copyto(out, k) or out, len(k))
 
 
 def against_du_yang(tiny):
-    k = wavenumbers(64 if tiny else 2**21)
+    k = wavenumbers(64 if tiny else LONG)
     out = baselines.du_yang(k, 1.3, 1.0, 3.0, np.empty_like(k))
     error = np.abs(out[1:] / nlspec.eigenvalue(k[1:], 1.3, 1.0, 3) - 1).max()
     name = f"Du and Yang (error {error:.0e})"
-    return tuned_side(k), Side(name, lambda: baselines.du_yang(k, 1.3, 1.0, 3.0, out), len(k))
+    return one_alpha(k), Side(name, lambda: baselines.du_yang(k, 1.3, 1.0, 3.0, out), len(k))
 
 
 def against_library(tiny, name, function):
     k = wavenumbers(3 if tiny else 100)[1:].tolist()
     theirs = Side(name, lambda: [function(one, 1.3, 1.0, 3) for one in k], len(k))
-    return tuned_side(wavenumbers(64 if tiny else 2**21)), theirs
+    return one_alpha(wavenumbers(64 if tiny else LONG)), theirs
 
 
-def two_threads(tiny):
-    k = wavenumbers(64 if tiny else 2**21)
-    return tuned_side(k, threads=min(2, THREADS)), tuned_side(k, name="one thread")
+def threaded(tiny):
+    k = wavenumbers(64 if tiny else LONG)
+    return one_alpha(k, THREADS), one_alpha(k, name="one thread")
 
 
-def small_array(tiny):
-    k = wavenumbers(1000)
-    return tuned_side(k, threads=THREADS), tuned_side(k, name="one thread")
-
-
-def general_at_its_slowest(tiny, alpha=1.3, d=3):
-    return tuple(slowest(functools.partial(side, alpha=alpha, d=d), tiny) for side in (general_side, paper_side))
-
-
-def loose_tolerance(tiny):
-    k = wavenumbers(64 if tiny else 2**15)
-    return general_side(k, rtol=1e-6), general_side(k, name="full precision")
-
-
-def scalar_call(tiny):
-    count = 2 if tiny else 200
-    return tuple(
-        Side(name, lambda function=function: [function(6.0, 1.3, 1.0, 3) for _ in range(count)], count)
-        for name, function in (("nlspec", nlspec.eigenvalue), ("mpmath", baselines.with_mpmath))
+def papers_timing(tiny, series):
+    """k comes from an array, so that the compiler cannot hoist the call."""
+    k = np.full(10 if tiny else 10**6, 6.0)
+    ours, theirs, out = getattr(nlspec.ufuncs, series), baselines.PAPER_SERIES[series], np.empty_like(k)
+    return (
+        Side("nlspec", lambda: ours(k, 2.0, 1.0, 3, out=out), len(k), 1),
+        Side("as printed", lambda: theirs(k, 2.0, 1.0, 3.0, out), len(k), 1),
     )
 
 
-def set_up(tiny, alpha=1.3, d=3):
-    return Side("nlspec", lambda: tables.Table(scalar.EIGENVALUE, alpha, d).cover(np.inf, np.inf)[1]), slowest(
-        paper_side, tiny
-    )
+def one_number(tiny):
+    ours = repeated("nlspec", lambda: nlspec.eigenvalue(6.0, 1.3, 1.0, 3))
+    return ours, repeated("mpmath", lambda: baselines.with_mpmath(6.0, 1.3, 1.0, 3))
 
 
-def kernel_fit(tiny, make):
-    """100 values with a parameter that no earlier call had, against the Gaussian's formula in NumPy."""
-    k, count = np.linspace(0, 200, 100), 2 if tiny else 50
-    fresh = (0.3 + 1e-9 * n for n in itertools.count())
-    ours = Side("nlspec", lambda: [make(next(fresh)).eigenvalue(k, 3) for _ in range(count)], count)
-    return ours, Side("a Gaussian in NumPy", lambda: [np.expm1(-0.045 * k * k) / 0.045 for _ in range(count)], count)
+def fit(tiny, call):
+    """`call(k, step)` adds to its parameter a step that no earlier call had."""
+    k, steps = wavenumbers(100), itertools.count(0, 1e-9)
+    return repeated("nlspec", lambda: call(k, next(steps)), 2 if tiny else 50), repeated(PAPER, paper(k).call)
 
 
-on = functools.partial
+def new_radial(k, step):
+    return nlspec.Radial(lambda r: np.exp(-r / (0.3 + step)), 1.0).eigenvalue(k, 3)
 
-CASES = [
-    Case(
-        "2²¹ values, one thread",
-        against_paper,
-        speedup=150,
-        headline=("`eigenvalue` or `ufuncs.eigenvalue`, one α and d, ordered k", "a value"),
-    ),
-    Case(
-        "the same, shuffled", on(against_paper, shuffled=True), speedup=100, headline=("the same, shuffled", "a value")
-    ),
-    Case("2²¹ values, kδ up to 10⁵", on(against_paper, top=1e5)),
-    Case("2²¹ values, kδ up to 2000, shuffled", on(against_paper, top=2000, shuffled=True)),
-    *(Case(f"2²¹ values, α = {a}, d = {d}", on(against_paper, alpha=a, d=d)) for a, d in OTHER_PARAMETERS),
-    Case("2²¹ values", against_sine),
-    Case("2²¹ values", against_du_yang),
-    Case("2²¹ values", on(against_library, name="mpmath", function=baselines.with_mpmath)),
-    Case("2²¹ values", on(against_library, name="Arb", function=baselines.with_arb)),
-    Case("2²¹ values", on(against_library, name="quad", function=baselines.with_quad)),
-    Case("2²¹ values, two threads", two_threads, speedup=1.8),
-    Case("1000 values, all threads", small_array),
-    Case("general path, each at its slowest kδ", general_at_its_slowest, speedup=3),
-    *(Case(f"the same, α = {a}, d = {d}", on(general_at_its_slowest, alpha=a, d=d)) for a, d in OTHER_PARAMETERS),
-    Case("general path, rtol = 1e-6", loose_tolerance),
-    Case("one Python scalar call, kδ = 6", scalar_call, speedup=20, headline=("`eigenvalue` of one number", "a call")),
-    Case("whole tables, against the slowest value", set_up, cost=500),
-    Case("the same, α = 30.1, d = 100", on(set_up, alpha=30.1, d=100)),
+
+ORDERED = Case("ordered k", against_paper)
+SHUFFLED = Case("shuffled k", against_paper, shuffled=True)
+IN_A_LOOP = Case("`f(k[i])` from `tabulate`, in your own loop", against_paper, route=tabulated_in_a_loop)
+EACH_ALPHA = Case("an α and a d for each value", against_paper, route=each_alpha, count=2**16)
+
+ARRAYS = [
+    ORDERED,
+    Case("ordered k", against_du_yang),
+    Case("ordered k", against_library, name="mpmath", function=baselines.with_mpmath),
+    Case("ordered k", against_library, name="Arb", function=baselines.with_arb),
+    Case("ordered k", against_library, name="`quad`", function=baselines.with_quad),
+    Case("ordered k", against_copy),
+    Case("ordered k, all threads", threaded),
+    SHUFFLED,
+    Case("ordered k, kδ up to 10⁵", against_paper, top=1e5),
+    Case("a δ for each value", against_paper, route=each_delta),
+    Case("8 α by 2¹⁶ k", against_paper, route=sweep, count=2**16),
+    Case("200 α by 1000 k", against_paper, route=lambda k: sweep(k, 200), count=1000),
+    EACH_ALPHA,
+    Case("both `peridynamic_eigenvalues`", against_paper, route=peridynamic),
+    IN_A_LOOP,
+    Case("`eigenvalue` of numbers, in your own loop", against_paper, route=numbers_in_a_loop, count=2**14),
+    Case("the paper's own timing: `ufuncs.maclaurin` at kδ = 6, α = 2", papers_timing, series="maclaurin"),
+    Case("the paper's own timing: `ufuncs.asymptotic` at kδ = 6, α = 2", papers_timing, series="asymptotic"),
 ]
 
-KERNEL_FITS = [
-    Case("100 values of `Gaussian` with a new σ", on(kernel_fit, make=nlspec.Gaussian)),
-    Case("100 values of `Fractional` with a new s", on(kernel_fit, make=nlspec.Fractional)),
-    Case("100 values of `Tempered` with a new α", on(kernel_fit, make=lambda alpha: nlspec.Tempered(alpha, 0.3))),
+SMALL_CALLS = [
+    Case("one number", one_number),
+    Case("100 values, the same α", fit, call=lambda k, step: nlspec.eigenvalue(k, 1.3, 1.0, 3)),
+    Case("100 values, a new α", fit, call=lambda k, step: nlspec.eigenvalue(k, 1.3 + step, 1.0, 3)),
+    Case("100 values of a new `Radial`", fit, call=new_radial),
+    Case(
+        "100 values of a new truncated `Gaussian`",
+        fit,
+        call=lambda k, step: nlspec.Gaussian(0.3 + step, 1.0).eigenvalue(k, 3),
+    ),
 ]

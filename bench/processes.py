@@ -1,97 +1,60 @@
 """Measurements that need a fresh process: start-up time and peak memory."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from .release import RELEASE, unpacked
+from .timing import Case, Side
 
 CHECKOUT = Path(__file__).parents[1]
-FIRST_CALL = "import numpy as np, nlspec; nlspec.eigenvalue(np.linspace(0, 200, {count}), 1.3, 1.0, 3)"
-FIRST_COMMAND = """
-import sys
-from nlspec.cli import main
-
-sys.argv[1:] = "spectrum 256 256 256 --alpha 1.3 --delta 0.2".split()
-sys.exit(main())
-"""
-FIRST_RELEASE = "95e38de"
-TRIVIAL = """
-import numba, numpy as np
-
-@numba.njit(cache=True)
-def double(a):
-    return 2 * a[0]
-
-double(np.ones(3))
-"""
+FIRST_SPECTRUM = "import nlspec; print(nlspec.spectrum(nlspec.Algebraic(1.3, 0.2), (64, 64)).sum())"
 PEAK = """
-import re, nlspec
+import re, numpy as np, nlspec
 
 def kilobytes(field):
     return int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 kernel = nlspec.Algebraic(1.3, 0.2)
-nlspec.spectrum(kernel, (128,) * 3)  # loads the machine code
+work = lambda n: {work}
+work({warm_up})  # loads the machine code
 open("/proc/self/clear_refs", "w").write("5")  # resets the peak
 before = kilobytes("VmRSS")
-out = nlspec.spectrum(kernel, ({n},) * 3)
-print((kilobytes("VmHWM") - before) * 1024 / out.nbytes - 1)
+work({n})
+print((kilobytes("VmHWM") - before) * 1024 / {n} ** 3)
 """
+MEMORY = [
+    "nlspec.spectrum(kernel, (n, n, n))",
+    "nlspec.Laplacian(kernel, (n, n, n))",
+    "nlspec.Multiplier(lambda a, b, c: np.cos(a + b + c), (n, n, n))",
+    "nlspec.Body(kernel, np.ones((n, n, n), bool)).solve(1)",
+]
 
 
-def run(source, folder, **variables):
-    """The seconds that a script takes, and what it prints."""
-    script = Path(folder) / f"script{abs(hash(source))}.py"
-    if not script.exists():  # rewriting it would empty its cache
-        script.write_text(source, encoding="utf-8")
-    variables = {**os.environ, "PYTHONPATH": str(CHECKOUT), **variables}
+def run(source, **variables):
+    """The number that a script prints."""
+    variables = {**os.environ, **variables}
     variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has bytecode, as the baseline's Numba does
-    start = time.perf_counter()
-    printed = subprocess.run([sys.executable, script], env=variables, check=True, capture_output=True).stdout
-    return time.perf_counter() - start, printed
+    command = [sys.executable, "-c", source]
+    return float(subprocess.run(command, cwd=CHECKOUT, env=variables, check=True, capture_output=True).stdout)
 
 
-def warm_start(count, rounds):
-    """Seconds for import and a first call of `count` values, and for Numba with a trivial cached function."""
+def on_a_cold_cache():
     with tempfile.TemporaryDirectory() as folder:
-        times = [
-            [run(source, folder)[0] for source in (FIRST_CALL.format(count=count), TRIVIAL)] for _ in range(rounds + 1)
-        ]
-    return tuple(map(min, zip(*times[1:], strict=True)))
+        return run(FIRST_SPECTRUM, NUMBA_CACHE_DIR=folder)
 
 
-def _cold(source, **variables):
-    with tempfile.TemporaryDirectory() as folder:
-        return run(source, folder, NUMBA_CACHE_DIR=folder, **variables)[0]
+def start(tiny, first_spectrum):
+    return Side("nlspec", first_spectrum), Side("`import numba`", lambda: run("import numba; print(0)"))
 
 
-def cold_start(count):
-    return _cold(FIRST_CALL.format(count=count))
+def peak_bytes_per_point(work, tiny):
+    """Linux only."""
+    return run(PEAK.format(work=work, warm_up=8 if tiny else 128, n=16 if tiny else 192))
 
 
-def _cold_against(commit, source, rounds):
-    folders = CHECKOUT, unpacked(commit)
-    times = [[_cold(source, PYTHONPATH=str(folder)) for folder in folders] for _ in range(rounds)]
-    return tuple(map(min, zip(*times, strict=True)))
-
-
-def first_command(rounds):
-    """Seconds for the README's first command on a cold cache, now and in the first release."""
-    return _cold_against(FIRST_RELEASE, FIRST_COMMAND, rounds)
-
-
-def snippet(rounds):
-    """Seconds for the README's Python snippet on a cold cache, now and in the last release."""
-    readme = (CHECKOUT / "README.md").read_text(encoding="utf-8")
-    return _cold_against(RELEASE, re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], rounds)
-
-
-def extra_memory(n):
-    """The peak memory of an n³ spectrum beyond its output, as a fraction of it. Linux only."""
-    with tempfile.TemporaryDirectory() as folder:
-        return float(run(PEAK.format(n=n), folder)[1])
+CASES = [
+    Case("import and a 64² spectrum, warm cache", start, first_spectrum=lambda: run(FIRST_SPECTRUM)),
+    Case("import and a 64² spectrum, cold cache", start, first_spectrum=on_a_cold_cache),
+]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from rkstiff.etd34 import ETD34
 from rkstiff.etd35 import ETD35
 from rkstiff.if45dp import IF45DP
 from rkstiff.solveras import SolverConfig
@@ -27,12 +26,9 @@ class Run:
     u0: np.ndarray
     times: np.ndarray
     outer: object = None
-    wave: bool = False
 
     def __call__(self, **options):
         options |= {"outer": self.outer, "progress": False}
-        if self.wave:
-            return nlspec.evolve_wave(self.linear, self.nonlinear, self.u0, 0, self.times, **options)[0][1:]
         return nlspec.evolve(self.linear, self.nonlinear, self.u0, self.times, **options)[1:]
 
 
@@ -46,21 +42,10 @@ def soliton():
     return Run(-(D**3), lambda t, u: -3 * u * u, 0.5 / np.cosh((D.grid[0] - 30) / 2) ** 2, np.array([0, 4]), outer=D)
 
 
-def sine_gordon():
-    L = nlspec.Laplacian(KERNEL, 256, 60)
-    return Run(L, lambda t, u: -np.sin(u), 2 / np.cosh((L.grid[0] - 30) / 2) ** 2, np.array([0, 10]), wave=True)
-
-
 def ignition():
     """A flame smoulders until t = 1000, and then flares within a few units of time."""
     L = nlspec.Laplacian(KERNEL, 256)
     return Run(L, lambda t, u: u * u * (1 - u), 1e-3 * (1 + 0.5 * np.sin(L.grid[0])), np.array([0, 1010]))
-
-
-def stiff_reaction():
-    L = nlspec.Laplacian(KERNEL, 128)
-    u0 = 0.5 * np.sin(L.grid[0]) + 0.2 * np.cos(3 * L.grid[0])
-    return Run(L, lambda t, u: 100 * (u - u * u * u), u0, np.linspace(0, 1, 51))
 
 
 def island(kernel, n):
@@ -115,12 +100,12 @@ def against_rkstiff(tiny, problem, method):
     return matched(run, f"rkstiff's {method.__name__}", rival, tiny)
 
 
-def against_solve_ivp(tiny, kernel, n, method):
+def against_solve_ivp(tiny, kernel, method):
     """An implicit method gets the exact sparse Jacobian, and an explicit one the quicker of the two products."""
-    run = island(kernel, 16 if tiny else n)
+    run = island(kernel, 16 if tiny else 128)
     B = run.linear
     A = B.tosparse() if kernel == nlspec.Local() else B.aslinearoperator()
-    options = {"jac": lambda t, u: A + sparse.diags_array(1 - 2 * u)} if method in ("BDF", "Radau") else {}
+    options = {"jac": lambda t, u: A + sparse.diags_array(1 - 2 * u)} if method == "BDF" else {}
 
     def rate(t, u):
         return A @ u + run.nonlinear(t, u)
@@ -133,25 +118,13 @@ def against_solve_ivp(tiny, kernel, n, method):
     return matched(run, f"`solve_ivp`, {method}", rival, tiny, rtol=1e-4, points=B.inside)
 
 
-on = functools.partial
-STEADY = (
-    (allen_cahn, "Allen–Cahn, 128²"),
-    (soliton, "KdV soliton, 256 points"),
-    (sine_gordon, "sine-Gordon, 256 points"),
-)
-VARYING = (ignition, "ignition, 256 points"), (stiff_reaction, "stiff reaction, 128 points")
-
 CASES = [
-    *(Case(name, on(against_equal_steps, problem=problem), cost=2.5) for problem, name in STEADY),
-    *(Case(name, on(against_equal_steps, problem=problem), speedup=1) for problem, name in VARYING),
-    *(
-        Case(name, on(against_rkstiff, problem=problem, method=method))
-        for problem, name in STEADY[:2]
-        for method in (ETD34, ETD35, IF45DP)
-    ),
-    *(
-        Case("island, `Local()`, 128²", on(against_solve_ivp, kernel=nlspec.Local(), n=128, method=method))
-        for method in ("BDF", "RK45")
-    ),
-    Case("island, δ = 0.1, 128²", on(against_solve_ivp, kernel=nlspec.Algebraic(1, 0.1), n=128, method="RK45")),
+    Case("Allen–Cahn, 128²", against_equal_steps, problem=allen_cahn),
+    Case("Allen–Cahn, 128²", against_rkstiff, problem=allen_cahn, method=ETD35),
+    Case("Allen–Cahn, 128²", against_rkstiff, problem=allen_cahn, method=IF45DP),
+    Case("a KdV soliton, 256 points", against_rkstiff, problem=soliton, method=ETD35),
+    Case("ignition, 256 points", against_equal_steps, problem=ignition),
+    Case("an island in 128², `Local()`", against_solve_ivp, kernel=nlspec.Local(), method="BDF"),
+    Case("an island in 128², `Local()`", against_solve_ivp, kernel=nlspec.Local(), method="RK45"),
+    Case("an island in 128², δ = 0.1", against_solve_ivp, kernel=nlspec.Algebraic(1, 0.1), method="RK45"),
 ]

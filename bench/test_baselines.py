@@ -13,8 +13,6 @@ K = np.linspace(0.1, 200, 60)
 def test_baselines_agree_with_mpmath(alpha, d):
     expected, arguments = exact(K, alpha, 1, d)[0], (float(alpha), 1.0, float(d))
     np.testing.assert_allclose(baselines.paper(K, *arguments, np.empty(60)), expected, 3e-14)
-    each = np.full(60, float(alpha)), 1.0, np.full(60, float(d))
-    np.testing.assert_allclose(baselines.paper_mixed(K, *each, np.empty(60)), expected, 3e-14)
     if d <= 3:
         np.testing.assert_allclose(baselines.du_yang(K, *arguments, np.empty(60)), expected, 1e-11)
     for function, rtol in (baselines.with_mpmath, 2e-15), (baselines.with_arb, 1e-15), (baselines.with_quad, 1e-10):

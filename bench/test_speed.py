@@ -3,30 +3,24 @@
 import numpy as np
 import pytest
 
-from . import accuracy, compiler, processes, report
-from .cases import CASES
+from . import accuracy, compiler, convergence, report
+from .timing import LEAST_ROUNDS
 
-ALL = [case for cases in CASES.values() for case in cases]
+ALL = [case for _, cases in report.SECTIONS.values() for case in cases]
 
 
 @pytest.mark.parametrize("which", [0, 1], ids=["nlspec", "baseline"])
 @pytest.mark.parametrize("number", range(len(ALL)))
 def test_speed(benchmark, tiny, number, which):
-    sides = ALL[number].build(tiny)
+    sides = ALL[number].sides(tiny)
     side = sides[which]
     benchmark.group = (
         f"{number:02} {ALL[number].work}: {sides[0].count:g} items, and {sides[1].count:g} of {sides[1].name}"
     )
     benchmark.extra_info["items"] = side.count
     with side.setting():
-        side.call()  # compiles
-        result = benchmark(side.call)
+        result = benchmark.pedantic(side.call, rounds=LEAST_ROUNDS, warmup_rounds=1)
     assert np.isfinite(result[0] if isinstance(result, tuple) else result).all()
-
-
-def test_start_up(benchmark):
-    ours, trivial = benchmark.pedantic(processes.warm_start, (1000, 1))
-    assert ours > 0 and trivial > 0
 
 
 def test_documents_can_be_written(tmp_path):
@@ -42,3 +36,8 @@ def test_documents_can_be_written(tmp_path):
 def test_the_compilers_costs_can_be_printed(capsys):
     compiler.main(tiny=True)
     assert "code: 1, and 0 without it" in capsys.readouterr().out
+
+
+def test_the_orders_of_convergence_can_be_printed(capsys):
+    convergence.main(tiny=True)
+    assert capsys.readouterr().out.count("\n") == len(convergence.ORDERS) + 2

@@ -9,7 +9,8 @@ import numba
 import numpy as np
 
 THREADS = numba.config.NUMBA_NUM_THREADS
-SECONDS = 3  # for each comparison
+SECONDS = 2  # for each comparison
+LEAST_ROUNDS = 3
 
 
 @dataclass
@@ -36,29 +37,27 @@ class Side:
             return (time.perf_counter() - start) / self.count
 
 
-def best_times(sides, seconds):
-    """The least time per item. The sides take turns, so that a busy spell on the machine hits them alike."""
-    for side in sides:
-        side.seconds()
-    best, rounds, end = np.full(len(sides), np.inf), 0, time.perf_counter() + seconds
-    while rounds < (5 if seconds else 1) or time.perf_counter() < end:
-        best, rounds = np.minimum(best, [side.seconds() for side in sides]), rounds + 1
-    return best
-
-
-@dataclass(frozen=True)
 class Case:
-    """`build(tiny)` gives nlspec's side and the baseline's. A target is a least speed-up or a greatest cost.
+    """One row of the report. `build(tiny, **options)` gives nlspec's side and the baseline's."""
 
-    A case with a `headline`, which is what a user calls and what the time is for, opens the page on performance.
-    """
+    def __init__(self, work, build, **options):
+        self.work = work
+        self.sides = lambda tiny: build(tiny, **options)
 
-    work: str
-    build: Callable
-    speedup: float | None = None
-    cost: float | None = None
-    headline: tuple[str, str] | None = None
+
+def repeated(name, call, count=50, threads=1):
+    """A short call, repeated so that it is not timed on the cold processor cache that the other side leaves."""
+    return Side(name, lambda: [call() for _ in range(count)][-1], count, threads)
+
+
+def best_times(sides, tiny, seconds=SECONDS):
+    """The least time per item. The sides take turns, so that a busy spell on the machine hits them alike."""
+    rounds = [[side.seconds() for side in sides]]  # this one compiles
+    end = time.perf_counter() + seconds
+    while not tiny and (len(rounds) <= LEAST_ROUNDS or time.perf_counter() < end):
+        rounds.append([side.seconds() for side in sides])
+    return np.min(rounds, axis=0)
 
 
 def shrunk(shape, tiny):
-    return (8,) * len(shape) if tiny else shape
+    return (12,) * len(shape) if tiny else shape
