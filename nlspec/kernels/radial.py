@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler import pickling
-from ..frontend import checks
+from ..frontend import checks, released
 from ..frontend.functions import sample
 from .base import Fill, Kernel, Measure, Symbol
 from .quadrature import QuadratureKernel
@@ -118,7 +118,7 @@ class Radial(Kernel):
         return pickling.dumps(vars(self)), pickling.PYTHON
 
     def __setstate__(self, state: _State | bytes) -> None:
-        state = (state, None) if isinstance(state, bytes) else state  # older pickles do not record their Python
+        state = released.radial_state(state)
         attributes, needed = pickling.loads(*state)
         self._set(**attributes)
         if needed:

@@ -17,7 +17,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
+from ..frontend import checks, released
 from ..kernels.base import Kernel, Symbol
 from ..spectra.lattice import Lattice
 
@@ -73,9 +73,7 @@ class Grid:
         return grid
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(state["boundary"], str):  # format 1 had one boundary for all axes
-            state["boundary"] = (state["boundary"],) * len(state["shape"])
-        vars(self).update(state)
+        vars(self).update(released.grid_state(state))
 
     def __str__(self) -> str:
         """The arguments that give this grid."""

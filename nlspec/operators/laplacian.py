@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frontend import released
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
 from .grid import Boundary, Grid, Shape
@@ -70,12 +70,7 @@ class Laplacian(Multiplier):
         return super().__repr__() if name.startswith("(") else f"Laplacian({name}, {self._grid})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(state["_symbol"], np.ndarray):  # format 1 kept plain arrays, always in the half layout
-            grid, values, scale = state["_grid"], state["_symbol"], state["_size"]
-            if np.iscomplexobj(values):  # they are even in k, and `to_full` would conjugate them
-                values, scale = grid.to_full(values.real) + 1j * grid.to_full(values.imag), grid.to_full(scale)
-            state = {"_grid": grid, "_symbol": GridSymbol(grid, values, scale, np.isrealobj(values), state["_name"])}
-        vars(self).update(state)
+        vars(self).update(released.laplacian_state(state, GridSymbol))
 
     def _polynomial_type(self, other: object) -> type[Multiplier]:
         return Multiplier if isinstance(other, Multiplier) and not isinstance(other, Laplacian) else Laplacian
