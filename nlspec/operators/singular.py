@@ -20,6 +20,13 @@ _ZERO = 16 * EPS
 _DOUBLE_RESIDUE, _SINGLE_RESIDUE = 1e-10, 2e-4
 
 
+class SingularError(np.linalg.LinAlgError, RuntimeError):
+    """A solve whose operator is singular, or too nearly so, on any domain.
+
+    NumPy's error is a ValueError, which callers on grids and intervals catch. Callers on bodies catch RuntimeError.
+    """
+
+
 def allowed_residue(dtype: np.dtype) -> float:
     """How much of a source of this dtype may lie where nothing can balance it, relative to its largest value."""
     return _SINGLE_RESIDUE if np.finfo(dtype).dtype == np.float32 else _DOUBLE_RESIDUE
@@ -66,11 +73,11 @@ def require_solvable(
     offending.flat[np.flatnonzero(singular)[excess[0][-1]]] = True
     mode = first_mode(offending, grid.mode_numbers(layout_of(source)))
     if any(mode):
-        raise ValueError(
+        raise SingularError(
             f"f must have no part in mode {mode}, where the operator is singular, got {abs(value):.3g}; "
             "pass project=True to drop that part, or shift the operator"
         )
-    raise ValueError(
+    raise SingularError(
         f"f must have zero mean, since the operator sends constants to zero, got the mean "
         f"{value if np.iscomplexobj(source) else value.real:.3g}; subtract it, or pass project=True to drop it"
     )
