@@ -14,6 +14,7 @@ from ..compiler.jit import read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
+from .basis import Diagonalizable, Eigensystem, GridBasis
 from .fields import as_complex, as_field, layout_of
 from .geometry import OnGrid
 from .grid import Boundary, Grid, Shape
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class Multiplier(OnGrid):
+class Multiplier(OnGrid, Diagonalizable):
     """The operator that multiplies the wave exp(i k·x) by symbol(k), applied by fast transforms.
 
     Fields are real or complex arrays whose last axes are `shape`. Leading axes are batches, single precision is
@@ -87,6 +88,9 @@ class Multiplier(OnGrid):
 
     def _adopt(self, symbol: GridSymbol) -> None:
         self._symbol, self._grid = symbol, symbol.grid
+
+    def _eigensystem(self) -> Eigensystem:
+        return Eigensystem(GridBasis(self._grid), self._symbol.laid_out, self._symbol.keeps_real)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._symbol.name} on {self._grid}>"

@@ -12,22 +12,29 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebraic.peridynamic import longitudinal_eigenvalue
 from ..compiler.threads import loop
-from ..frontend import checks
+from ..frontend import checks, released
 from ..frontend.float_errors import ignoring_float_errors
+from ..frontend.imports import imported
 from ..kernels.base import Kernel
-from .fields import as_field, on_real_and_imaginary_parts
+from .arithmetic import Affine, Arithmetic
+from .basis import Diagonalizable, Eigensystem
+from .fields import as_field, layout_of, on_real_and_imaginary_parts
 from .geometry import OnGrid
-from .grid import Grid, Shape
+from .grid import Grid, Layout, Shape
+from .polarization import PolarizedBasis, is_longitudinal
 from .singular import eigenvalue_scale, require_solvable, zero_to_rounding
 from .transform import PASS_GRAIN, Transform
 from .vector import derivative_wavenumbers
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 class _Directions(NamedTuple):
@@ -48,6 +55,10 @@ class _Matrix(NamedTuple):
     across: np.ndarray
     excess: np.ndarray
     nyquist: dict[int, np.ndarray]  # for each axis of even size, the factor of its component on its Nyquist plane
+
+    def fits(self, dtype: np.dtype) -> bool:
+        factors = self.across, self.excess, *self.nyquist.values()
+        return all(np.abs(factor).max() <= np.finfo(dtype).max for factor in factors)
 
 
 @loop(grain=PASS_GRAIN // 8)
@@ -83,7 +94,8 @@ def _squared_norm(components: list[np.ndarray]) -> np.ndarray:
     return np.asarray(sum(part * part for part in components))
 
 
-def _directions(grid: Grid, norm_squared: np.ndarray) -> _Directions:
+def _directions(grid: Grid) -> _Directions:
+    norm_squared = _squared_norm(derivative_wavenumbers(grid, "folded"))
     *leading, last = derivative_wavenumbers(grid, "half")
     row_k = np.stack(np.broadcast_arrays(*leading, 0.0), axis=-1).reshape(-1, len(grid.shape))
     column_k = np.stack(np.broadcast_arrays(*[0.0] * len(leading), last.ravel()), axis=-1)
@@ -93,6 +105,11 @@ def _directions(grid: Grid, norm_squared: np.ndarray) -> _Directions:
     return _Directions(row_k, column_k, folded_rows, inverse_norm.ravel())
 
 
+def _nyquist_index(shape: tuple[int, ...], axis: int) -> tuple[Any, ...]:
+    """Where coefficients hold an axis's component on its Nyquist plane."""
+    return (..., axis, *(size // 2 if other == axis else slice(None) for other, size in enumerate(shape)))
+
+
 def _nyquist_plane(grid: Grid, axis: int, folded: np.ndarray) -> np.ndarray:
     """The values on an axis's Nyquist plane, from the folded layout to the half layout."""
     indices = [np.abs(m) for m in grid.mode_numbers("half")]
@@ -100,13 +117,15 @@ def _nyquist_plane(grid: Grid, axis: int, folded: np.ndarray) -> np.ndarray:
     return folded[tuple(indices)].squeeze(axis)
 
 
-class Peridynamic(OnGrid):
+class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
     """The force density of linear state-based peridynamics on a periodic grid, at unit mass density.
 
         P u = (d + 2) mu ∫ ρ(|s|) (s sᵀ/|s|²) (u(x + s) - u(x)) ds + (lam - mu) Gradient(Divergence(u))
 
     It tends to mu Δu + (lam + mu) ∇(∇·u) as the horizon shrinks, and is bond-based where lam = mu. Fields have the
     shape (..., d, *shape). They are real or complex, single precision is kept, and no input is modified.
+
+    For a real number c, `c * P`, `P / c`, `-P`, `P + c`, `P - c` and `c - P` are operators with the same methods.
 
     Parameters
     ----------
@@ -134,6 +153,8 @@ class Peridynamic(OnGrid):
     >>> np.allclose(P(shear), transverse * shear)
     True
     """
+
+    _FACTOR_ADVICE = "apply the operator with P(u)"
 
     @ignoring_float_errors
     def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, mu: float, lam: float) -> None:
@@ -163,7 +184,6 @@ class Peridynamic(OnGrid):
         # The matrix is transverse · I + coupling · k kᵀ. The rest of k is k without its Nyquist components.
         coupling = (longitudinal - transverse) / np.where(k_squared > 0, k_squared, 1.0)
         rest_squared = _squared_norm(derivative_wavenumbers(grid, "folded"))
-        self._directions = _directions(grid, rest_squared)
         self._across = transverse
         self._along = np.where(rest_squared == k_squared, longitudinal, transverse + coupling * rest_squared)
         self._nyquist = {
@@ -172,32 +192,69 @@ class Peridynamic(OnGrid):
             for axis, size in enumerate(grid.shape)
             if size % 2 == 0
         }
-        self._force = self._matrix(lambda eigenvalues: eigenvalues)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the cached workings. Arithmetic makes its copies through this too."""
+        cached = {name for name, value in vars(Peridynamic).items() if isinstance(value, functools.cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self._directions, np.ndarray):  # format 1 kept everything in the half layout
-            folded = tuple(slice(size // 2 + 1) for size in self.shape)
-            self._across, self._along = self._across[folded].copy(), self._along[folded].copy()
-            self._directions = _directions(self._grid, _squared_norm(derivative_wavenumbers(self._grid, "folded")))
-            self._force = self._matrix(lambda eigenvalues: eigenvalues)
-            vars(self).pop("_compliance", None)
+        vars(self).update(released.peridynamic_state(state))
 
     def __repr__(self) -> str:
-        return self._name
+        return self._affine.describe(self._name)
+
+    def _checked_term(self, term: Any) -> float:
+        if callable(term) or np.ndim(term):
+            raise TypeError(
+                f"what is added to a Peridynamic must be a single number, got {checks.shown(term)}. In evolve_wave, "
+                "put a coefficient that varies in space into the nonlinear term, as in lambda t, u: -c * u"
+            )
+        return checks.finite("what is added to a Peridynamic", term)
+
+    def _with(self, affine: Affine) -> Self:
+        result = super()._with(affine)
+        extremes = np.array([0, *(values.min() for values in (self._across, self._along, *self._nyquist.values()))])
+        if not np.isfinite(result._shifted(extremes)).all():
+            raise ValueError(f"an operator's eigenvalues must be finite, but those of {result} overflow")
+        return result
+
+    def _shifted(self, values: np.ndarray) -> np.ndarray:
+        """The eigenvalues after any arithmetic, from those of the force. One that is zero to rounding is 0."""
+        scaled, added = self._affine.factor * values, self._affine.added
+        if not added:
+            return scaled
+        return np.where(zero_to_rounding(scaled + added, 2 * np.abs(added)), 0, scaled + added)
+
+    def _eigenvalues(self, layout: Layout) -> np.ndarray:
+        """One for each coefficient of the `PolarizedBasis`."""
+        unfolded = tuple(np.abs(m) for m in self._grid.mode_numbers("half"))
+        values = np.where(is_longitudinal(self._grid, "half"), self._along[unfolded], self._across[unfolded])
+        for axis, plane in self._nyquist.items():
+            values[_nyquist_index(self.shape, axis)] = plane
+        return self._shifted(values if layout == "half" else self._grid.to_full(values))
+
+    def _eigensystem(self) -> Eigensystem:
+        return Eigensystem(PolarizedBasis(self._grid), self._eigenvalues, keeps_real=True)
+
+    @functools.cached_property
+    def _directions(self) -> _Directions:
+        return _directions(self._grid)
+
+    @functools.cached_property
+    def _force(self) -> _Matrix:
+        return self._matrix(lambda eigenvalues: eigenvalues)
 
     def _matrix(self, function: Callable[[np.ndarray], np.ndarray]) -> _Matrix:
-        across = function(self._across).ravel()
-        nyquist = {axis: function(values) for axis, values in self._nyquist.items()}
-        return _Matrix(across, function(self._along).ravel() - across, nyquist)
+        along = function(self._shifted(self._along)).ravel()
+        across = function(self._shifted(self._across)).ravel() if len(self.shape) > 1 else along
+        nyquist = {axis: function(self._shifted(values)) for axis, values in self._nyquist.items()}
+        return _Matrix(across, along - across, nyquist)
 
     def _multiply(self, matrix: _Matrix, coefficients: np.ndarray) -> np.ndarray:
         """The matrix times the coefficients, in place."""
         d = len(self.shape)
-        planes = {
-            axis: (..., axis, *(size // 2 if other == axis else slice(None) for other, size in enumerate(self.shape)))
-            for axis in matrix.nyquist
-        }
+        planes = {axis: _nyquist_index(self.shape, axis) for axis in matrix.nyquist}
         decoupled = {axis: coefficients[plane] * matrix.nyquist[axis] for axis, plane in planes.items()}
         modes = math.prod(coefficients.shape[-d:])
         _matrix_loop(modes, matrix.across, matrix.excess, *self._directions, coefficients.reshape(-1, d, modes))
@@ -264,17 +321,18 @@ class Peridynamic(OnGrid):
         f : array_like, shape (..., d, *shape)
             The force density, or a batch of them.
         project : bool, optional
-            Drop the mean of f, which is a net force that nothing can balance.
+            Drop the mean of f, which is a net force that nothing can balance. If a number was added to P, drop the
+            part of f in any mode that this makes singular instead.
 
         Returns
         -------
         ndarray
-            The displacement with zero mean, in the shape and precision of f.
+            The displacement with no mean, or no part in such modes, in the shape and precision of f.
 
         Raises
         ------
         ValueError
-            Without `project`, if a component's mean exceeds 1e-10 of max|f| (2e-4 in single precision).
+            Without `project`, if what it would drop exceeds 1e-10 of max|f| (2e-4 in single precision).
 
         Examples
         --------
@@ -286,9 +344,22 @@ class Peridynamic(OnGrid):
         """
         source = self._field("f", f)
         if not checks.boolean("project", project):
+            self._require_solvable(source)
+        return self._apply(self._compliance, source)
+
+    @functools.cached_property
+    def _has_singular_wave(self) -> bool:
+        singular = self._eigenvalues("half").reshape(len(self.shape), -1) == 0
+        return bool(singular[:, 1:].any())
+
+    def _require_solvable(self, source: np.ndarray) -> None:
+        if self._has_singular_wave:
+            singular = self._eigenvalues(layout_of(source)) == 0
+            parts = PolarizedBasis(self._grid).transforms(source).forward(source) * singular
+            require_solvable(self._grid, source, parts, singular.any(axis=0), component_axes=1)
+        elif not self._affine.added:  # the mean needs no transform
             constant_mode = np.ones((1,) * len(self.shape), bool)
             require_solvable(self._grid, source, self._grid.mean(source), constant_mode, component_axes=1)
-        return self._apply(self._compliance, source)
 
     @ignoring_float_errors
     def propagate(self, u: ArrayLike, v: ArrayLike, t: float) -> tuple[np.ndarray, np.ndarray]:
@@ -309,7 +380,7 @@ class Peridynamic(OnGrid):
         Raises
         ------
         ValueError
-            If u and v differ in shape, or t is not finite.
+            If u and v differ in shape, if t is not finite, or if a mode grows, as those of -P do, and overflows.
 
         Examples
         --------
@@ -324,13 +395,18 @@ class Peridynamic(OnGrid):
         """
         state, t = self._state(u, v), checks.finite("t", t)
 
-        def sine_over_frequency(values: np.ndarray) -> np.ndarray:
-            frequency = np.sqrt(-values)
-            return np.where(values == 0, t, np.sin(frequency * t) / frequency)
+        def response(values: np.ndarray, oscillating: np.ufunc, growing: np.ufunc) -> np.ndarray:
+            phase = np.sqrt(np.abs(values)) * t
+            return growing(phase, out=np.asarray(oscillating(phase)), where=values > 0)
 
-        cosine = self._matrix(lambda values: np.cos(np.sqrt(-values) * t))
+        def sine_over_frequency(values: np.ndarray) -> np.ndarray:
+            return np.where(values == 0, t, response(values, np.sin, np.sinh) / np.sqrt(np.abs(values)))
+
+        cosine = self._matrix(lambda values: response(values, np.cos, np.cosh))
         sine = self._matrix(sine_over_frequency)
         cosine_rate = self._matrix(lambda values: values * sine_over_frequency(values))
+        if not all(matrix.fits(state[0].dtype) for matrix in (cosine, sine, cosine_rate)):
+            raise ValueError(f"t must keep the growth of every mode within the range of {state[0].dtype}, got {t}")
         transform = Transform(self._grid, state[0].real)
 
         def advance(u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -372,8 +448,34 @@ class Peridynamic(OnGrid):
         """
         displacement, velocity = (self._field("u", u), None) if v is None else self._state(u, v)
         # The body may have drifted so far that its mean position would drown the strain in rounding.
-        displacement = (displacement - self._grid.mean(displacement)).astype(displacement.dtype)
+        mean = self._grid.mean(displacement)
+        displacement = (displacement - mean).astype(displacement.dtype)
         density = -(displacement.conj() * self(displacement)).real
+        if self._affine.added:
+            density -= self._affine.added * np.abs(mean) ** 2
         if velocity is not None:
             density += np.abs(velocity) ** 2
         return self._grid.integral(density / 2, component_axes=1)
+
+    def aslinearoperator(self) -> LinearOperator:
+        """The operator for SciPy's iterative solvers.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            It is symmetric, and acts on fields of the shape (d, *shape), flattened in C order.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> matrix = (2 - nlspec.Peridynamic(nlspec.Local(), (4, 3), mu=1, lam=2)).aslinearoperator()
+        >>> matrix.shape, np.allclose(matrix @ np.ones(24), 2)
+        ((24, 24), True)
+        """
+        shape = (len(self.shape), *self.shape)
+
+        def multiply(u: np.ndarray) -> np.ndarray:
+            return self(np.asarray(u).reshape(shape)).ravel()
+
+        size = math.prod(shape)
+        return imported("scipy.sparse.linalg").LinearOperator((size, size), multiply, multiply, dtype=np.dtype(float))

@@ -1,0 +1,103 @@
+"""All that a spectral stepper asks of an operator: its eigenvalues, and the modes that they belong to.
+
+A domain is stepped once its operator is `Diagonalizable`. Real fields have the "half" layout of coefficients, and
+complex ones the "full" layout.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .grid import Grid, Layout
+from .transform import Transform
+
+
+class Transforms(Protocol):
+    """The two transforms, for fields of one dtype with any leading axes.
+
+    Attributes
+    ----------
+    reuses_memory : whether the result of `inverse` may share the memory of its argument.
+    """
+
+    reuses_memory: bool
+
+    def forward(self, field: np.ndarray) -> np.ndarray:
+        """The coefficients, in a new C-ordered array of the field's precision."""
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        """The field. This destroys `coefficients`."""
+
+
+class Basis(ABC):
+    """A set of modes. Operators with equal bases can be stepped together, and `str` describes one for an error."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The last axes of a field. They include a vector's components, which share one measure of size."""
+
+    @abstractmethod
+    def transforms(self, field: np.ndarray) -> Transforms:
+        """The transforms for fields of this one's dtype, and of about its size."""
+
+    @abstractmethod
+    def dealiasing_mask(self, kept: float, layout: Layout) -> np.ndarray:
+        """1.0 at the modes below that fraction of the resolution and 0.0 at the rest, for a field's last axes."""
+
+    def conjugate_pairs(self, layout: Layout) -> np.ndarray:
+        """The flat indices of one field's coefficients that must stay each other's conjugates, a pair to a row."""
+        return np.empty((0, 2), np.int64)
+
+
+@dataclass(frozen=True)
+class GridBasis(Basis):
+    """The waves, cosines and sines of a uniform grid."""
+
+    grid: Grid
+
+    def __str__(self) -> str:
+        return str(self.grid)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.grid.shape
+
+    def transforms(self, field: np.ndarray) -> Transforms:
+        return Transform(self.grid, field)
+
+    def dealiasing_mask(self, kept: float, layout: Layout) -> np.ndarray:
+        return np.asarray(math.prod(fraction < kept for fraction in self.grid.nyquist_fractions(layout)), float)
+
+    def conjugate_pairs(self, layout: Layout) -> np.ndarray:
+        return self.grid.conjugate_pairs() if layout == "half" else super().conjugate_pairs(layout)
+
+
+class Eigensystem(NamedTuple):
+    """An operator as a stepper sees it.
+
+    Attributes
+    ----------
+    eigenvalues : gives them for a layout, in the shape of one field's coefficients. They must not be modified.
+    keeps_real : whether real fields stay real. If not, only the full layout exists.
+    """
+
+    basis: Basis
+    eigenvalues: Callable[[Layout], np.ndarray]
+    keeps_real: bool
+
+
+class Diagonalizable(ABC):
+    """An operator that a fast transform turns into one number for each coefficient."""
+
+    @abstractmethod
+    def _eigensystem(self) -> Eigensystem: ...
+
+
+def eigensystem_of(operator: Diagonalizable) -> Eigensystem:
+    """How the steppers reach an operator. It is no method, so that it stays out of the public interface."""
+    return operator._eigensystem()
