@@ -19,6 +19,7 @@ from ..frontend.imports import imported
 from ..special.compensated import EPS
 from .direct import Direct
 from .domain import Domain
+from .factors import factorised
 from .graph import Graph
 from .krylov import Operator
 from .pieces import Pieces
@@ -26,8 +27,6 @@ from .pieces import Pieces
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# By dimension, the most nodes that are factorised, and for the points themselves also the most bonds.
-_MOST_NODES, _MOST_BONDS = {1: 10**6, 2: 10**5, 3: 6000}, 3 * 10**5
 _LEAST_SIDE = 4  # of the blocks within which points are joined, in cells
 _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the weight of the node's strongest
 # The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
@@ -37,14 +36,17 @@ _NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
 
 
 class Aggregates:
-    """The levels of a body, which do not depend on the shift. A small one is factorised whole, unless `grouped`."""
+    """The levels of a body, which do not depend on the shift.
 
-    def __init__(self, domain: Domain, direct: Direct, grouped: bool) -> None:
+    Groups are joined until at most `coarsest` have links. With None, the points themselves are factorised.
+    """
+
+    def __init__(self, domain: Domain, direct: Direct, coarsest: int | None) -> None:
         self._degrees, self._leaks = direct.totals()
-        graph, d = direct.graph(), domain.inside.ndim
+        graph = direct.graph()
         self._groups: list[np.ndarray] = []
         self._links: list[csr_array] = []
-        if not grouped and domain.size <= _MOST_NODES[d] and domain.size * len(graph.weights) <= _MOST_BONDS:
+        if coarsest is None:
             self._links.append(graph.links(np.arange(domain.size)))
             return
         weights = np.abs(domain.stencil.weights)
@@ -58,7 +60,7 @@ class Aggregates:
             links = graph.links(groups)
             self._groups.append(groups)
             self._links.append(links)
-            if np.count_nonzero(np.diff(links.indptr)) <= _MOST_NODES[d]:
+            if np.count_nonzero(np.diff(links.indptr)) <= coarsest:
                 return
             members = np.empty(links.shape[0], int)
             members[groups] = np.arange(len(groups))
@@ -76,7 +78,7 @@ class Aggregates:
             steps.append((functools.partial(np.multiply, norm / diagonal), groups))
             leaks = np.bincount(groups, leaks)
             diagonal = leaks + links.sum(axis=1)
-        inverse = _factorised(self._links[-1] / norm, leaks / norm)
+        inverse = _coarsest_inverse(self._links[-1] / norm, leaks / norm)
         for fine, groups in reversed(steps):
             inverse = functools.partial(_two_levels, fine, groups, inverse)
         return inverse
@@ -92,14 +94,15 @@ def _two_levels(fine: Operator, groups: np.ndarray, coarse: Operator, residual: 
     return result
 
 
-def _factorised(links: csr_array, leaks: np.ndarray) -> Operator:
-    diags_array, splu = imported("scipy.sparse").diags_array, imported("scipy.sparse.linalg").splu
+def _coarsest_inverse(links: csr_array, leaks: np.ndarray) -> Operator:
     degrees = links.sum(axis=1)
-    matrix = diags_array(leaks + degrees * (1 + _RAISED), format="csr") - links
-    solve = splu(matrix.T, "MMD_AT_PLUS_A", 0, relax=1, panel_size=4, options={"SymmetricMode": True}).solve
+    diagonal = imported("scipy.sparse").diags_array(leaks + degrees * (1 + _RAISED), format="csr")
+    solve = factorised(diagonal - links)
     # This is the fraction of a constant that the raised diagonal takes away.
     if solve(_RAISED * degrees).max() < 0.1:
         return solve
     graph = Graph.of(links)
     groups = graph.groups(np.zeros(len(leaks), np.int64), _VISIBLE * _strongest(links))
-    return functools.partial(_two_levels, solve, groups, _factorised(graph.links(groups), np.bincount(groups, leaks)))
+    return functools.partial(
+        _two_levels, solve, groups, _coarsest_inverse(graph.links(groups), np.bincount(groups, leaks))
+    )

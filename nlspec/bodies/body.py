@@ -300,14 +300,14 @@ class Body(InBox):
         self._check_held_values(g)
         if not project:
             self._require_balance(f, interior.domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
-        doubt = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
+        acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
         with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
-            solver = interior.routes.firm_solver(shift, rtol, doubt, advance, once=True)
+            solver = interior.solvers.solver(shift, "one solve", rtol, acceptable_error, advance)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
                 u = np.where(self.held, g, 0).astype(float)
                 source = interior.held_source("g", u, solver) - f[self.inside]
-                u[self.inside] = solver(source, rtol, doubt=doubt, advance=advance)
+                u[self.inside] = solver(source, rtol, acceptable_error=acceptable_error, advance=advance)
                 return u
 
             return self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)

@@ -32,7 +32,7 @@ class Direct:
         # One more cell keeps the rows apart, and the last lanes of the last chunk read a little past its end.
         self._margins = [*((cells, cells) for cells in reach[:-1]), (reach[-1] + 1, reach[-1])]
         self._shape = tuple(np.add(domain.inside[window].shape, np.sum(self._margins, axis=1)))
-        self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.open).astype(float)
+        self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.all_held).astype(float)
         self._inside, self._uniform = self._padded(domain.inside), domain.roots is None
         # In one material NaN marks the void, which spares the sums from loading the roots.
         self._blank = np.where(self._roots > 0, 0, np.nan) if self._uniform else np.zeros(len(self._roots))

@@ -28,10 +28,10 @@ class Domain:
         for 1 wherever something is.
     contrast : float
         The greatest conductivity over the least one inside that is not 0.
-    open : bool
+    all_held : bool
         Whether there is no void at all, because even what lies beyond the box is held.
     exposed : mask of the box
-        The points that are read on each face that the kernel reaches past, if the body is open.
+        The points that are read on each face that the kernel reaches past, if all is held.
     """
 
     def __init__(
@@ -68,8 +68,10 @@ class Domain:
             greatest = values.max()
             self.roots = np.sqrt(values) / (math.sqrt(greatest) or 1)
             self.contrast = 1 / self.roots[self._conducting].min(initial=1) ** 2
-        self.open = bool(all_held and self.roots is None and greatest and (whole.weights.any() or whole.beyond))
-        self.stencil = Stencil(self.stencil.weights * greatest, self.stencil.beyond * greatest if self.open else 0.0)
+        self.all_held = bool(all_held and self.roots is None and greatest and (whole.weights.any() or whole.beyond))
+        self.stencil = Stencil(
+            self.stencil.weights * greatest, self.stencil.beyond * greatest if self.all_held else 0.0
+        )
         self.norm = 2 * float(np.abs(self.stencil.weights).sum()) + abs(self.stencil.beyond)  # no eigenvalue is larger
         if not math.isfinite(self.norm):
             raise ValueError(f"conductivity must keep the weights within the range of doubles, got {greatest}")
@@ -146,7 +148,7 @@ class Domain:
     @functools.cached_property
     def loose(self) -> Pieces:
         """The pieces that nothing holds. L sends a constant on any one of them to zero."""
-        if self.open:
+        if self.all_held:
             return Pieces(np.zeros(self.size, int), np.zeros(1, bool))
         labels, anchored = self.pieces, np.zeros(self.size)
         if self._sources.any():

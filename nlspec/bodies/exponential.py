@@ -88,12 +88,17 @@ def _by_solves(interior: Interior, x: np.ndarray, held: np.ndarray, t: float) ->
     tolerances = iter(np.minimum(_TERM_ERROR / np.maximum.accumulate(np.abs(coefficients[::-1])), 1e-2))
     # A solver's advice is about an rtol, which the caller does not have.
     with progress_bar(len(coefficients) - 1, " solves") as advance, contextlib.suppress(RuntimeError):
-        solver = interior.routes.firm_solver(shift, _TERM_ERROR, _ACCURACY)
+        solver = interior.solvers.solver(shift, "many solves", _TERM_ERROR, _ACCURACY)
         source = interior.held_source("u", held, solver)
 
         def mapped(vector: np.ndarray, weight: float) -> np.ndarray:
             rtol = next(tolerances)
-            y = solver(shift * vector + weight * source, rtol, slack=100 * rtol, doubt=max(_ACCURACY, 100 * rtol))
+            y = solver(
+                shift * vector + weight * source,
+                rtol,
+                error_goal=100 * rtol,
+                acceptable_error=max(_ACCURACY, 100 * rtol),
+            )
             advance(1)
             return 2 * y - vector
 

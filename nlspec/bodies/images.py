@@ -14,13 +14,6 @@ from .stencil import Stencil
 
 DEPTH = 8  # in cells; images fade to nothing this far from the wall
 _STRENGTH = 0.8  # a staircase is no true mirror, and full images take more steps
-_LEAST_CELLS = 200  # along the longest side; on a smaller body they save less than they cost
-
-
-def images_help(mask: np.ndarray, stencil: Stencil) -> bool:
-    """Whether the body is large, and the nearest neighbours have most of the weight."""
-    nearest = stencil.weights[(slice(2),) * mask.ndim].sum()
-    return mask.ndim > 1 and max(mask.shape) >= _LEAST_CELLS and nearest > 0.7 * np.abs(stencil.weights).sum()
 
 
 class Images:

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
-from ..frontend.imports import imported
 from ..frontend.memory import available_bytes, in_units
 from ..operators.fields import as_field
 from .arrays import Labels
 from .domain import Domain
-from .routes import Routes
+from .plan import step_cost
 from .solver import Solver
+from .solvers import Solvers, StepSolver
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Read = Literal["inside", "held", "both"]
 
-_STEP_SLACK = 1e-10  # a time step's solve need not prove that its error is smaller than this
 _BYTES_PER_ENTRY = 28  # of a sparse matrix, while it is being put together
 
 
@@ -32,7 +29,7 @@ class Interior:
 
     def __init__(self, domain: Domain, labels: Labels) -> None:
         self.domain, self.labels, self.size = domain, labels, domain.size
-        self.routes = Routes(domain)
+        self.solvers = Solvers(domain)
 
     def _points(self, read: Read) -> np.ndarray:
         domain = self.domain
@@ -56,11 +53,11 @@ class Interior:
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """L u inside and 0 elsewhere, for one real field."""
-        return self.routes.product.on_field(u)
+        return self.solvers.product.on_field(u)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """A times the vector."""
-        return self.routes.product.apply(x)
+        return self.solvers.product.apply(x)
 
     def held_source(self, name: str, g: np.ndarray, solver: Solver | None = None) -> np.ndarray:
         """What the held values of one real field add to A times a vector, as exactly as a `solver` needs it."""
@@ -68,14 +65,14 @@ class Interior:
         held, loose = np.where(self._points("held"), g, 0), self.domain.loose
         if not held.any():
             return np.zeros(self.size)
-        source = (solver.operator if solver else self.routes.product).on_field(held)[self.domain.inside]
+        source = (solver.operator if solver else self.solvers.product).on_field(held)[self.domain.inside]
         # An FFT leaves its rounding on loose pieces too, where a small shift would magnify it.
         return np.where(loose.spread(loose.chosen), 0, source) if loose else source
 
     @property
     def bounds(self) -> tuple[float, float]:
         """Two numbers with 0 and all the eigenvalues of A between them. The upper is 0 unless modes may grow."""
-        return self.routes.bounds
+        return self.solvers.bounds
 
     def matrix(self) -> csr_array:
         """A as a sparse matrix."""
@@ -85,9 +82,15 @@ class Interior:
                 f"the matrix has {entries:,} entries and needs {in_units(needed)}, but {in_units(int(free))} is free; "
                 "use aslinearoperator(), or a kernel with a shorter horizon"
             )
-        links = self.routes.direct.graph(signed=True).links(np.arange(self.size))
-        return links - imported("scipy.sparse").diags_array(self.routes.direct.totals(signed=True)[0], format="csr")
+        return self.solvers.matrix(0)
 
-    def shifted_solver(self, shift: float) -> Callable[..., np.ndarray]:
-        """`solve(source, rtol)` for (shift - A) x = source in a time step. It returns at rounding."""
-        return functools.partial(self.routes.quick_solver(shift), slack=_STEP_SLACK, doubt=np.inf)
+    def step_solver(self, shift: float) -> StepSolver:
+        """`solve(source, rtol)` for (shift - A) x = source in time steps. The shift must be above the `bounds`."""
+        return self.solvers.step_solver(shift)
+
+    shifted_solver = step_solver
+
+    @property
+    def step_cost(self) -> int:
+        """Roughly how many explicit time steps cost as much as one with solves."""
+        return step_cost(self.solvers.facts)

@@ -29,8 +29,8 @@ class Solver:
     The shift must not cancel over any of the `loose` pieces. Their levels are found apart from the iteration, from
     Σ shift x = Σ source. Where the shift is 0 throughout, the means of the source and of x are dropped instead.
 
-    An iteration is given up after `patience` steps without progress. The inverse's guess at an error may be too
-    small by the factor `caution`.
+    An iteration is given up after `stagnation_steps` without progress. The inverse's estimate of an error may be too
+    small by the factor `safety`.
     """
 
     def __init__(
@@ -41,13 +41,13 @@ class Solver:
         shift: float | np.ndarray,
         norm: float,
         definite: bool,
-        patience: int,
-        caution: float,
+        stagnation_steps: int,
+        safety: float,
     ) -> None:
         self.operator, self._product = operator, operator.shifted(shift, norm)
         self._inverse, self._loose, self._norm = inverse, loose, norm
-        self._shift, self._definite, self._caution = shift, definite, caution
-        self._patience = patience if definite else _PLATEAU * patience
+        self.shift, self._definite, self._safety = shift, definite, safety
+        self._stagnation_steps = stagnation_steps * (1 if definite else _PLATEAU)
         self._shares: np.ndarray | None = None  # what each point takes of a net source on its piece, if that varies
         if loose:
             self._totals = loose.sums(np.broadcast_to(shift, len(loose.labels))) * loose.chosen
@@ -73,15 +73,15 @@ class Solver:
         source: np.ndarray,
         rtol: float,
         *,
-        slack: float = 0,
-        doubt: float = 0,
+        error_goal: float = 0,
+        acceptable_error: float = 0,
         advance: Advance = silent,
     ) -> np.ndarray:
         """The true residual must fall to `rtol` of the source, and the estimated error to `rtol` of x.
 
         On a fine grid even the rounding of x leaves a greater residual, and then x is accepted once solving for its
-        error changes it by less than `rtol`. The error may be as large as `slack`, if that is greater. Where rounding
-        in the source moves a weakly joined part by more, a small residual and an error within `doubt` must do.
+        error changes it by less than `rtol`. The error may be as large as `error_goal`, if that is greater. Where
+        rounding in the source moves a weakly joined part by more, a small residual and `acceptable_error` must do.
         """
         scale = _largest(source)
         if not 0 < scale < math.inf:
@@ -94,9 +94,9 @@ class Solver:
             given, source = source, self._balanced(self._balanced(source))
             source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0
             initial = two_norm(np.where(loose.spread(self._shifted), given, source))
-        x = self._refined(source, initial, rtol, max(rtol, slack), doubt, advance)
+        x = self._refined(source, initial, rtol, max(rtol, error_goal), acceptable_error, advance)
         # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
-        if not self._definite and EPS * two_norm(self._shift / self._norm * x) > max(rtol, 4 * EPS) * initial:
+        if not self._definite and EPS * two_norm(self.shift / self._norm * x) > max(rtol, 4 * EPS) * initial:
             raise RuntimeError(
                 f"the solve did not converge: L - shift is too near to singular for an rtol of {rtol:.1e}; change "
                 "shift, or pass a larger rtol"
@@ -104,7 +104,13 @@ class Solver:
         return x * (scale / self._norm) + levels * scale
 
     def _refined(
-        self, source: np.ndarray, initial: float, rtol: float, tolerance: float, doubt: float, advance: Advance
+        self,
+        source: np.ndarray,
+        initial: float,
+        rtol: float,
+        tolerance: float,
+        acceptable_error: float,
+        advance: Advance,
     ) -> np.ndarray:
         """Iterate on the true residual, again and again, since the iteration's own one drifts from it by rounding."""
         x, residual = np.zeros(len(source)), source
@@ -125,7 +131,7 @@ class Solver:
             if settled and finished and moved <= tolerance:
                 break
             if not (size < least_size / 2 or moved < least_moved / 2):
-                if settled and finished and moved <= doubt:
+                if settled and finished and moved <= acceptable_error:
                     break
                 reached = moved if settled or (at_rounding and finished) else size / initial
                 raise RuntimeError(
@@ -141,14 +147,15 @@ class Solver:
         """What to add to x to cut a residual of norm 1 to the `goal`, and whether the iteration got there."""
         system = System(self._product, lambda r: self._levelled(self._inverse(r)), self._balanced)
         iterates = (conjugate_gradients if self._definite else minimal_residuals)(system, residual)
-        steps, best, deadline, aim = 0, math.inf, self._patience, max(tolerance / self._caution, 4 * EPS)
+        aim = max(tolerance / self._safety, 4 * EPS)
+        steps, best, deadline = 0, math.inf, self._stagnation_steps
         while True:
             now = next(iterates)
             # Held values make a source large near the boundary, so a small residual alone may hide a smooth error.
             if two_norm(now.residual) <= goal and _largest(now.error) <= aim * _largest(x + now.x):
                 return now.x, True
             if now.energy < best / 4:
-                best, deadline = now.energy, 2 * steps + self._patience
+                best, deadline = now.energy, 2 * steps + self._stagnation_steps
             if steps >= deadline or not now.energy > 0:
                 return now.x, False
             steps += 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler.jit import compiled, read_only
 from .domain import Domain
-from .images import DEPTH, Images, images_help
+from .images import DEPTH, Images
 from .krylov import Operator
 from .padded import MaskedStencil
 
@@ -29,7 +29,7 @@ class Spectral:
         self._stencil = MaskedStencil(self._mask, domain.stencil)
         self._inside_roots = None if domain.roots is None else domain.roots[domain.inside]
         self._diagonal = self._inside_diagonal = None
-        if not domain.open:
+        if not domain.all_held:
             roots = self._read if self._roots is None else self._roots
             self._diagonal = -box.multiply(roots, self._symbol, box.core) * roots[box.core] * self._mask
             self._inside_diagonal = self._diagonal[self._mask]
@@ -77,11 +77,10 @@ class Spectral:
 
     @functools.cached_property
     def _images(self) -> Images | None:
+        """The image charges, or None if no wall is held."""
         domain, box = self._domain, self._domain.box
-        if not images_help(self._mask, domain.stencil):
-            return None
         margin = tuple(slice(cells.start, cells.stop + 2 * DEPTH) for cells in box.core)
-        walls = np.pad(domain.held[box.window], DEPTH, constant_values=domain.open)[margin]
+        walls = np.pad(domain.held[box.window], DEPTH, constant_values=domain.all_held)[margin]
         return Images(self._mask, walls, domain.stencil) if walls.any() else None
 
     @functools.cached_property
@@ -94,15 +93,16 @@ class Spectral:
         leak = self.apply(np.ones(self._stencil.size)).mean() / norm
         return max(min(first_modes, default=0), norm / max(self._stencil.box.shape) ** 2, 4 * norm * leak**2)
 
-    def inverse(self, shift: float | np.ndarray, norm: float, definite: bool) -> Operator:
+    def inverse(self, shift: float | np.ndarray, norm: float, definite: bool, with_images: bool) -> Operator:
         """`norm` times a positive approximation to the inverse of |shift| - A: that of the periodic box."""
-        stencil, least = self._images.stencil if self._images else self._stencil, np.abs(shift).min()
+        images = self._images if with_images else None
+        stencil, least = images.stencil if images else self._stencil, np.abs(shift).min()
         symbol = norm / (np.maximum(np.abs(stencil.symbol), self._slowest_rate) + least)
         if definite and symbol.max() < _SINGLE_CONDITION:
             symbol = symbol.astype(np.float32)
         periodic: Operator = functools.partial(stencil.multiply, symbol=symbol)
-        if self._images:
-            periodic = functools.partial(self._images.around, periodic)
+        if images:
+            periodic = functools.partial(images.around, periodic)
         if self._inside_roots is None and not isinstance(shift, np.ndarray):
             return periodic
         # The box has the best conductivity and the least shift. A point with a greater shift answers less, and one with

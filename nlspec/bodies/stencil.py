@@ -21,7 +21,7 @@ from ..compiler.jit import compiled, inlined
 from ..compiler.lanes import maximum, minimum
 from ..frontend.progress import progress_bar
 from ..kernels.base import Kernel, measure_of, sphere_area
-from ..kernels.measure import PointMass, mass_beyond, radial_rule
+from ..kernels.measure import mass_beyond, radial_rule
 
 # By dimension, how many samples of the kernel fall along a cell's side. On a line, one is exact.
 _SAMPLES = {1: 1, 2: 8, 3: 3}
@@ -57,6 +57,16 @@ class Stencil:
         doubled = (np.minimum(np.arange(1, size + 1), 2).astype(np.uint8) for size in self.weights.shape)
         return (self.weights != 0) * math.prod(np.ix_(*doubled))
 
+    @property
+    def bonds(self) -> int:
+        """How many bonds a point has, where nothing is in the way."""
+        return int(self.copies.sum())
+
+    @functools.cached_property
+    def is_positive(self) -> bool:
+        """Whether no weight is negative."""
+        return bool(self.weights.min() >= 0 and self.beyond >= 0)
+
     def cropped(self, reach: tuple[int, ...]) -> "Stencil":
         """The same stencil with no offset stored past `reach`."""
         kept = tuple(slice(cells + 1) for cells in reach)
@@ -88,9 +98,7 @@ def build_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, 
 
 def cells_to_horizon(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> tuple[int, ...] | None:
     """Along each axis, a number of cells that the stencil would not pass in any box, or None if there is none."""
-    measure = measure_of(kernel, len(shape))
-    horizon = measure.radius if isinstance(measure, PointMass) else getattr(measure, "horizon", math.inf)
-    cells = np.ceil(horizon / np.divide(lengths, shape))
+    cells = np.ceil(measure_of(kernel, len(shape)).horizon / np.divide(lengths, shape))
     return tuple(map(int, cells)) if np.isfinite(cells).all() else None
 
 

@@ -1,12 +1,23 @@
 import pytest
 
-ROUTES = {
+from nlspec.bodies.plan import Plan, plan_by_bonds, plan_by_fft
+
+
+def by_fft(body, task):
+    return plan_by_fft(body, task) if body.bonds else plan_by_bonds(body, task)
+
+
+def on_many_levels(body, task):
+    return Plan("aggregates", safety=10, coarsest=4) if body.positive and body.bonds else by_fft(body, task)
+
+
+FORCED = {
     "as chosen": {},
-    "by FFT": {"routes._BONDS_PER_TRANSFORM": -1, "routes._NARROW": -1, "routes._WORTH_IT": -1},
+    "by FFT": {"solvers.choose_plan": by_fft, "solvers.sums_bonds": lambda *_: False},
     "on many levels": {
-        "routes._BONDS_PER_TRANSFORM": 1e9,
-        "routes._NARROW": 1e9,
-        "aggregates._MOST_NODES": dict.fromkeys([1, 2, 3], 4),
+        "solvers.choose_plan": on_many_levels,
+        "solvers.sums_bonds": lambda *_: True,
+        # These choose nothing. They cut the work into as many calls as a large body's.
         "graph._ENTRIES_PER_CALL": 50,
         "graph._BONDS_PER_CALL": 2000,
         "direct._SUMS_PER_TASK": 200,
@@ -14,10 +25,10 @@ ROUTES = {
 }
 
 
-@pytest.fixture(scope="module", params=ROUTES)
-def route(request):
-    """Sends small bodies down the routes that wide kernels and large bodies take."""
+@pytest.fixture(scope="module", params=FORCED)
+def every_plan(request):
+    """Gives small bodies the plans of wide kernels and of large bodies."""
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in ROUTES[request.param].items():
+        for name, value in FORCED[request.param].items():
             patch.setattr(f"nlspec.bodies.{name}", value)
         yield

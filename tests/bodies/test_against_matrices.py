@@ -1,4 +1,4 @@
-"""Random small bodies against their dense matrices, on every route."""
+"""Random small bodies against their dense matrices, with every plan."""
 
 import pickle
 
@@ -15,7 +15,7 @@ from nlspec.bodies.body import interior_of
 
 from .common import SIGNED, dense
 
-pytestmark = pytest.mark.usefixtures("route")
+pytestmark = pytest.mark.usefixtures("every_plan")
 
 POSITIVE = [
     Local(),
@@ -106,7 +106,7 @@ def test_solve_recovers_a_field(case, shift, factors):
 @given(bodies(POSITIVE), st.sampled_from([0.1, 50, 1e6]))
 def test_the_steppers_solver_conserves_mass_at_any_tolerance(case, shift):
     B, matrix, inside, _, rng = case
-    A, solve = matrix[np.ix_(inside.ravel(), inside.ravel())], interior_of(B).shifted_solver(shift)
+    A, solve = matrix[np.ix_(inside.ravel(), inside.ravel())], interior_of(B).step_solver(shift)
     source = rng.uniform(size=len(A))
     expected = linalg.solve(shift * np.eye(len(A)) - A, source)
     assert np.abs(solve(source, 1e-12) - expected).max() < 1e-10 * expected.max()

@@ -11,9 +11,10 @@ from scipy.sparse.linalg import eigsh
 
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
+from nlspec.bodies.plan import Plan, Trial
 
 from ..conftest import assert_close
-from .common import SIGNED, centres, disc
+from .common import SIGNED, centres, disc, with_plan
 
 
 @pytest.mark.parametrize("t", [1e-4, 0.01, 0.3, 1e9])
@@ -98,7 +99,7 @@ def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source()
     assert B.solve(f, shift=1e-12)[10:].mean() == pytest.approx(-0.5e12, rel=1e-14)
 
 
-def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused(monkeypatch):
+def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused():
     (x,) = centres((1500,))
     inside = (x > 0.1) & ((x < 0.4) | (x > 0.53))
     B, too_large = (Body(nlspec.Gaussian(0.02), inside, 1, collar=x < 0.1) for _ in range(2))
@@ -106,7 +107,7 @@ def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused(monkeypatch
         assert_close(B.solve(0, 1, shift=shift)[inside], np.ones(inside.sum()), 1e-9)
     assert_close(B.propagate(np.where(inside, x, 1), 1e20)[inside], np.ones(inside.sum()), 1e-10)
 
-    monkeypatch.setattr("nlspec.bodies.routes._AFFORDABLE", 0)
+    with_plan(too_large, Plan("periodic", trial=Trial(math.inf, fallback=None)))
     for shift in 0, -1e-20:
         with pytest.raises(RuntimeError, match=r"joined only by the kernel's tail.*larger shift"):
             too_large.solve(0, 1, shift=shift)

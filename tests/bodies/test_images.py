@@ -3,8 +3,10 @@ import pytest
 
 import nlspec
 from nlspec.bodies.padded import MaskedStencil
+from nlspec.bodies.plan import Plan
 
 from ..conftest import assert_close
+from .common import with_plan
 
 
 @pytest.mark.parametrize("all_held", [True, False])
@@ -18,10 +20,8 @@ def test_images_save_steps_and_keep_the_solution(monkeypatch, rng, all_held):
         return multiply(*args, **kwargs)
 
     monkeypatch.setattr(MaskedStencil, "multiply", counted)
-    monkeypatch.setattr("nlspec.bodies.routes._NARROW", 0)
-    for least_cells in 200, 1000:
-        monkeypatch.setattr("nlspec.bodies.images._LEAST_CELLS", least_cells)
+    for plan in Plan("images", safety=100), Plan("periodic", safety=100):
         B = nlspec.Body(nlspec.Local(), inside, collar=None if all_held else ~inside & (y > -0.5))
         products.append(0)
-        assert_close(B.solve(B(u)), u, 1e-9)
+        assert_close(with_plan(B, plan).solve(B(u)), u, 1e-9)
     assert products[0] < 0.85 * products[1], products

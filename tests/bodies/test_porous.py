@@ -65,7 +65,7 @@ def test_a_constant_passes_a_thin_neck(delta):
     assert np.abs(Body(Algebraic(1, delta), inside, 100, collar=rows == 0).solve(0, 1)[inside] - 1).max() < 2e-9
 
 
-@pytest.mark.usefixtures("route")
+@pytest.mark.usefixtures("every_plan")
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
 @pytest.mark.parametrize("contrast", [1, 1e4, 1e12])
 @pytest.mark.parametrize("absorption", [0, 1e-6])

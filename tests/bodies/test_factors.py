@@ -1,0 +1,43 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy.sparse import linalg
+
+from nlspec import Algebraic, Body, Local
+from nlspec.bodies.body import interior_of
+
+from ..conftest import assert_close
+from .common import dense, disc
+
+
+def test_factors_are_freed_by_the_thread_that_made_them(monkeypatch):
+    """SciPy leaks them otherwise."""
+    made, freed, splu = [], [], linalg.splu
+
+    class Watched:
+        def __init__(self, *args, **kwargs):
+            self.factors = splu(*args, **kwargs)
+            made.append(threading.get_ident())
+
+        def __getattr__(self, name):
+            return getattr(self.factors, name)
+
+        def __del__(self):
+            freed.append(threading.get_ident())
+
+    monkeypatch.setattr(linalg, "splu", Watched)
+    B = Body(Local(), disc(30), 1, collar=~disc(30))
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(B.solve, 1).result()
+    assert made and freed == made
+
+
+def test_a_time_step_s_solver_is_right_before_and_after_it_has_factors(rng):
+    kernel, inside = Algebraic(1, 0.15), disc(16)
+    A = dense(kernel, inside, False)[np.ix_(inside.ravel(), inside.ravel())]
+    solve, source = interior_of(Body(kernel, inside, 1, collar=False)).step_solver(3.0), rng.normal(size=len(A))
+    expected = np.linalg.solve(3 * np.eye(len(A)) - A, source)
+    for _ in range(30):
+        assert_close(solve(source, 1e-11), expected, 1e-9)
+    assert_close(solve(source, 0.1), expected, 1e-13)
