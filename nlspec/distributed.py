@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +22,18 @@ if TYPE_CHECKING:
 __all__ = ["spectrum"]
 
 
-def _chunk(kernel: Kernel, lattice: Lattice, dtype: np.dtype, window: tuple[slice, ...]) -> np.ndarray:
-    return lattice.build(kernel, "eigenvalue", lattice.box(window), dtype)
+@dataclass(frozen=True)
+class _Unbuilt:
+    """A spectrum that builds the windows that are taken from it."""
+
+    kernel: Kernel
+    lattice: Lattice
+    dtype: np.dtype
+    shape = property(lambda self: self.lattice.stored_shape)
+    ndim = property(lambda self: len(self.shape))
+
+    def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
+        return self.lattice.build(self.kernel, "eigenvalue", self.lattice.box(window), self.dtype)
 
 
 def spectrum(
@@ -89,8 +101,11 @@ def spectrum(
             raise ValueError("the sizes do not add up")
     except (ArithmeticError, TypeError, ValueError) as error:
         raise ValueError(f"chunks must be Dask chunks for the shape {lattice.stored_shape}, got {chunks!r}") from error
-    build = functools.partial(_chunk, kernel, lattice, dtype)
+    whole, meta = _Unbuilt(kernel, lattice, dtype), np.empty((0,) * len(sizes), dtype)
+    if getattr(array, "array_expr_enabled", lambda: False)():  # Dask's query planning takes no layers
+        return array.from_array(whole, sizes, meta=meta)
+    build = functools.partial(operator.getitem, whole)
     name, axes = f"spectrum-{base.tokenize(build, sizes)}", tuple(range(len(sizes)))
     # One layer stands for all the chunks, and gives each its window only when it is computed.
     layer = blockwise.blockwise(build, name, axes, layers.ArraySliceDep(sizes), axes, numblocks={})
-    return array.Array(layer, name, sizes, meta=np.empty((0,) * len(sizes), dtype))
+    return array.Array(layer, name, sizes, meta=meta)

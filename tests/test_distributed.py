@@ -31,6 +31,16 @@ def test_no_work_is_done_for_each_chunk():
     assert lazy.npartitions == 2**36 and not lazy.dask.layers[lazy.name].is_materialized()
 
 
+def test_under_query_planning(python):
+    source = """
+        import nlspec
+        kernels = nlspec.Local(), nlspec.Radial(lambda r: 1, 1), nlspec.Radial(lambda r: r, 1)
+        a, b, c = (nlspec.distributed.spectrum(kernel, (8, 6), chunks=4) for kernel in kernels)
+        print(a[3, 0].compute(), (b - c)[1:].max().compute() != 0)
+    """
+    assert python(source, DASK_ARRAY__QUERY_PLANNING="True") == "-9.0 True"
+
+
 def test_errors_come_at_once():
     with pytest.raises(ValueError, match=r"^alpha must"):
         nlspec.distributed.spectrum(nlspec.Algebraic(4, 1), 8)
