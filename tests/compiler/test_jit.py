@@ -47,6 +47,8 @@ def test_disabled_compiler_is_named(python):
     for k in 1.0, [1.0]:
         with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT"):
             nlspec.eigenvalue(k, 1, 1, 1)
+    from nlspec.cli import main
+    assert main("eval 1 -d 1 --alpha 1 --delta 1".split()) == 2
     """
     python(source, NUMBA_DISABLE_JIT="1")
 
