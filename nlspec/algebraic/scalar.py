@@ -21,7 +21,7 @@ import math
 
 from ..compiler.hoisting import embedded, hoistable
 from ..compiler.jit import compiled, inlined, subroutine
-from ..compiler.lanes import any_lane, maximum, minimum, select
+from ..compiler.lanes import any_lane, is_within, maximum, minimum, select
 from ..compiler.tracing import traced
 from ..compiler.values import Mask, Real
 from ..special.bessel import bessel_pair, recurred_pair
@@ -256,8 +256,10 @@ def eigenvalue_in_loop(k: float, alpha: float, delta: float, d: float, rtol: flo
     """
     if not trusted:
         k, alpha, delta, d = nan_off_domain(k, alpha, delta, d)
+    is_number = is_within(k, math.inf)  # a user's ufunc would warn of arithmetic on a NaN
+    k = select(is_number, k, 0.0)
     gammas = _hoisted_gammas(alpha, d) if needs_gammas(k, alpha, delta, d, EIGENVALUE) else no_gammas()
-    return _from_gammas(k, alpha, delta, d, rtol, gammas)
+    return select(is_number, _from_gammas(k, alpha, delta, d, rtol, gammas), math.nan)
 
 
 @subroutine

@@ -20,13 +20,18 @@ from numba.extending import NativeValue, lower_builtin, models, register_model, 
 
 from . import cache
 from .jit import Compiled
+from .lanes import is_within, select
+from .values import Value
 
 # By name, because a user's cache pickles the types, and an unpickled function would not equal the original.
 _functions: dict[str, Compiled] = {}
 
 
 class CompiledCallable:
-    """`function` takes a double and returns one. The `arguments` are numbers and contiguous float64 arrays."""
+    """`function` takes a double and returns one. It is called only for |x| up to the first argument, a double.
+
+    Beyond that the result is NaN. The other `arguments` are numbers, contiguous float64 arrays and CompiledCallables.
+    """
 
     def __init__(self, function: Compiled, arguments: tuple[Any, ...]) -> None:
         # With the digest, a user's cached code from another version of nlspec is never given this version's tables.
@@ -38,7 +43,7 @@ class CompiledCallable:
 class _CallableType(types.Callable):
     def __init__(self, function_name: str, arguments: types.BaseTuple) -> None:
         self.function_name, self.arguments = function_name, arguments
-        super().__init__(name=f"nlspec.Callable[{function_name}]")
+        super().__init__(name=f"nlspec.Callable[{function_name}, {arguments}]")
 
     @property
     def key(self) -> tuple[str, types.BaseTuple]:
@@ -102,7 +107,7 @@ def _from_global(context: BaseContext, builder: ir.IRBuilder, kind: _CallableTyp
     members = [
         _constant_array(context, builder, member_kind, member)
         if isinstance(member, np.ndarray)
-        else context.get_constant(member_kind, member)
+        else context.get_constant_generic(builder, member_kind, member)
         for member_kind, member in zip(kind.arguments, value._arguments, strict=True)
     ]
     return cgutils.make_anonymous_struct(builder, [context.make_tuple(builder, kind.arguments, members)])
@@ -112,11 +117,13 @@ def _from_global(context: BaseContext, builder: ir.IRBuilder, kind: _CallableTyp
 def _call_on_number(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: list[ir.Value]) -> ir.Value:
     code, arguments = call.args[0].code(), cgutils.unpack_tuple(builder, builder.extract_value(values[0], 0))
     context.add_linking_libs([code.library])
-    return context.call_internal(builder, code.fndesc, code.signature, [values[1], *arguments])
-
-
-def _on_only_entry(function: Any, array: np.ndarray) -> float:
-    return function(array[()])
+    # Comparing a NaN sets the processor's flag for invalid operations, of which NumPy warns after a user's ufunc.
+    x = Value(builder, values[1])
+    is_served = is_within(x, Value(builder, arguments[0]))
+    result = context.call_internal(
+        builder, code.fndesc, code.signature, [select(is_served, x, 0.0).machine, *arguments]
+    )
+    return select(is_served, Value(builder, result), np.nan).machine
 
 
 def _on_each_entry(function: Any, array: np.ndarray) -> np.ndarray:
@@ -128,5 +135,5 @@ def _on_each_entry(function: Any, array: np.ndarray) -> np.ndarray:
 
 @lower_builtin(_CallableType, _CallableType, types.Array)
 def _call_on_array(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: list[ir.Value]) -> ir.Value:
-    loop = _on_each_entry if call.args[1].ndim else _on_only_entry
+    loop = _on_each_entry if call.args[1].ndim else lambda function, array: function(array[()])
     return impl_ret_new_ref(context, builder, call.return_type, context.compile_internal(builder, loop, call, values))

@@ -155,6 +155,12 @@ def from_bits(a: Value) -> Value:
 
 
 @traced
+def is_within(x: Real, limit: Real) -> Mask:
+    """|x| ≤ |limit|, by the bits less the sign. Unlike a comparison of doubles, it sets no flag if x is NaN."""
+    return to_bits(x) & (2**63 - 1) <= to_bits(limit) & (2**63 - 1)
+
+
+@traced
 def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
     """Horner's rule, for a tuple of coefficients with the constant first."""
     return functools.reduce(lambda total, coefficient: fused(total, x, coefficient), reversed(coefficients))

@@ -26,6 +26,12 @@ def magnitude_up_to(x: Real, limit: Real) -> Real:
 
 
 @traced
+def nonzero(divisor: Wide) -> Wide:
+    """1 in place of 0, for a quotient that is then discarded. A user's ufunc would still warn of the division."""
+    return Wide(divisor.hi + select(divisor.hi == 0.0, 1.0, 0.0), divisor.lo)
+
+
+@traced
 def nearest_integer(x: Real) -> Real:
     """For |x| < 2^51."""
     return (x + ROUNDER) - ROUNDER
@@ -79,7 +85,7 @@ def log1p_over(u: Wide) -> Wide:
     scale = power_of_two(-exponent)
     reduced = normalized(scaled(u, scale) + exact_sum(scale, -1.0))  # 1 + u = (1 + reduced) 2^exponent
     ratio = _log1p_over_reduced(reduced)
-    return select(exponent == 0.0, ratio, (Wide(*LN2) * exponent + reduced * ratio) / u)
+    return select(exponent == 0.0, ratio, (Wide(*LN2) * exponent + reduced * ratio) / nonzero(u))
 
 
 @traced

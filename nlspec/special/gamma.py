@@ -14,7 +14,7 @@ from ..compiler.tracing import traced
 from ..compiler.values import Real
 from .coefficients import LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q, LANCZOS_SHIFT
 from .compensated import Wide, normalized, rounded, scaled, wide
-from .elementary import exp_parts, log, log1p_over, power_of_two, times_power_of_two
+from .elementary import exp_parts, log, log1p_over, nonzero, power_of_two, times_power_of_two
 
 _LANCZOS = np.array([LANCZOS_P_HIGH, LANCZOS_P_LOW, LANCZOS_Q]).T[::-1].copy()  # the highest power first
 _P_HIGH, _P_LOW, _Q = range(3)  # its columns
@@ -72,7 +72,7 @@ def _shifts_past_poles(x: Wide, z: Real) -> tuple[Wide, Real, Wide, Wide]:
 
 @traced
 def _sum_of_slopes(x: Wide, first_slope: Wide, second_slope: Wide, shifts: Real, step: Wide) -> Wide:
-    return first_slope + select(shifts > 0.0, -second_slope * step / x, second_slope)
+    return first_slope + select(shifts > 0.0, -second_slope * step / nonzero(x), second_slope)
 
 
 @inlined
@@ -94,7 +94,7 @@ def product_and_ratio(x: Wide, log_y: Wide, gammas: GammaPart) -> tuple[Real, Wi
     power, exponent, expm1_ratio = exp_parts(x * rate)
     power = power * factor
     ratio_exponent = select((exponent > 0.0) & (factor.hi != 0.0), exponent, 0.0)
-    ratio = normalized(scaled(power, power_of_two(minimum(exponent, 0.0))) - power_of_two(-ratio_exponent)) / x
+    ratio = normalized(scaled(power, power_of_two(minimum(exponent, 0.0))) - power_of_two(-ratio_exponent)) / nonzero(x)
     near_one = (exponent == 0.0) & (factor.hi == 1.0) & (factor.lo == 0.0)  # subtracting 1 would cancel
     return times_power_of_two(rounded(power), exponent), select(near_one, rate * expm1_ratio, ratio), ratio_exponent
 

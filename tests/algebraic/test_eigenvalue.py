@@ -199,3 +199,12 @@ def test_bad_scalars_and_shapes():
         nlspec.eigenvalue(1.0, 9.0, 1.0, 3)
     with pytest.raises(ValueError, match=r"k \(3,\), alpha \(2,\)"):
         nlspec.eigenvalue([1, 2, 3], [1, 2], 1, 3)
+
+
+def test_a_users_ufunc_does_not_warn_at_round_exponents():
+    ufunc = numba.vectorize(["f8(f8, f8, f8)"])(lambda k, alpha, d: nlspec.eigenvalue(k, alpha, 1.0, d))
+    k, d = np.array([0, 1, 30, 1e4, 1e15, np.nan])[:, None, None], np.array([1, 2, 3, 4, 100])[:, None]
+    alpha = d + np.arange(-8, 2.5, 0.5)
+    with np.errstate(divide="raise", invalid="raise", over="raise"):
+        values = ufunc(k, alpha, d)
+    np.testing.assert_allclose(values, nlspec.eigenvalue(k, alpha, 1, d), rtol=5e-16)

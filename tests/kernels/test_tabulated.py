@@ -144,6 +144,14 @@ def test_in_prange_with_fastmath_as_an_argument_and_in_a_closure():
     assert_array_equal(out, [f(k), f(k), enclosed(k)])
 
 
+@pytest.mark.parametrize("kernel", [Algebraic(1.3, 0.7), Gaussian(0.3), Fractional(0.3), Local(), CONE])
+def test_a_users_ufunc_does_not_warn_at_nan_or_past_k_max(kernel):
+    f, k = kernel.tabulate(1, k_max=30), np.tile([0, -1, 30, -31, 1e7, 1e308, np.inf, np.nan, -np.nan], 8)
+    ufunc = numba.vectorize(["f8(f8)"])(lambda k: f(k))
+    with np.errstate(all="raise"):
+        assert_same_bits(ufunc(k), f(k))
+
+
 def test_it_outlives_nlspecs_tables_and_compiled_code_outlives_it():
     functions = [Algebraic(0.77, 0.7).tabulate(2, 300), Radial(decaying, 0.7).tabulate(2, 300)]
     expected, (f, g) = [one(K) for one in functions], functions
