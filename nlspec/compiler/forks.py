@@ -23,10 +23,15 @@ _IMPORT_PATIENCE = 30.0  # seconds; an import that waits for the forking thread 
 _forking = threading.local()
 
 
-def _another_thread_is_importing() -> bool:
+def imports_under_way() -> dict[str, int | None]:
+    """For each module that is being imported, the identifier of the thread that imports it, if one has begun to."""
     locks = dict(getattr(importlib._bootstrap, "_module_locks", {}))
-    owners = (getattr(lock(), "owner", None) for name, lock in locks.items() if name.partition(".")[0] in _LATE_IMPORTS)
-    return any(owner not in (None, threading.get_ident()) for owner in owners)
+    return {name: getattr(lock(), "owner", None) for name, lock in locks.items()}
+
+
+def _another_thread_is_importing() -> bool:
+    owners = {owner for name, owner in imports_under_way().items() if name.partition(".")[0] in _LATE_IMPORTS}
+    return bool(owners - {None, threading.get_ident()})
 
 
 def _take_locks() -> None:
@@ -55,8 +60,6 @@ def _renew_property_locks() -> None:
             member.lock = threading.RLock()
 
 
-def protect_forks() -> None:
-    """Install the hooks, on systems that fork."""
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=_take_locks, after_in_parent=_release_locks, after_in_child=_release_locks)
-        os.register_at_fork(after_in_child=_renew_property_locks)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_take_locks, after_in_parent=_release_locks, after_in_child=_release_locks)
+    os.register_at_fork(after_in_child=_renew_property_locks)

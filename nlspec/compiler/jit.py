@@ -2,17 +2,19 @@
 
 import contextlib
 import functools
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeAlias
 
 import numba
 import numpy as np
 import numpy.ma  # Numba would import it on meeting its first array, where Ctrl-C could stop it halfway
+from numba.core import entrypoints
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from .cache import attach_cache
-from .forks import protect_forks
+from .forks import imports_under_way
 from .pipeline import Pipeline
 from .waiting import Passes, away_from_signals
 
@@ -23,7 +25,7 @@ class _NoFastMath(set[str]):
     """An empty set of fastmath flags that equals no other.
 
     Numba compiles its implementation of a function such as `abs` once for each set of flags, and callees
-    inherit this one. So nlspec gets implementations of its own, built on the helpers of `_own_helpers`.
+    inherit this one. So nlspec gets implementations of its own, built on `_helpers`.
     """
 
     def __eq__(self, other: object) -> bool:
@@ -39,28 +41,10 @@ class _NoFastMath(set[str]):
 # Left unset, both are inherited from whichever caller compiles first, and fastmath erases compensation terms.
 FLAGS = {"fastmath": _NoFastMath(), "error_model": "numpy"}
 
-# Numba's compiler lock guards these three.
+# Numba compiles a helper, such as complex multiplication, once per process, with the fastmath setting of whoever needs
+# it first. So nlspec's helpers are kept here, apart from the user's. Numba's compiler lock guards these two.
 _helpers: dict[object, object] = {}
 _passes = Passes()
-_is_compiling = False
-
-protect_forks()
-
-
-@contextlib.contextmanager
-def _own_helpers() -> Iterator[None]:
-    """Keep Numba's internal helpers for nlspec apart from those for the user's code.
-
-    Numba compiles a helper, such as complex multiplication, once per process, with the fastmath setting
-    of whoever needs it first.
-    """
-    context = cpu_target.target_context
-    shared = getattr(context, "cached_internal_func", None)
-    context.cached_internal_func = _helpers
-    try:
-        yield
-    finally:
-        context.cached_internal_func = shared
 
 
 @contextlib.contextmanager
@@ -70,21 +54,21 @@ def compiling() -> Iterator[None]:
     It holds Numba's own compiler lock, because a second lock could be taken in the opposite order and
     deadlock. Inside it the user's fastmath has no effect, and a fork waits for the end.
     """
-    global _is_compiling
     with global_compiler_lock:
-        if _is_compiling:
-            yield
-            return
-        with _passes, _own_helpers():
-            _is_compiling = True
+        context = cpu_target.target_context
+        users_helpers = getattr(context, "cached_internal_func", None)
+        with contextlib.nullcontext() if users_helpers is _helpers else _passes:  # it is entered only once
+            context.cached_internal_func = _helpers
             try:
                 yield
             finally:
-                _is_compiling = False
+                context.cached_internal_func = users_helpers
 
 
 def while_compiling(work: Callable[..., Any], *args: object, **kwargs: object) -> Any:
     """`work(*args)` in the setting of `compiling`, where a signal's exception cannot land inside Numba."""
+    if threading.get_ident() in imports_under_way().values():
+        entrypoints.init_all()  # another thread would wait for ever to import an extension that the caller is importing
     task = functools.partial(compiling()(work), *args, **kwargs)
     # A caller that holds the lock is already compiling, and another thread would wait for it for ever.
     return task() if global_compiler_lock.is_locked() else away_from_signals(task)

@@ -101,14 +101,9 @@ class Passes(event.Listener):
         before, now = self._seconds, monotonic()
         if self._last_pass is not None:
             self._seconds, self._last_pass = before + now - self._last_pass, now
-        if before <= _PATIENCE < self._seconds:
-            _announce()
-
-
-def _announce() -> None:
-    outlook = "it will be cached for later runs" if cache.is_saving() else "it cannot be cached here"
-    if is_terminal(sys.stderr):
-        print(f"nlspec: compiling machine code for this processor; {outlook}.", file=sys.stderr, flush=True)
+        if before <= _PATIENCE < self._seconds and is_terminal(sys.stderr):
+            outlook = "it will be cached for later runs" if cache.is_saving() else "it cannot be cached here"
+            print(f"nlspec: compiling machine code for this processor; {outlook}.", file=sys.stderr, flush=True)
 
 
 def is_terminal(stream: Any) -> bool:

@@ -189,3 +189,13 @@ def test_a_long_compile_is_announced_once_on_a_terminal(monkeypatch, terminal, s
     for _ in range(2):
         compiled(lambda x: x)(1)
     assert stream.getvalue() == (f"nlspec: compiling machine code for this processor; {ending}" if ending else "")
+
+
+def test_a_numba_extension_that_calls_nlspec_while_it_is_imported(python, tmp_path):
+    (tmp_path / "extension-1.dist-info").mkdir()
+    (tmp_path / "extension-1.dist-info" / "METADATA").write_text("Name: extension\nVersion: 1\n")
+    (tmp_path / "extension-1.dist-info" / "entry_points.txt").write_text("[numba_extensions]\ninit = extension:init\n")
+    (tmp_path / "extension.py").write_text(
+        "import nlspec\ndef init(): print('ready')\nprint(nlspec.eigenvalue(2, 3, 1, 1))\n"
+    )
+    assert python("import extension", PYTHONWARNINGS="error").split() == ["ready", "-4.0"]
