@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numba.core import caching, codegen, compiler, sigutils
 from numba.core.base import BaseContext
+from numba.core.runtime import rtsys
 from numba.core.typing import Signature
 
 from . import storage
@@ -112,7 +113,9 @@ class DiskCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
         payload = content[_CHECKSUM_SIZE:]
         if content[:_CHECKSUM_SIZE] != _checksum(entry, payload):
             return None
-        context.refresh()
+        # Numba's own cache refreshes the context here, which imports the whole compiler and takes ten times as long.
+        if b"NRT_" in payload:  # the code calls Numba's allocator, whose symbols must be known before it is loaded
+            rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Signature, code: compiler.CompileResult) -> None:

@@ -44,12 +44,6 @@ def calls(size):
         "Kernel.eigenvalue": lambda: [kernel.eigenvalue(k, 3) for kernel in (KERNEL, *OTHER_KERNELS)],
         "peridynamic_eigenvalues": lambda: nlspec.peridynamic_eigenvalues(few, 1.3, 0.2, 3, mu=1, lam=2),
         "drummond_approximants": lambda: nlspec.drummond_approximants(1, 1, 8, 5),
-        "ufuncs.eigenvalue": lambda: nlspec.ufuncs.eigenvalue(few, alpha, 0.2, 3),
-        "ufuncs.maclaurin": lambda: nlspec.ufuncs.maclaurin(few, 1.3, 0.01, 3),
-        "ufuncs.asymptotic": lambda: nlspec.ufuncs.asymptotic(few + 200, 1.3, 0.2, 3),
-        "ufuncs.gamma_ratio": lambda: nlspec.ufuncs.gamma_ratio(alpha, 1, 2),
-        "ufuncs.lommel_s": lambda: nlspec.ufuncs.lommel_s(0.3, 1.2, few + 30),
-        "ufuncs.drummond": lambda: nlspec.ufuncs.drummond(0.3, 1.2, few + 30),
         "Laplacian": lambda: (1 - nlspec.Laplacian(KERNEL, grid)).solve(u),
         "Multiplier": lambda: nlspec.Multiplier(np.hypot, grid)(u),
         "Convolution": lambda: nlspec.Convolution(KERNEL, grid)(u),
@@ -66,6 +60,13 @@ def calls(size):
         "sphere_spectrum": lambda: [nlspec.sphere_spectrum(kernel, grid[0]) for kernel in (KERNEL, OTHER_KERNELS[2])],
         "reference.eigenvalue": lambda: nlspec.reference.eigenvalue(2, 1.3, 0.2, 3),
         "distributed.spectrum": lambda: nlspec.distributed.spectrum(KERNEL, lattice).compute(scheduler="synchronous"),
+        # These come last because they always compile, and all the above must load without the compiler's set-up.
+        "ufuncs.eigenvalue": lambda: nlspec.ufuncs.eigenvalue(few, alpha, 0.2, 3),
+        "ufuncs.maclaurin": lambda: nlspec.ufuncs.maclaurin(few, 1.3, 0.01, 3),
+        "ufuncs.asymptotic": lambda: nlspec.ufuncs.asymptotic(few + 200, 1.3, 0.2, 3),
+        "ufuncs.gamma_ratio": lambda: nlspec.ufuncs.gamma_ratio(alpha, 1, 2),
+        "ufuncs.lommel_s": lambda: nlspec.ufuncs.lommel_s(0.3, 1.2, few + 30),
+        "ufuncs.drummond": lambda: nlspec.ufuncs.drummond(0.3, 1.2, few + 30),
     }
 
 
