@@ -28,6 +28,8 @@ MEMORY = [
     "nlspec.spectrum(kernel, (n, n, n))",
     "nlspec.Laplacian(kernel, (n, n, n))",
     "nlspec.Multiplier(lambda a, b, c: np.cos(a + b + c), (n, n, n))",
+    "nlspec.Laplacian(kernel, (n, n, n)).map(np.exp)",
+    "nlspec.Peridynamic(kernel, (n, n, n), mu=1, lam=2)",
     "nlspec.Body(kernel, np.ones((n, n, n), bool)).solve(1)",
 ]
 

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from ..compiler.storage import ignoring_file_errors, read
 
 _PROC = Path("/proc")
+_ALWAYS_FITS = 2**26  # bytes; for less, asking the system would take a noticeable share of the time
 
 
 def _text(path: Path) -> str:
@@ -81,3 +82,13 @@ def in_units(count: int) -> str:
     if count.bit_length() > 1000:  # no float holds it
         return f"2^{count.bit_length() - 1} bytes"
     return f"{count / 1024**power:.4g} {units[power]}"
+
+
+def fits(count: int) -> bool:
+    """Whether this many more bytes can be had."""
+    return count <= _ALWAYS_FITS or count <= available_bytes()
+
+
+def require(count: int, work: str) -> None:
+    if not fits(count):
+        raise MemoryError(f"{work} takes about {in_units(count)}, more memory than is available; use fewer points")

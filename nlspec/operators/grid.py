@@ -21,6 +21,7 @@ from ..frontend import checks, released
 from ..kernels.base import Kernel, Symbol
 from ..spectra.lattice import Lattice
 
+Indices: TypeAlias = tuple[np.ndarray, ...]  # some modes: their indices along each axis, shaped to broadcast
 Layout: TypeAlias = Literal["full", "half", "folded"]
 Shape: TypeAlias = int | Sequence[int]
 Boundary: TypeAlias = str | Sequence[str]
@@ -149,9 +150,13 @@ class Grid:
         """Each axis's |k| over its Nyquist wavenumber π/spacing, correctly rounded and shaped likewise."""
         return [2 * np.abs(m) / size for m, size in zip(self.mode_numbers(layout), self._lattice.shape, strict=True)]
 
-    def to_half(self, full: np.ndarray) -> np.ndarray:
-        """The part of a full layout that the half layout keeps."""
-        return np.ascontiguousarray(full[tuple(slice(len(indices)) for indices in self._lattice_indices("half"))])
+    def shape_of(self, layout: Layout) -> tuple[int, ...]:
+        return tuple(map(len, self._lattice_indices(layout)))
+
+    def opposite(self, indices: Indices) -> Indices:
+        """Where the full layout holds -k, for the k at these indices."""
+        periodic = self.axes_with("periodic")
+        return tuple(-indices[axis] % self.shape[axis] if axis in periodic else indices[axis] for axis in self.axes)
 
     def to_full(self, half: np.ndarray) -> np.ndarray:
         """The full layout of values whose entry at -k is the conjugate of that at k."""
@@ -166,7 +171,7 @@ class Grid:
         if len(self.axes_with("periodic")) < 2:
             return np.empty((0, 2), np.int64)
         *others, halved = self.axes_with("periodic")
-        shape, size = tuple(map(len, self._lattice_indices("half"))), self.shape[halved]
+        shape, size = self.shape_of("half"), self.shape[halved]
         indices = [np.arange(count) for count in shape]
         indices[halved] = np.array([0] if size % 2 else [0, size // 2])  # the modes that are their own opposites
         modes = np.ravel_multi_index(np.ix_(*indices), shape)

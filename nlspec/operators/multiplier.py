@@ -41,8 +41,8 @@ class Multiplier(OnGrid, Diagonalizable):
     ----------
     symbol : callable
         `symbol(k0, k1, ...)` takes one read-only array for each axis, all of one shape, and returns the real or
-        complex eigenvalues in that shape. It is called a few times, here and never later, and not only at the
-        grid's own modes. The Nyquist mode of a periodic axis is a cosine, and gets the mean of the values at ±k.
+        complex eigenvalues in that shape. It is called here and never later, on blocks of modes if it is elementwise,
+        and not only at the grid's own. The Nyquist mode of a periodic axis is a cosine, and gets the mean at ±k.
     shape : int or sequence of int
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
@@ -287,7 +287,7 @@ class Multiplier(OnGrid, Diagonalizable):
         Parameters
         ----------
         f : callable
-            An elementwise function of a read-only array. It is called twice, the second time at nearby values.
+            An elementwise function of a read-only array. It is called on blocks of eigenvalues, and at nearby values.
 
         Returns
         -------

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from ..algebraic.peridynamic import longitudinal_eigenvalue
 from ..compiler.threads import loop
-from ..frontend import checks, released
+from ..frontend import checks, memory, released
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
 from ..kernels.base import Kernel
@@ -35,6 +35,8 @@ from .vector import derivative_wavenumbers
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
+
+_BYTES_PER_MODE = 100  # the peak of the set-up, for each mode of the folded layout
 
 
 class _Directions(NamedTuple):
@@ -165,6 +167,7 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         )
         self._name = f"Peridynamic({kernel}, {grid.shape}, {grid.lengths}, mu={mu}, lam={lam})"
 
+        memory.require(_BYTES_PER_MODE * math.prod(grid.shape_of("folded")), f"a Peridynamic of shape {grid.shape}")
         k = grid.wavenumbers("folded")
         k_squared = _squared_norm(k)
         transverse, scalar = grid.symbol(kernel, "transverse", "folded"), grid.symbol(kernel, "eigenvalue", "folded")

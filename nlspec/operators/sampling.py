@@ -1,51 +1,129 @@
-"""Turns a user's function, of the wavevector or of an operator's eigenvalues, into a symbol on a grid."""
+"""Turns a user's function, of the wavevector or of an operator's eigenvalues, into a symbol on a grid.
 
+A large grid is sampled in blocks, so that the function's temporary arrays and ours stay small beside the result.
+"""
+
+import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
-from .grid import Grid, at_opposite_modes
+from ..frontend import checks, memory
+from ..spectra.lattice import blocks
+from .grid import Grid, Indices
 from .singular import first_mode, zero_to_rounding
-from .symbol import GridSymbol, checked_symbol, require_finite
+from .symbol import BLOCK, GridSymbol, checked_symbol, require_finite
 
 _NUDGE = 2.0**-20  # the relative step of the difference quotient that measures a function's sensitivity
+_PROBE_SIZE = 4096  # modes on which a function shows whether it may be called in blocks
+_BYTES_IN_BLOCKS, _BYTES_AT_ONCE = 18, 64  # the most that a real symbol takes for each mode
+
+_Values: TypeAlias = Callable[[Indices], np.ndarray]
 
 
 def _name_of(function: Callable[..., ArrayLike]) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def _evaluate(label: str, function: Callable[..., ArrayLike], arguments: Sequence[np.ndarray]) -> np.ndarray:
-    """The function's values as a new array of doubles. It gets read-only arguments of one shape."""
-    shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
-    result = function(*(np.broadcast_to(argument, shape) for argument in arguments))
-    values = checks.number_array(f"the result of {label}", result)
-    if values.shape not in ((), shape):
-        raise ValueError(f"{label} must return a number or the shape of its arguments, {shape}, got {values.shape}")
-    values = np.array(np.broadcast_to(values, shape), complex if np.iscomplexobj(values) else float, order="C")
-    if isinstance(result, np.ma.MaskedArray):
-        values[np.ma.getmaskarray(result)] = np.nan
-    return values
+def _indices(window: Sequence[slice]) -> Indices:
+    return np.ix_(*(np.arange(cut.start, cut.stop, cut.step) for cut in window))
 
 
-def _rounding_scale(values: np.ndarray, nudged_values: np.ndarray) -> np.ndarray:
+def _gathered(values_at: _Values, shape: tuple[int, ...]) -> np.ndarray:
+    """A new array of the values at all indices. It is complex if any block is."""
+    result = np.empty(shape)
+    for window in blocks(shape, BLOCK):
+        values = values_at(_indices(window))
+        if np.iscomplexobj(values) and np.isrealobj(result):
+            memory.require(4 * result.nbytes, f"a complex symbol of shape {shape}")
+            result = result.astype(complex)
+        result[window] = values
+    return result
+
+
+class _Sampler:
+    """A user's function on an array of modes, whose `arguments` at some indices are given by a function."""
+
+    def __init__(
+        self,
+        label: str,
+        function: Callable[..., ArrayLike],
+        arguments: Callable[[Indices], Sequence[np.ndarray]],
+        shape: tuple[int, ...],
+    ) -> None:
+        self._label, self._function, self._arguments, self._shape = label, function, arguments, shape
+        self._in_blocks = math.prod(shape) > BLOCK and self._is_elementwise()
+        needed = math.prod(shape) * (_BYTES_IN_BLOCKS if self._in_blocks else _BYTES_AT_ONCE)
+        memory.require(needed, f"sampling {label} at {math.prod(shape)} modes")
+
+    def _call(self, factors: Sequence[float], indices: Indices) -> np.ndarray:
+        """The function gets read-only arguments of one shape."""
+        arguments = [factor * part for factor, part in zip(itertools.cycle(factors), self._arguments(indices))]
+        shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+        result = self._function(*(np.broadcast_to(argument, shape) for argument in arguments))
+        values = checks.number_array(f"the result of {self._label}", result)
+        if values.shape not in ((), shape):
+            raise ValueError(
+                f"{self._label} must return a number or the shape of its arguments, {shape}, got {values.shape}"
+            )
+        values = np.array(np.broadcast_to(values, shape), complex if np.iscomplexobj(values) else float, order="C")
+        if isinstance(result, np.ma.MaskedArray):
+            values[np.ma.getmaskarray(result)] = np.nan
+        return values
+
+    def _is_elementwise(self) -> bool:
+        """Whether some modes get the same values alone as among others. With k / k.max(), or a table, they do not."""
+        count = max(4, round(_PROBE_SIZE ** (1 / len(self._shape))))
+        spread = [np.arange(0, size, -(-size // count)) for size in self._shape]
+        inner = tuple(slice(1, max(2, len(indices) // 3)) if len(indices) > 1 else slice(1) for indices in spread)
+        try:
+            among_others = self._call([1], np.ix_(*spread))[inner]
+            alone = self._call([1], np.ix_(*(indices[cut] for indices, cut in zip(spread, inner, strict=True))))
+        except (ValueError, IndexError, AssertionError):  # it expects the whole grid; any real error recurs there
+            return False
+        return np.array_equal(among_others, alone, equal_nan=True)
+
+    def scaled(self, *factors: float) -> _Values:
+        """The values with the arguments multiplied by one factor, or each by its own."""
+        if self._in_blocks:
+            return functools.partial(self._call, factors)
+        return self._call(factors, _indices([slice(0, size) for size in self._shape])).__getitem__
+
+
+def _rounding_scale(values_at: _Values, nudged_at: _Values, indices: Indices) -> np.ndarray:
     """A function inherits the rounding of its argument, in proportion to its sensitivity to that argument."""
-    sensitivity = np.abs(nudged_values - values) / _NUDGE
+    values = values_at(indices)
+    sensitivity = np.abs(nudged_at(indices) - values) / _NUDGE
     return np.abs(values) + np.where(np.isfinite(sensitivity), sensitivity, 0)
 
 
-def _from_full_layout(grid: Grid, values: np.ndarray, rounding_scale: np.ndarray, name: str) -> GridSymbol:
-    """The symbol, which keeps real fields real if m(-k) = conj(m(k)) to rounding."""
+def _symmetric_half(grid: Grid, values: np.ndarray, half_scale: np.ndarray) -> np.ndarray | None:
+    """The half layout of values for which m(-k) = conj(m(k)) to rounding, and else None."""
     periodic = grid.axes_with("periodic")
-    asymmetry = at_opposite_modes(values, periodic).conj() - values
-    if not zero_to_rounding(asymmetry, rounding_scale + at_opposite_modes(rounding_scale, periodic)).all():
-        return checked_symbol(grid, values, rounding_scale, False, name)
-    values = grid.to_half(values + asymmetry / 2)
     # Real coefficients, which a grid without a periodic axis has, can only take real factors.
-    return checked_symbol(grid, values if periodic else values.real, grid.to_half(rounding_scale), True, name)
+    if not periodic and np.isrealobj(values):
+        return values
+    half = np.empty(half_scale.shape, values.dtype if periodic else float)
+    for window in blocks(half.shape, BLOCK):
+        asymmetry = values[grid.opposite(_indices(window))].conj() - values[window]
+        if not zero_to_rounding(asymmetry, 2 * half_scale[window]).all():
+            return None
+        mean = values[window] + asymmetry / 2
+        half[window] = mean if periodic else mean.real
+    return half
+
+
+def _from_full_layout(grid: Grid, values: np.ndarray, scale_at: _Values, name: str) -> GridSymbol:
+    """The symbol, in the half layout if it keeps real fields real."""
+    rounding_scale = _gathered(scale_at, grid.shape_of("half"))
+    if (half := _symmetric_half(grid, values, rounding_scale)) is not None:
+        return checked_symbol(grid, half, rounding_scale, True, name, copy=False)
+    del rounding_scale  # it would add a quarter to the peak
+    return checked_symbol(grid, values, _gathered(scale_at, grid.shape), False, name, copy=False)
 
 
 def from_wavevector_function(grid: Grid, function: Callable[..., ArrayLike]) -> GridSymbol:
@@ -61,34 +139,43 @@ def from_wavevector_function(grid: Grid, function: Callable[..., ArrayLike]) -> 
         )
     name = _name_of(function)
     nyquist_axes = [axis for axis in grid.axes_with("periodic") if grid.shape[axis] % 2 == 0]
-    numbers = [m.ravel() for m in grid.mode_numbers("full")]
-    for axis in nyquist_axes:
-        numbers[axis] = np.append(numbers[axis], grid.shape[axis] // 2)
+    shape = tuple(grid.shape[axis] + (axis in nyquist_axes) for axis in grid.axes)  # the mode +n/2 is appended
 
-    def sample(factors: Sequence[float]) -> np.ndarray:
-        k = (m * factor * unit for m, factor, unit in zip(numbers, factors, grid.units, strict=True))
-        return _evaluate("symbol", function, np.ix_(*k))
+    def numbers(indices: Indices) -> list[np.ndarray]:
+        return [
+            np.where(i == size, size // 2, (i + size // 2) % size - size // 2)
+            if boundary == "periodic"
+            else i + (boundary == "odd")
+            for i, size, boundary in zip(indices, grid.shape, grid.boundary, strict=True)
+        ]
 
-    values = sample([1] * len(numbers))
-    require_finite(values, numbers, name)
-    rounding_scale = _rounding_scale(values, sample([1 - _NUDGE] * len(numbers)))
+    def wavevectors(indices: Indices) -> list[np.ndarray]:
+        return [m * unit for m, unit in zip(numbers(indices), grid.units, strict=True)]
+
+    sampler = _Sampler("symbol", function, wavevectors, shape)
+    values_at = sampler.scaled(1)
+    values = _gathered(lambda indices: require_finite(values_at(indices), numbers(indices), name), shape)
+    scale_at = functools.partial(_rounding_scale, values_at, sampler.scaled(1 - _NUDGE))
 
     # The cosines and sines of a reflected axis are eigenfunctions only if the symbol is even along it.
     reflections = itertools.product(*((1,) if kind == "periodic" else (1, -1) for kind in grid.boundary))
     for signs in itertools.islice(reflections, 1, None):
-        reflected = sample(signs)
-        uneven = ~zero_to_rounding(reflected - values, 2 * rounding_scale)
-        if uneven.any():
-            axis = signs.index(-1)
-            raise ValueError(
-                f"symbol must be even in k{axis}, since axis {axis} has the boundary {grid.boundary[axis]!r}, got "
-                f"{values[uneven][0]} at mode {first_mode(uneven, numbers)} and {reflected[uneven][0]} at its "
-                "mirror image"
-            )
+        reflected_at = sampler.scaled(*signs)
+        for window in blocks(shape, BLOCK):
+            indices = _indices(window)
+            own, reflected = values[window], reflected_at(indices)
+            if (own != reflected).any() and (uneven := ~zero_to_rounding(reflected - own, 2 * scale_at(indices))).any():
+                axis = signs.index(-1)
+                raise ValueError(
+                    f"symbol must be even in k{axis}, since axis {axis} has the boundary {grid.boundary[axis]!r}, "
+                    f"got {own[uneven][0]} at mode {first_mode(uneven, numbers(indices))} and "
+                    f"{reflected[uneven][0]} at its mirror image"
+                )
 
     for axis in nyquist_axes:
-        values, rounding_scale = (_merge_nyquist(array, axis) for array in (values, rounding_scale))
-    return _from_full_layout(grid, values, rounding_scale, name)
+        values = _merge_nyquist(values, axis)
+    values = np.ascontiguousarray(values)
+    return _from_full_layout(grid, values, scale_at, name)
 
 
 def _merge_nyquist(array: np.ndarray, axis: int) -> np.ndarray:
@@ -102,8 +189,8 @@ def mapped(symbol: GridSymbol, function: Callable[[np.ndarray], ArrayLike]) -> G
     """The symbol whose eigenvalues are `function` of another's."""
     if not callable(function):
         raise TypeError(f"f must be a function of an array of eigenvalues, got {checks.shown(function)}")
-    name, eigenvalues = f"{symbol.name}.map({_name_of(function)})", symbol.expand(symbol.values, "full")
-    values = _evaluate("f", function, [eigenvalues])
-    require_finite(values, symbol.grid.mode_numbers("full"), name)
-    rounding_scale = _rounding_scale(values, _evaluate("f", function, [eigenvalues * (1 - _NUDGE)]))
-    return _from_full_layout(symbol.grid, values, rounding_scale, name)
+    grid, name = symbol.grid, f"{symbol.name}.map({_name_of(function)})"
+    sampler = _Sampler("f", function, lambda indices: [symbol.in_full_layout(indices)], grid.shape)
+    values_at = sampler.scaled(1)
+    scale_at = functools.partial(_rounding_scale, values_at, sampler.scaled(1 - _NUDGE))
+    return _from_full_layout(grid, _gathered(values_at, grid.shape), scale_at, name)

@@ -5,15 +5,20 @@ NumPy's floating-point errors ignored.
 """
 
 import functools
+import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import Grid, Layout
+from ..frontend import memory
+from ..spectra.lattice import blocks
+from .grid import Grid, Indices, Layout
 from .singular import first_mode, zero_to_rounding
 
+BLOCK = 2**15  # modes that are handled at once, so that temporary arrays stay in the processor's cache
+_ARRAYS_IN_ARITHMETIC = 5  # the most that one operation holds at once
 _LONGEST_NAME = 240  # an operator that is built in a loop would otherwise double its name at every turn
 # Rounding scales add up as if every error were the worst, so in a loop they would outgrow any value, and every mode
 # would count as singular. They are therefore kept within this factor of the values.
@@ -54,6 +59,16 @@ class GridSymbol:
         """The values in their own layout or the full one."""
         return self.values if layout == self.layout else self._full_values
 
+    def in_full_layout(self, indices: Indices) -> np.ndarray:
+        """`laid_out("full")[indices]`, without making the whole array."""
+        periodic = self.grid.axes_with("periodic")
+        if self.layout == "full" or not periodic:
+            return self.values[indices]
+        is_missing = indices[periodic[-1]] >= self.values.shape[periodic[-1]]
+        pairs = zip(self.grid.opposite(indices), indices, strict=True)
+        stored = self.values[tuple(np.where(is_missing, opposite, own) for opposite, own in pairs)]
+        return np.where(is_missing, stored.conj(), stored) if np.iscomplexobj(stored) else stored
+
     @functools.cached_property
     def singular(self) -> np.ndarray:
         """Where the values are zero to rounding."""
@@ -65,30 +80,43 @@ class GridSymbol:
         return np.divide(1, self.values, out=np.zeros_like(self.values), where=~self.singular)
 
 
-def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name: str) -> None:
+def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name: str) -> np.ndarray:
     broken = ~np.isfinite(values)
     if broken.any():
         raise ValueError(
             f"an operator's eigenvalues must be finite, got {values[broken][0]} "
             f"at mode {first_mode(broken, mode_numbers)} of {name}"
         )
+    return values
+
+
+def _limit_cancellation(values: np.ndarray, rounding_scale: np.ndarray) -> None:
+    """Keep the scale within `_MOST_CANCELLATION` of the values, in place."""
+    windows = list(blocks(values.shape, BLOCK))
+    if all(zero_to_rounding(values[window], rounding_scale[window]).all() for window in windows):
+        return
+    largest = max(np.abs(values[window]).max() for window in windows)
+    for window in windows:
+        sizes, scale = np.abs(values[window]), np.abs(rounding_scale[window])
+        # A singular mode has no size of its own, so the largest stands in.
+        limit = _MOST_CANCELLATION * np.where(zero_to_rounding(sizes, scale), largest, sizes)
+        rounding_scale[window] = np.minimum(scale, limit)
 
 
 def checked_symbol(
-    grid: Grid, values: np.ndarray, rounding_scale: np.ndarray, keeps_real: bool, name: str
+    grid: Grid, values: np.ndarray, rounding_scale: np.ndarray, keeps_real: bool, name: str, *, copy: bool = True
 ) -> GridSymbol:
-    """A symbol with finite values and a name of bounded length."""
+    """A symbol with finite values and a name of bounded length. Without `copy`, it overwrites `rounding_scale`."""
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 2]} ... {name[-_LONGEST_NAME // 2 :]}"
     if keeps_real and np.iscomplexobj(values) and not values.imag.any():  # such as the square of i k
         values = values.real
-    sizes, singular = np.abs(values), zero_to_rounding(values, rounding_scale)
-    if not singular.all():  # a singular mode has no size of its own, so the largest stands in
-        limit = _MOST_CANCELLATION * np.where(singular, sizes.max(), sizes)
-        rounding_scale = np.minimum(np.abs(rounding_scale), limit)
-    symbol = GridSymbol(grid, np.ascontiguousarray(values), rounding_scale, keeps_real, name)
-    require_finite(values, grid.mode_numbers(symbol.layout), name)
-    return symbol
+    if not np.isfinite(values).all():
+        require_finite(values, grid.mode_numbers("half" if keeps_real else "full"), name)
+    if copy:
+        rounding_scale = np.array(np.broadcast_to(rounding_scale, values.shape), order="C")
+    _limit_cancellation(values, rounding_scale)
+    return GridSymbol(grid, np.ascontiguousarray(values), rounding_scale, keeps_real, name)
 
 
 def constant(grid: Grid, number: numbers.Complex | complex) -> GridSymbol:
@@ -99,12 +127,18 @@ def constant(grid: Grid, number: numbers.Complex | complex) -> GridSymbol:
     return GridSymbol(grid, np.array(value), np.array(abs(value)), isinstance(value, float), repr(value))
 
 
+def _require_room(grid: Grid, layout: Layout, dtype: np.dtype) -> None:
+    size = math.prod(grid.shape_of(layout)) * dtype.itemsize
+    memory.require(_ARRAYS_IN_ARITHMETIC * size, f"arithmetic with an operator of shape {grid.shape}")
+
+
 def combined(left: GridSymbol, sign: str, right: GridSymbol) -> GridSymbol:
     """`left sign right`, for one of the signs + - * @ /."""
     if left.grid != right.grid:
         raise ValueError(f"operators must share one grid, got {left.grid} and {right.grid}")
     keeps_real = left.keeps_real and right.keeps_real
     layout: Layout = "half" if keeps_real else "full"
+    _require_room(left.grid, layout, np.result_type(left.values, right.values))
     a, b = (one.expand(one.values, layout) for one in (left, right))
     a_scale, b_scale = (one.expand(np.abs(one.rounding_scale), layout) for one in (left, right))
     if sign in "+-":
@@ -116,11 +150,14 @@ def combined(left: GridSymbol, sign: str, right: GridSymbol) -> GridSymbol:
         rounding_scale = np.maximum(a_scale, np.abs(values) * b_scale) / np.abs(b)
     else:
         values, rounding_scale = a * b, np.maximum(np.abs(a) * b_scale, np.abs(b) * a_scale)
-    return checked_symbol(left.grid, values, rounding_scale, keeps_real, f"({left.name} {sign} {right.name})")
+    return checked_symbol(
+        left.grid, values, rounding_scale, keeps_real, f"({left.name} {sign} {right.name})", copy=False
+    )
 
 
 def power(symbol: GridSymbol, exponent: float) -> GridSymbol:
     """The principal power. A real operator has no fractional power where its eigenvalue is negative."""
+    _require_room(symbol.grid, symbol.layout, symbol.values.dtype)
     base = np.where(symbol.singular, 0, symbol.values) if exponent < 0 else symbol.values
     if exponent % 1:
         negative = (base.imag == 0) & (base.real < 0)
@@ -131,4 +168,4 @@ def power(symbol: GridSymbol, exponent: float) -> GridSymbol:
     # A power keeps the relative error of its base, up to a modest factor.
     relative_scale = np.where((base == 0) | (exponent == 0), 1, np.abs(symbol.rounding_scale) / np.abs(base))
     name = f"({symbol.name} ** {exponent:g})"
-    return checked_symbol(symbol.grid, values, np.abs(values) * relative_scale, symbol.keeps_real, name)
+    return checked_symbol(symbol.grid, values, np.abs(values) * relative_scale, symbol.keeps_real, name, copy=False)

@@ -21,7 +21,6 @@ __all__ = ["spectrum"]
 _MAX_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32  # NumPy's own limit
 _MAX_SIZE = 2**52  # indices are exact in doubles
 _LENGTH_RANGE = 1e-100, 1e100  # k² neither overflows nor underflows
-_ALWAYS_FITS = 2**26  # bytes; for less, asking the system would take a noticeable share of the time
 _BLOCK = 2**22  # values
 _COPIED_BLOCK = 2**18  # values that are built at once for an `out` that takes them by copying
 
@@ -117,7 +116,7 @@ class Lattice:
 
 def _allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size <= _ALWAYS_FITS or size <= memory.available_bytes():
+    if memory.fits(size):
         with contextlib.suppress(MemoryError, ValueError):
             return np.empty(shape, dtype)
     raise MemoryError(

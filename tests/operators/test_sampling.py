@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from nlspec import Gradient, Laplacian, Multiplier
+from nlspec import Gradient, Laplacian, Multiplier, Peridynamic
+from nlspec.frontend import memory
 
-from ..conftest import assert_close
+from ..conftest import assert_close, wavevectors
 from .common import KERNEL, by_extension, grids, matrix_of
 
 # Each with whether it keeps real fields real. `odd` is made of the periodic components of k, and `even` of all.
@@ -83,3 +84,56 @@ def test_map(rng):
 def test_bad_input(action, error, message):
     with pytest.raises(error, match=message):
         action()
+
+
+@pytest.mark.parametrize("shape", [(200, 180), (181, 183), (40_000,), (2, 20_001)])
+def test_a_large_grid_is_sampled_in_blocks(shape):
+    sizes, k = [], wavevectors(shape)
+    is_nyquist = 2 * np.abs(k[0]) == shape[0]
+
+    def symbol(*k):
+        sizes.append(k[0].size)
+        return 1j * k[0] - k[-1] ** 2
+
+    A = Multiplier(symbol, shape)
+    expected = 1j * np.where(is_nyquist, 0, k[0]) - k[-1] ** 2
+    assert max(sizes) < np.prod(shape) and A(np.ones(shape)).dtype == float
+    assert_allclose(A.eigenvalues, expected, rtol=1e-15)
+    assert_allclose(A.map(lambda m: m * m).eigenvalues, expected**2, rtol=1e-15)
+    assert_allclose(A.map(np.imag).eigenvalues, expected.imag, rtol=1e-15)
+    assert_allclose(A.map(lambda m: np.emath.sqrt(m.real + 50)).eigenvalues, np.emath.sqrt(expected.real + 50))
+
+
+def without_the_mean(k0, k1):
+    squares = k0**2 + k1**2
+    squares[0, 0] = 1
+    return 1 / squares
+
+
+@pytest.mark.parametrize(
+    "symbol",
+    [
+        lambda k0, k1: np.exp(-36 * (k0 / k0.max()) ** 36),
+        lambda k0, k1: np.abs(k1) < 2 / 3 * np.abs(k1).max(),
+        lambda k0, k1: np.exp(-(k0**2)) / np.exp(-(k0**2)).sum(),
+        lambda k0, k1: k0**2 * np.ones((201, 203)),
+        without_the_mean,
+    ],
+)
+def test_a_function_of_the_whole_grid_gets_it(symbol):
+    assert_allclose(Multiplier(symbol, (201, 203)).eigenvalues, symbol(*wavevectors((201, 203))), rtol=1e-14)
+    L = Laplacian(KERNEL, (201, 203))
+    assert_allclose(L.map(lambda m: m / m.min()).eigenvalues, L.eigenvalues / L.eigenvalues.min(), rtol=1e-15)
+
+
+def test_what_would_not_fit_is_refused_at_once(monkeypatch):
+    L = Laplacian(KERNEL, (64, 64))
+    monkeypatch.setattr(memory, "fits", lambda count: count < 30_000)
+    for call in lambda: L.map(np.exp), lambda: 1 - L, lambda: L**2:
+        with pytest.raises(MemoryError, match="more memory than is available"):
+            call()
+    for shape in (2**14,) * 3, 2**40:
+        with pytest.raises(MemoryError, match=r"symbol .* TiB"):
+            Multiplier(lambda *k: k[0], shape)
+        with pytest.raises(MemoryError, match=r"Peridynamic .* TiB"):
+            Peridynamic(KERNEL, shape, mu=1, lam=1)
