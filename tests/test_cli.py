@@ -41,6 +41,7 @@ def run(capsys, tmp_path, monkeypatch):
         ("--kernel logarithmic --delta 1", nlspec.Logarithmic(1)),
         ("--kernel shell --delta 1", nlspec.Shell(1)),
         ("--kernel fractional --s 0.5", nlspec.Fractional(0.5)),
+        ("--kernel fractional --s 0.5 --delta 2", nlspec.Fractional(0.5, 2)),
         ("--kernel tempered --alpha 2.5 --scale 0.3", nlspec.Tempered(2.5, 0.3)),
         ("--kernel local", nlspec.Local()),
     ],

@@ -3,43 +3,22 @@
 from __future__ import annotations
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebraic import domain
-from ..compiler.jit import read_only
-from ..compiler.threads import Loop
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import Operand, elementwise
-from .tabulated import Evaluator, Tabulated, plain_float
-
-# The functions of |k| that a kernel defines. Each is the average, with the weight ρ(r) r^(d+1), of the same
-# function for the shell of radius r.
-#   eigenvalue   λ, of nonlocal diffusion
-#   gradient     g = -λ'(k)/(2k); the nonlocal gradient multiplies a mode by i k g
-#   transverse   the eigenvalue of ρ(r)/r² in d + 2 dimensions, which gives shear waves in peridynamics
-Symbol: TypeAlias = Literal["eigenvalue", "gradient", "transverse"]
-
-# fill(k, out) writes a symbol at each k. Both are contiguous 1-D float64 arrays, and may be the same one.
-# No value depends on the others in the array.
-Fill: TypeAlias = Callable[[np.ndarray, np.ndarray], object]
-
-
-@dataclass(frozen=True)
-class CompiledFill:
-    """A Fill that is one compiled `loop(start, stop, k, out, *args)`, which a lattice can run inside its own."""
-
-    loop: Loop
-    args: tuple[object, ...]
-
-    def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
-        self.loop(len(k), read_only(k), out, *self.args)
+from .protocols import Evaluator, Fill, Measure, Symbol
+from .sums import SumMeasure, weighted_fill
+from .tabulated import Tabulated, plain_float
 
 
 def second_moment(d: int) -> float:
@@ -58,70 +37,13 @@ def scaled_density(constant: float, shape: np.ndarray, length: float, d: int) ->
     return np.ldexp(constant / mantissa ** (d + 2) * shape, constant_exponent - exponent * (d + 2))
 
 
-class Measure(ABC):
-    """A kernel in a given dimension, as something to integrate against. Its subclasses are in `measure.py`.
+class Kernel(ABC):
+    """A radial kernel ρ(r). It is immutable, hashable and picklable, and each call names the dimension.
 
-    Other packages learn all that they need from these attributes and methods, and never from a class.
-
-    Attributes
-    ----------
-    horizon : float
-        The radius past which the measure is 0. It is 0 for the local limit, and inf for a fat tail.
-    uncut_horizon : float
-        The radius past which the kernel itself is 0. It exceeds `horizon` if a tail below rounding was cut off.
-    breakpoints : tuple of float
-        The radii, up to the horizon, at which the density is known to jump or kink.
-    shells : tuple of float
-        The positive radii that hold a mass of their own, which `density` leaves out.
-    has_density : bool
-        False if all the mass is in shells or in the local limit.
-    is_power_law : bool
-        Whether the density is made of powers of r between the breakpoints, and so has no features to search for.
+    For finite real numbers a, b and c, `a * K1 + b * K2`, `K1 - K2`, `-K` and `K / c` are kernels too.
     """
 
-    horizon: float
-    uncut_horizon: float
-    breakpoints: tuple[float, ...]
-    shells: tuple[float, ...]
-    has_density: bool
-    is_power_law: bool
-
-    @property
-    def tail_is_cut(self) -> bool:
-        """Whether the kernel goes on past `horizon`, where only an integrand that grows quickly could notice it."""
-        return self.horizon < self.uncut_horizon
-
-    @property
-    def terms(self) -> tuple[tuple[float, Measure], ...]:
-        """The measure as a sum of coefficients times measures, none of which is a sum."""
-        return ((1.0, self),)
-
-    def extended(self, radius: float) -> Measure:
-        """The same measure with a cut tail kept up to `radius`, or up to `uncut_horizon` if that is less."""
-        return self
-
-    @abstractmethod
-    def density(self, s: np.ndarray, length: float) -> np.ndarray:
-        """length^(d+2) ρ(s · length), for s > 0 of any shape: the density in units of `length`.
-
-        It serves radii up to the horizon. One that rounding has moved past it counts as just inside.
-        """
-
-    @abstractmethod
-    def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes and weights for ρ(r) r^(d+1) dr up to the last edge."""
-
-    @abstractmethod
-    def mass(self) -> float:
-        """The integral of ρ over all of space."""
-
-    @abstractmethod
-    def mass_beyond(self, radius: float) -> float:
-        """The integral of ρ outside a ball of positive radius."""
-
-
-class Kernel(ABC):
-    """A radial kernel ρ(r). It is immutable, hashable and picklable, and each call names the dimension."""
+    __array_ufunc__ = None  # a NumPy number on the left must leave the product to the kernel
 
     def eigenvalue(self, k: ArrayLike, d: int) -> Operand:
         """The eigenvalue λ(k) = ∫ ρ(|s|) (cos(k·s) - 1) ds of nonlocal diffusion.
@@ -249,13 +171,14 @@ class Kernel(ABC):
         Returns
         -------
         float
-            The mass, to a relative 1e-13, or inf if it diverges at r = 0 (-inf if ρ is negative there).
+            The mass, within 1e-13 of that of |ρ|, or inf if it diverges at r = 0 (-inf if ρ is negative there). Where
+            the positive and negative parts cancel to rounding, it is exactly 0.
 
         Raises
         ------
         ValueError
-            If `d` is out of range, the kernel is not defined in `d` dimensions, or a `Radial` profile is too close to
-            diverging to tell.
+            If `d` is out of range, the kernel is not defined in `d` dimensions, a `Radial` profile is too close to
+            diverging to tell, or a sum has terms of the masses inf and -inf.
 
         Examples
         --------
@@ -267,6 +190,43 @@ class Kernel(ABC):
         """
         with np.errstate(all="ignore"):
             return float(self._measure(domain.checked_dimension(d)).mass())
+
+    def __add__(self, other: Kernel) -> Kernel:
+        if not isinstance(other, Kernel):
+            return self if type(other) is int and other == 0 else NotImplemented  # `sum` starts from 0
+        return Sum(self._summands() + other._summands())
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Kernel) -> Kernel:
+        return self + -other if isinstance(other, Kernel) else NotImplemented
+
+    def __neg__(self) -> Kernel:
+        return self * -1
+
+    def __pos__(self) -> Kernel:
+        return self
+
+    def __mul__(self, factor: float) -> Kernel:
+        if not isinstance(factor, numbers.Number | np.ndarray):
+            return NotImplemented
+        factor = checks.finite("a kernel's coefficient", factor)
+        return self._with_coefficients(lambda coefficient: coefficient * factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Kernel:
+        if not isinstance(divisor, numbers.Number | np.ndarray):
+            return NotImplemented
+        divisor = checks.checked_number(
+            "a kernel's divisor", divisor, "finite and not 0", lambda c: 0 < abs(c) < math.inf
+        )
+        return self._with_coefficients(lambda coefficient: coefficient / divisor)
+
+    def _with_coefficients(self, change: Callable[[float], float]) -> Kernel:
+        summands = tuple((checks.finite("a kernel's coefficient", change(c)), kernel) for c, kernel in self._summands())
+        (coefficient, first), *others = summands
+        return Sum(summands) if others or coefficient != 1 else first
 
     @abstractmethod
     def _measure(self, d: int) -> Measure:
@@ -280,7 +240,7 @@ class Kernel(ABC):
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         """ρ for a 1-D array of r ≥ 0."""
 
-    def _terms(self) -> tuple[tuple[float, Kernel], ...]:
+    def _summands(self) -> tuple[tuple[float, Kernel], ...]:
         return ((1.0, self),)
 
     def _evaluator(self, d: int) -> Evaluator:
@@ -299,6 +259,33 @@ class Kernel(ABC):
         """Store checked fields in a frozen dataclass."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Kernel):
+    """What arithmetic on kernels gives: coefficients times kernels that are not sums, in the order of writing.
+
+    Equal kernels are not merged, so that every result is the sum of the results of what the user wrote.
+    """
+
+    summands: tuple[tuple[float, Kernel], ...]
+
+    def __repr__(self) -> str:
+        (first_coefficient, first), *others = self.summands
+        rest = "".join(f" {'-' if c < 0 else '+'} {abs(c)} * {kernel!r}" for c, kernel in others)
+        return f"{first_coefficient} * {first!r}{rest}"
+
+    def _summands(self) -> tuple[tuple[float, Kernel], ...]:
+        return self.summands
+
+    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return weighted_fill([(c, kernel._make_fill(symbol, d, k_max)) for c, kernel in terms_of(self)])
+
+    def _density(self, r: np.ndarray, d: int) -> np.ndarray:
+        return sum((c * kernel._density(r, d) for c, kernel in terms_of(self) if c), np.zeros_like(r))
+
+    def _measure(self, d: int) -> Measure:
+        return SumMeasure(tuple((c, kernel._measure(d)) for c, kernel in terms_of(self)))
 
 
 # For calls on one number, finding the evaluator would take ten times as long as the value does. The key is the kernel's
@@ -327,8 +314,12 @@ def measure_of(kernel: Kernel, d: int) -> Measure:
 
 
 def terms_of(kernel: Kernel) -> tuple[tuple[float, Kernel], ...]:
-    """The kernel as a sum of coefficients times kernels, none of which is a sum."""
-    return checked_kernel(kernel)._terms()
+    """The kernel as a sum of coefficients times kernels, none of which is a sum.
+
+    Terms with the coefficient 0 are left out, with their limits and infinities. If that would be all, the first stays.
+    """
+    summands = checked_kernel(kernel)._summands()
+    return tuple(term for term in summands if term[0]) or summands[:1]
 
 
 def make_fill(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fill:

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..frontend import checks
 from ..frontend.imports import imported
-from .base import Fill, Kernel, Measure, Symbol, make_fill, measure_of, scaled_density, second_moment
+from .base import Kernel, make_fill, measure_of, scaled_density, second_moment
 from .measure import Density
 from .power import Local, checked_alpha, checked_is_local
+from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
 from .smooth import SmoothTable
 from .tempered_symbols import tempered_fill
@@ -19,11 +20,17 @@ from .tempered_symbols import tempered_fill
 _NEGLIGIBLE = 1e-17  # a share of the second moment that a horizon may cut off unnoticed
 _SERIES_END = 8.0  # of w = (kσ)²/2; from here on the Gaussian's transverse symbol has no cancellation
 _SERIES_TERMS = 45
+_GAMMA_END = 400.0  # of x; Γ(a, x)/Γ(a) is below 1e-60 there for every a in use, and has not yet underflowed
 
 
 def _tail_start(order: float) -> float:
     """An x past which x^(order-1) exp(-x) has less than 1e-21 of its integral."""
     return order + 10 * math.sqrt(order) + 50
+
+
+def _share_beyond(a: float, x: float) -> float:
+    """Γ(a, x)/Γ(a), with x kept clear of underflows, which a caller's `scipy.special.errstate` may forbid."""
+    return imported("scipy.special").gammaincc(a, min(max(x, a), _GAMMA_END))
 
 
 def _tempered_measure(alpha: float, scale: float, d: int) -> Density:
@@ -112,7 +119,7 @@ class _Truncatable(Kernel):
 
     def _truncated(self, d: int) -> QuadratureKernel | None:
         """The kernel as quadrature takes it, or None if what lies beyond the horizon is below rounding."""
-        if self.delta < math.inf and imported("scipy.special").gammaincc(*self._gamma_arguments(d)) > _NEGLIGIBLE:
+        if self.delta < math.inf and _share_beyond(*self._gamma_arguments(d)) > _NEGLIGIBLE:
             return QuadratureKernel(self._profile, self.delta, key=self)
         return None
 
@@ -142,7 +149,8 @@ def _gaussian_transverse(d: int, k: np.ndarray, sigma: float) -> np.ndarray:
     n = np.arange(1.0, _SERIES_TERMS + 1)
     coefficients = np.append(0, 1 / np.cumprod(n) - 1 / np.cumprod(n + d / 2))
     near = np.exp(-w) * np.polynomial.polynomial.polyval(w, coefficients)
-    far = 1 - math.gamma(d / 2 + 1) * w ** (-d / 2) * imported("scipy.special").gammainc(d / 2, w)
+    share = imported("scipy.special").gammainc(d / 2, np.clip(w, _SERIES_END, _GAMMA_END))
+    far = 1 - math.gamma(d / 2 + 1) * w ** (-d / 2) * share
     return -2 * (d + 2) / d * np.where(w < _SERIES_END, near, far) / sigma / sigma
 
 

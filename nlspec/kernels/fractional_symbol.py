@@ -20,7 +20,7 @@ from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
 from ..special.elementary import magnitude_up_to, times_power_of_two
-from .tabulated import Evaluator, ScalarForm
+from .protocols import Evaluator, ScalarForm
 
 _STEP_BITS = 8
 _STEPS = 2**_STEP_BITS  # from one power of two to the next

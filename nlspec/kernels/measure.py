@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .base import Kernel, Measure, measure_of, second_moment, sphere_area
+from .base import Kernel, measure_of, second_moment, sphere_area
 from .origin import integral_from_origin
 from .panels import Annulus, Panels
+from .protocols import Measure
 
 _SHORTEST = 1e-250  # a shorter horizon counts as the local limit, because its innermost panels would underflow
 

@@ -9,11 +9,12 @@ from ..algebraic import domain, tables, tuned
 from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
-from .base import CompiledFill, Fill, Kernel, Measure, Symbol, scaled_density, second_moment
+from .base import Kernel, scaled_density, second_moment
 from .fractional_symbol import FractionalEvaluator, fractional_loop
 from .measure import Density, PointMass, PowerLaw
-from .quadrature import QuadratureKernel
-from .tabulated import Evaluator, ScalarForm
+from .protocols import CompiledFill, Evaluator, Fill, Measure, ScalarForm, Symbol
+from .quadrature import DELTA_RANGE, QuadratureKernel
+from .sums import weighted_fill
 
 
 class _AlgebraicEvaluator(Evaluator):
@@ -215,37 +216,53 @@ class Logarithmic(Kernel):
 
 @dataclass(frozen=True)
 class Fractional(Kernel):
-    """The fractional Laplacian: ρ ∝ r^(-d-2s) on all of space, scaled so that λ = -|k|^(2s).
+    """The fractional Laplacian: ρ = C r^(-d-2s) for r ≤ delta, with the C that gives λ = -|k|^(2s) on all of space.
 
-    Its second moment is infinite, so it has no gradient and no peridynamic operator.
+    A horizon leaves C as it is, so λ then tends to -|k|^(2s) plus the mass that was cut off. Without one the second
+    moment is infinite, and there is no gradient and no peridynamic operator.
 
     Parameters
     ----------
     s : float
         The order, strictly between 0 and 1.
+    delta : float, optional
+        The horizon, from 1e-100 to 1e100, or inf.
 
     Raises
     ------
     TypeError, ValueError
-        If `s` is not one number in that range.
+        If a parameter is not one number in its range.
 
     Examples
     --------
     >>> import nlspec
     >>> nlspec.Fractional(0.25).eigenvalue([0, 4, 9], d=2).round(12).tolist()
     [0.0, -2.0, -3.0]
+    >>> print(nlspec.Fractional(0.5, delta=1).eigenvalue(1000, d=1).round(4))  # about -1000 + 2/π
+    -999.3629
     """
 
     s: float
+    delta: float = math.inf
 
     def __post_init__(self) -> None:
-        self._set(s=checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1))
+        low, high = DELTA_RANGE
+        self._set(
+            s=checks.checked_number("s", self.s, "between 0 and 1, exclusive", lambda s: 0 < s < 1),
+            delta=checks.checked_number(
+                "delta", self.delta, f"from {low} to {high}, or inf", lambda x: low <= x <= high or x == math.inf
+            ),
+        )
 
     def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        if self.delta < math.inf:
+            power = 2 - 2 * self.s
+            moment = self._constant(d) / second_moment(d) * (self.delta**2 / self.delta ** (2 * self.s)) / power
+            return weighted_fill([(moment, _algebraic_fill(symbol, d + 2 * self.s, self.delta, d, k_max))])
         if symbol != "eigenvalue":
             raise ValueError(
                 f"kernel must have a finite second moment, got {self}; "
-                "Algebraic(d + 2 * s, delta) is its truncated form"
+                f"give it a horizon, as in Fractional({self.s}, delta)"
             )
         return FractionalEvaluator(2 * self.s) if k_max is None else CompiledFill(fractional_loop, (2 * self.s,))
 
@@ -254,7 +271,7 @@ class Fractional(Kernel):
         return 4**s * s * math.gamma(d / 2 + s) / (math.pi ** (d / 2) * math.gamma(1 - s))
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return self._constant(d) / r**d / r ** (2 * self.s)
+        return np.where(r <= self.delta, self._constant(d) / r**d / r ** (2 * self.s), 0.0)
 
     def _measure(self, d: int) -> Measure:
-        return PowerLaw(d, np.ones_like, self._constant(d), 1.0, math.inf, (2 - 2 * self.s, -2 * self.s))
+        return PowerLaw(d, np.ones_like, self._constant(d), 1.0, self.delta, (2 - 2 * self.s, -2 * self.s))

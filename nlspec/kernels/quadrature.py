@@ -22,10 +22,10 @@ from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
 from ..special.elementary import magnitude_up_to
-from .base import CompiledFill, Fill, Symbol, scaled_density, second_moment
+from .base import scaled_density, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
-from .tabulated import Evaluator, ScalarForm
+from .protocols import CompiledFill, Evaluator, Fill, ScalarForm, Symbol
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about two seconds, and grows with its square
 DELTA_RANGE = 1e-100, 1e100

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ..compiler import pickling
 from ..frontend import checks, released
 from ..frontend.functions import sample
-from .base import Fill, Kernel, Measure, Symbol
+from .base import Kernel
+from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
 
 # The pickled attributes, and the version of Python that pickled them.

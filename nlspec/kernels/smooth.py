@@ -22,8 +22,8 @@ from ..compiler.values import WIDTH, Real
 from ..special import piecewise
 from ..special.compensated import rounded
 from ..special.elementary import magnitude_up_to
-from .base import CompiledFill, Fill
-from .tabulated import Evaluator, ScalarForm, largest_magnitude
+from .protocols import CompiledFill, Evaluator, Fill, ScalarForm
+from .tabulated import largest_magnitude
 
 # formula(k, scale) gives the eigenvalues for a contiguous 1-D array of positive k, inf included.
 Formula: TypeAlias = Callable[[np.ndarray, float], np.ndarray]

@@ -3,55 +3,20 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler import lanes
 from ..compiler.callables import CompiledCallable
-from ..compiler.jit import Compiled, compiled, read_only
+from ..compiler.jit import compiled, read_only
 from ..compiler.stack import scratch
 from ..compiler.values import WIDTH
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import Operand, elementwise
-
-if TYPE_CHECKING:
-    from .base import Kernel
-
-# A compiled function(k, k_max, *arguments) of one number, which is NaN past k_max, and those arguments.
-ScalarForm = tuple[Compiled, tuple[Any, ...]]
-
-
-class Evaluator(ABC):
-    """A Fill for any k, which builds its tables as calls need them.
-
-    An Evaluator of the eigenvalue also serves single numbers: `at` from Python, and `scalar_form` in compiled code.
-    All three ways to a value give the same bits.
-    """
-
-    reach = math.inf  # the largest |k| that it serves
-
-    @abstractmethod
-    def __call__(self, k: np.ndarray, out: np.ndarray) -> None: ...
-
-    @abstractmethod
-    def _from_table(self, k: float) -> float:
-        """The eigenvalue at k ≥ 0, or NaN to leave it to the Fill."""
-
-    @abstractmethod
-    def scalar_form(self, k_max: float) -> ScalarForm:
-        """Build all that |k| ≤ k_max needs. The arguments hold tables of their own, which nothing changes."""
-
-    def at(self, k: float) -> np.float64:
-        value = self._from_table(abs(k))
-        if value == value:
-            return np.float64(value)
-        out = np.empty(1)
-        self(np.array([k]), out)
-        return out[0]
+from .protocols import Evaluator
 
 
 @compiled
@@ -93,7 +58,7 @@ class Tabulated(CompiledCallable):
     (Gaussian(sigma=0.5, delta=inf), 2, 10.0)
     """
 
-    def __init__(self, kernel: Kernel, d: int, k_max: float, evaluator: Evaluator) -> None:
+    def __init__(self, kernel: Any, d: int, k_max: float, evaluator: Evaluator) -> None:
         self._kernel, self._d, self._evaluator = kernel, d, evaluator
         self._k_max = evaluator.reach if k_max == math.inf else k_max
         function, arguments = evaluator.scalar_form(self._k_max)
@@ -114,7 +79,9 @@ class Tabulated(CompiledCallable):
         return self._kernel.tabulate, (self._d, self._k_max)
 
     def __repr__(self) -> str:
-        return f"{self._kernel!r}.tabulate({self._d}{'' if self._k_max == math.inf else f', k_max={self._k_max}'})"
+        kernel = f"({self._kernel!r})" if " * " in repr(self._kernel) else repr(self._kernel)  # a sum needs brackets
+        limit = "" if self._k_max == math.inf else f", k_max={self._k_max}"
+        return f"{kernel}.tabulate({self._d}{limit})"
 
     def _values(self, k: ArrayLike, out: None) -> np.ndarray:
         return broadcast_into(self._fill, [checks.real_array("k", k)], out)[()]

@@ -37,7 +37,7 @@ from ..special.elementary import (
     times_power_of_two,
     wide_square_root,
 )
-from .base import CompiledFill, Fill, Symbol
+from .protocols import CompiledFill, Fill, Symbol
 from .smooth import END, SmoothTable, table_value
 
 _HUGE = 2.0**120  # an x past which v vanishes against 1, even in Wide numbers

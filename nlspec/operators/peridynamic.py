@@ -175,7 +175,7 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         longitudinal = longitudinal_eigenvalue(scalar, transverse, k_g_squared, len(grid.shape), mu, lam)
         transverse *= mu
 
-        singular = zero_to_rounding(longitudinal, 3 * mu * eigenvalue_scale(kernel, grid, scalar))
+        singular = zero_to_rounding(longitudinal, 3 * mu * eigenvalue_scale(kernel, grid, scalar, "folded"))
         unstable = (k_squared > 0) & (singular | ~(longitudinal < 0) | ~(transverse < 0))
         if unstable.any():
             raise ValueError(

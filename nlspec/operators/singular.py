@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.base import Kernel
+from ..kernels.base import Kernel, Sum, terms_of
 from ..special.compensated import EPS
 from .fields import layout_of
-from .grid import Grid
+from .grid import Grid, Layout
 
 _ZERO = 16 * EPS
 
@@ -37,12 +37,16 @@ def zero_to_rounding(values: np.ndarray, rounding_scale: np.ndarray) -> np.ndarr
     return np.abs(values) <= _ZERO * np.abs(rounding_scale)
 
 
-def eigenvalue_scale(kernel: Kernel, grid: Grid, eigenvalues: np.ndarray) -> np.ndarray:
+def eigenvalue_scale(kernel: Kernel, grid: Grid, eigenvalues: np.ndarray, layout: Layout = "half") -> np.ndarray:
     """The rounding scale of a kernel's eigenvalues, in the half or the folded layout.
 
-    It is their own size, except in one dimension, where λ can vanish at k ≠ 0. There the size of λ(0.618 k)
-    counts too. That factor is far from any simple fraction, so the two do not vanish together.
+    It is their own size, or in a difference of kernels that of the sum. In one dimension, where λ can vanish at k ≠ 0,
+    the size of λ(0.618 k) counts too. That factor is far from any simple fraction, so the two do not vanish together.
     """
+    terms = terms_of(kernel)
+    if len({coefficient > 0 for coefficient, _ in terms}) > 1:
+        kernel = Sum(tuple((abs(coefficient), term) for coefficient, term in terms))
+        eigenvalues = np.maximum(np.abs(eigenvalues), np.abs(grid.symbol(kernel, layout=layout)))
     if len(grid.shape) > 1:
         return eigenvalues
     return np.maximum(np.abs(eigenvalues), np.abs(kernel.eigenvalue(0.618 * grid.wavenumbers("half")[0], 1)))

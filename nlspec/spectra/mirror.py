@@ -20,7 +20,7 @@ from ..compiler.stack import scratch
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import Real
-from ..kernels.base import CompiledFill, Fill
+from ..kernels.protocols import CompiledFill, Fill
 
 _PYTHON_BATCH = 2**18  # long enough to hide the cost of calling each step from Python
 _COMPILED_BATCH = 2**13  # short enough to stay in one core's cache

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..compiler.jit import compiled, inlined
 from ..frontend import checks
-from ..kernels.base import Kernel, checked_kernel, second_moment
+from ..kernels.base import Kernel, second_moment, terms_of
 from ..kernels.measure import radial_rule
 from ..kernels.power import Algebraic, Local, Shell, checked_is_local
 from ..special.compensated import Wide, exact_product, exact_sum, normalized, rounded, wide
@@ -132,7 +132,7 @@ def sphere_spectrum(kernel: Kernel, lmax: int) -> np.ndarray:
     ----------
     kernel : kernel
         `Algebraic`, `Shell` and `Local` take a recurrence, in linear time and to 2 eps. The others take
-        quadrature, in quadratic time and to 1e-13.
+        quadrature, in quadratic time and to 1e-13. A sum is taken term by term.
     lmax : int
         The highest degree: up to 10**7 for the recurrence, and 10**4 for quadrature.
 
@@ -160,7 +160,16 @@ def sphere_spectrum(kernel: Kernel, lmax: int) -> np.ndarray:
     >>> nlspec.sphere_spectrum(nlspec.Gaussian(0.1), 3).round(4).tolist()
     [0.0, -2.0, -5.94, -11.703]
     """
-    if isinstance(kernel, Algebraic | Shell | Local):
-        return _by_recurrence(kernel, checks.whole("lmax", lmax, 0, _RECURRENCE_LIMIT))
-    checked_kernel(kernel)
-    return _by_quadrature(kernel, checks.whole("lmax, for a kernel that needs quadrature,", lmax, 0, _QUADRATURE_LIMIT))
+    terms = terms_of(kernel)
+    if all(isinstance(term, Algebraic | Shell | Local) for _, term in terms):
+        lmax = checks.whole("lmax", lmax, 0, _RECURRENCE_LIMIT)
+    else:
+        lmax = checks.whole("lmax, for a kernel that needs quadrature,", lmax, 0, _QUADRATURE_LIMIT)
+    total = np.zeros(lmax + 1)
+    for coefficient, term in terms:
+        values = (
+            _by_recurrence(term, lmax) if isinstance(term, Algebraic | Shell | Local) else _by_quadrature(term, lmax)
+        )
+        with np.errstate(all="ignore"):
+            total += np.multiply(values, coefficient, out=values)
+    return total

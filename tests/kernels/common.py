@@ -26,6 +26,8 @@ KERNELS = [
     Shell(0.7),
     Fractional(0.3),
     Local(),
+    Fractional(0.3, 0.7),
+    Gaussian(0.3) / 2 - 0.25 * Gaussian(0.1) + 0.75 * Algebraic(0.5, 0.7),
 ]
 
 

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import integrate
+from scipy import integrate, special
 
 import nlspec
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Logarithmic, Radial, Shell, Tempered
@@ -55,6 +55,7 @@ def test_protocol(kernel):
         ("alpha", lambda: Tempered(-11, 1)),
         ("scale", lambda: Tempered(1, np.inf)),
         ("s", lambda: Fractional(1)),
+        ("delta", lambda: Fractional(0.5, 0)),
         ("profile", lambda: Radial(1, 1)),
         ("delta", lambda: Radial(np.exp, np.inf)),
         ("breakpoints", lambda: Radial(np.exp, 1, breakpoints=[2])),
@@ -68,8 +69,11 @@ def test_bad_parameters(name, make):
 
 
 @pytest.mark.parametrize("d", [1, 30, 100])
-@pytest.mark.parametrize("kernel", [*KERNELS, Gaussian(0.01, 0.05), Radial(lambda r: np.exp(-900 * r), 1)])
-def test_numpys_error_state_changes_nothing(kernel, d):
+@pytest.mark.parametrize(
+    "kernel",
+    [*KERNELS, Gaussian(0.01, 0.05), Gaussian(0.01, 1), Gaussian(1e3, 1), Radial(lambda r: np.exp(-900 * r), 1)],
+)
+def test_error_states_change_nothing(kernel, d):
     def everything():
         k = np.array([0, 5e-324, 1e-200, 1, 50, np.nan])
         values = np.empty((3, len(k)))
@@ -77,6 +81,6 @@ def test_numpys_error_state_changes_nothing(kernel, d):
             make_fill(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
         return np.concatenate([*values, kernel.density(k, d), [kernel.mass(d)]])
 
-    with np.errstate(all="raise"):
+    with np.errstate(all="raise"), special.errstate(all="raise"):
         strict = everything()
     assert_array_equal(strict, everything())

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nlspec import Algebraic, Fractional, Local, Shell, Tempered
+from nlspec.kernels.measure import mass_beyond
 
 from .common import X, symbol_values
 
@@ -40,3 +41,19 @@ def test_the_local_limit(kernel):
     for symbol, expected in ("eigenvalue", [0, -9]), ("transverse", [0, -9]), ("gradient", [1, 1]):
         assert symbol_values(kernel, symbol, [0, 3], 2).tolist() == expected
     assert kernel.density([0, 1], 2).tolist() == [np.inf, 0]
+
+
+@pytest.mark.parametrize(("s", "delta", "d"), [(0.5, 1, 1), (1e-9, 1e-30, 2), (0.3, 1e30, 3), (1 - 1e-12, 0.7, 100)])
+def test_a_truncated_fractional_kernel_keeps_its_constant(s, delta, d):
+    kernel, whole, x = Fractional(s, delta), Fractional(s), np.array([1e-6, 3, 500])
+    with mpmath.workdps(40):
+        order, half = mpmath.mpf(s), mpmath.mpf(d) / 2
+        constant = 4**order * order * mpmath.gamma(half + order) / mpmath.gamma(1 - order) / mpmath.gamma(half + 1)
+        moment = constant * mpmath.mpf(delta) ** (2 - 2 * order) / (4 - 4 * order)
+        series = [mpmath.hyper([1, 1 - order], [2, half + 1, 2 - order], -(mpmath.mpf(one) ** 2) / 4) for one in x]
+        expected = [float(-moment * (one / delta) ** 2 * total) for one, total in zip(x, series, strict=True)]
+    assert kernel.eigenvalue(x / delta, d) == pytest.approx(expected, rel=1e-13, abs=0)
+    assert kernel.eigenvalue(1e9 / delta, d) == pytest.approx(
+        whole.eigenvalue(1e9 / delta, d) + mass_beyond(whole, d, delta), rel=1e-7, abs=0
+    )
+    assert kernel.density([delta, 2 * delta], d).tolist() == [whole.density(delta, d), 0]

@@ -1,0 +1,144 @@
+"""Fills and measures for coefficients times kernels.
+
+Every way to a value starts from 0 and adds coefficient · term in the terms' order, and so gives the same bits.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from ..compiler import lanes
+from ..compiler.callables import CompiledCallable
+from ..compiler.hoisting import embedded
+from ..compiler.jit import Compiled
+from ..compiler.threads import loop
+from .protocols import Evaluator, Fill, Measure, ScalarForm, net_mass
+
+_CHUNK = 2**18  # the fewest values for which every kernel's loop uses threads
+
+
+@loop(grain=2**17)
+def _add_multiple(start: int, stop: int, out: np.ndarray, is_first: bool, coefficient: float, term: np.ndarray) -> int:
+    for i in range(start, stop, lanes.WIDTH):
+        product = coefficient * lanes.load(term, i, stop)
+        lanes.store(out, i, stop, 0.0 + product if is_first else lanes.load(out, i, stop) + product)
+    return 0
+
+
+def _fill_sum(terms: Sequence[tuple[float, Fill]], k: np.ndarray, out: np.ndarray) -> None:
+    buffer = np.empty(min(len(k), _CHUNK))
+    must_keep_k = len(terms) > 1 and np.may_share_memory(k, out)
+    for start in range(0, len(k), _CHUNK):
+        part, total = k[start : start + _CHUNK], out[start : start + _CHUNK]
+        if must_keep_k:
+            part = part.copy()
+        values = buffer[: len(part)]
+        for place, (coefficient, fill) in enumerate(terms):
+            fill(part, values)
+            _add_multiple(len(part), total, place == 0, coefficient, values)
+
+
+@embedded
+def _empty_sum(k: float, k_max: float) -> float:
+    return 0.0
+
+
+@embedded
+def _longer_sum(k: float, k_max: float, earlier: Any, terms: tuple) -> float:
+    total = earlier(k)
+    for coefficient, term in terms:
+        total += coefficient * term(k)
+    return total
+
+
+class _SumEvaluator(Evaluator):
+    def __init__(self, terms: Sequence[tuple[float, Evaluator]]) -> None:
+        self._terms = terms
+        self.reach = min(evaluator.reach for _, evaluator in terms)
+
+    def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
+        _fill_sum(self._terms, k, out)
+
+    def _from_table(self, k: float) -> float:
+        total = 0.0
+        for coefficient, evaluator in self._terms:
+            total += coefficient * float(evaluator.at(k))
+        return total
+
+    def scalar_form(self, k_max: float) -> ScalarForm:
+        """Neighbouring terms of one kind share a loop, so that a long sum of basis functions compiles only once."""
+
+        def bound(function: Compiled, arguments: tuple[Any, ...]) -> CompiledCallable:
+            return CompiledCallable(function, (k_max, *arguments))
+
+        terms = [(coefficient, bound(*evaluator.scalar_form(k_max))) for coefficient, evaluator in self._terms]
+        form: ScalarForm = _empty_sum, ()
+        for _, alike in itertools.groupby(terms, key=numba.typeof):
+            form = _longer_sum, (bound(*form), tuple(alike))
+        return form
+
+
+def weighted_fill(terms: Sequence[tuple[float, Fill]]) -> Fill:
+    """The Fill of Σ coefficient · fill. It is an `Evaluator` if all the fills are."""
+    if all(isinstance(fill, Evaluator) for _, fill in terms):
+        return _SumEvaluator(cast(Sequence[tuple[float, Evaluator]], terms))
+    return functools.partial(_fill_sum, terms)
+
+
+class SumMeasure(Measure):
+    """Coefficients times measures. The horizon of each term but the longest is one of the sum's breakpoints."""
+
+    def __init__(self, terms: tuple[tuple[float, Measure], ...]) -> None:
+        self._terms = terms
+        measures = [measure for _, measure in terms]
+        densities = [measure for measure in measures if measure.has_density]
+        self.horizon = max(measure.horizon for measure in measures)
+        self.uncut_horizon = max(measure.uncut_horizon for measure in measures)
+        ends = [measure.horizon for measure in densities if not measure.tail_is_cut and measure.horizon < self.horizon]
+        self.breakpoints = tuple(sorted({*ends, *(r for measure in measures for r in measure.breakpoints)}))
+        self.shells = tuple(sorted({r for measure in measures for r in measure.shells}))
+        self.has_density = bool(densities)
+        self.is_power_law = self.has_density and all(measure.is_power_law for measure in densities)
+
+    @property
+    def tail_is_cut(self) -> bool:
+        return any(measure.tail_is_cut for _, measure in self._terms)
+
+    @property
+    def terms(self) -> tuple[tuple[float, Measure], ...]:
+        return self._terms
+
+    def extended(self, radius: float) -> Measure:
+        return SumMeasure(tuple((coefficient, measure.extended(radius)) for coefficient, measure in self._terms))
+
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        total = np.zeros(s.shape)
+        for coefficient, measure in self._terms:
+            inside = (s * length <= measure.horizon) | (measure.horizon == self.horizon)
+            if inside.any():
+                total[inside] += coefficient * measure.density(s[inside], length)
+        return total
+
+    def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rules = [(coefficient, *measure.rule(edges)) for coefficient, measure in self._terms]
+        nodes = np.concatenate([nodes for _, nodes, _ in rules])
+        weights = np.concatenate([coefficient * weights for coefficient, _, weights in rules])
+        order = np.argsort(nodes, kind="stable")
+        return nodes[order], weights[order]
+
+    def mass(self) -> float:
+        masses = [coefficient * measure.mass() for coefficient, measure in self._terms if coefficient]
+        if math.inf in masses and -math.inf in masses:
+            raise ValueError(
+                "kernel must have a defined mass, got a sum whose terms have the masses inf and -inf; "
+                "its eigenvalues and its Laplacian need no mass"
+            )
+        return net_mass(sum(masses), sum(map(abs, masses)))
+
+    def mass_beyond(self, radius: float) -> float:
+        return sum(coefficient * measure.mass_beyond(radius) for coefficient, measure in self._terms)
