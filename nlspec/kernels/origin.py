@@ -7,6 +7,7 @@ import numpy as np
 
 from ..special.compensated import EPS
 from .panels import Annulus
+from .protocols import net_mass
 
 _DEPTHS = 48, 128, 256, 512, 640  # halvings of δ, below which `integral_from_origin` tries a power law in turn
 _SLOPE_SPAN = 16  # halvings over which that law's exponent is measured
@@ -53,7 +54,7 @@ def integral_from_origin(
         check = _power_law_integral(near, near * (far / middle), t, power) if near else 0.0
         outside = Annulus(profile, delta, power, breakpoints, delta * t)
         if abs(tail - check) <= _TAIL_TOLERANCE * (outside.absolute_moment + abs(tail)):
-            return outside.moment + tail
+            return net_mass(outside.moment + tail, outside.absolute_moment + abs(tail))
     if math.isnan(verdict):
         raise ValueError(
             "profile must follow a power of r near r = 0 for its mass to be found, or have no mass there; "

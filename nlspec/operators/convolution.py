@@ -7,37 +7,40 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, checked_kernel
 from .grid import Boundary, Grid, Shape
 from .multiplier import Multiplier
+from .singular import eigenvalue_scale
 from .symbol import checked_symbol
 
 
 class Convolution(Multiplier):
-    """The local average (J∗u)(x) = ∫ J(|s|) u(x + s) ds, where J = ρ/mass has the integral 1.
+    """The local average (J∗u)(x) = ∫ J(|s|) u(x + s) ds, where J = ρ/mass has the integral 1; or ρ∗u itself.
 
     It is the `Multiplier` whose symbol is 1 + λ/mass, to an absolute error of 1e-13, and has all of its methods
     and arithmetic. The kernel's Laplacian is mass · (J∗u - u).
 
     It averages the field's trigonometric interpolant, so a point release or a sharp edge rings, and goes below zero.
-    A `Body` keeps the kernel's sign.
 
     Parameters
     ----------
     kernel : kernel
-        ρ, whose `mass(len(shape))` must be finite and not zero.
+        ρ, whose `mass(len(shape))` must be finite.
     shape : int or sequence of int
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
         The box's side, or one for each axis.
     boundary : str or sequence of str, optional
         "periodic", "even" or "odd", for all axes or for each; see `Multiplier`.
+    normalize : bool, optional
+        False takes J = ρ, whose symbol is mass + λ. The mass may then be zero.
 
     Raises
     ------
     ValueError
-        If the kernel's mass is infinite or zero, or the grid is invalid.
+        If the kernel's mass is infinite, or zero to rounding and to be normalised, or the grid is invalid.
 
     Examples
     --------
@@ -50,20 +53,30 @@ class Convolution(Multiplier):
     True
     """
 
+    _options = ""  # the arguments after the grid's, as they are written
+
     @ignoring_float_errors
     def __init__(
-        self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, boundary: Boundary = "periodic"
+        self,
+        kernel: Kernel,
+        shape: Shape,
+        lengths: ArrayLike = math.tau,
+        *,
+        boundary: Boundary = "periodic",
+        normalize: bool = True,
     ) -> None:
-        grid = Grid.checked(shape, lengths, boundary)
+        grid, normalize = Grid.checked(shape, lengths, boundary), checks.boolean("normalize", normalize)
         mass = checked_kernel(kernel).mass(len(grid.shape))
-        if not 0 < abs(mass) < math.inf:
-            raise ValueError(
-                f"kernel must have a finite mass other than 0, got {kernel}, whose mass for d = {len(grid.shape)} "
-                f"is {mass}; its Laplacian needs no mass"
-            )
-        ratio = grid.symbol(kernel) / mass
-        self._adopt(checked_symbol(grid, 1 + ratio, 1 + np.abs(ratio), True, f"Convolution({kernel})"))
-        self._kernel = kernel
+        found = f"got {kernel}, whose mass for d = {len(grid.shape)} is {mass}"
+        if not math.isfinite(mass):
+            raise ValueError(f"kernel must have a finite mass, {found}; its Laplacian needs no mass")
+        if normalize and not mass:
+            raise ValueError(f"kernel must have a mass other than 0 to be normalised, {found}; pass normalize=False")
+        self._kernel, self._options = kernel, "" if normalize else ", normalize=False"
+        eigenvalues, unit = grid.symbol(kernel), mass if normalize else 1.0
+        values = mass / unit + eigenvalues / unit
+        scale = (abs(mass) + np.abs(eigenvalue_scale(kernel, grid, eigenvalues))) / abs(unit)
+        self._adopt(checked_symbol(grid, values, scale, True, f"Convolution({kernel}{self._options})"))
 
     def __repr__(self) -> str:
-        return f"Convolution({self._kernel}, {self._grid})"
+        return f"Convolution({self._kernel}, {self._grid}{self._options})"

@@ -60,3 +60,29 @@ def test_fisher_kpp_example(example):
     k = np.linspace(1, 10, 901)
     fastest = k[np.argmax(-0.003 * k * k - 2 * j1(k) / k)]
     assert predicted == pytest.approx(fastest, abs=0.1) and measured == pytest.approx(fastest, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "transform"),
+    [
+        (
+            nlspec.Radial(lambda r: 1 - 2 * r, 1, normalize=False),
+            lambda k: 2 * np.sinc(k / 2 / np.pi) ** 2 - 2 * np.sinc(k / np.pi),
+        ),
+        (
+            0.09 * nlspec.Gaussian(0.3) - 0.49 * nlspec.Gaussian(0.7),
+            lambda k: 2 * np.exp(-0.045 * k * k) - 2 * np.exp(-0.245 * k * k),
+        ),
+    ],
+)
+def test_a_mass_that_is_only_rounding_is_zero_and_needs_no_normalising(kernel, transform):
+    with pytest.raises(ValueError, match=r"other than 0 .* is 0.0; pass normalize=False"):
+        Convolution(kernel, 64)
+    W = Convolution(kernel, 64, normalize=False)
+    assert_allclose(W.eigenvalues, transform(W.wavenumbers[0]), rtol=0, atol=1e-13)
+    assert repr(W).endswith(", normalize=False)") and W.eigenvalues[0] == 0
+
+
+def test_without_normalising_it_is_the_mass_times_the_average():
+    W, J = Convolution(KERNEL, (8, 6), normalize=False), Convolution(KERNEL, (8, 6))
+    assert_close(W.eigenvalues, KERNEL.mass(2) * J.eigenvalues, 1e-14)
