@@ -58,7 +58,8 @@ class Kernel(ABC):
         Returns
         -------
         ndarray or float64
-            λ in the shape of `k`, to a relative 1e-13 or better. Masks, labels and Dask's laziness carry over.
+            λ in the shape of `k`, to a relative 1e-13, or 1e-12 for a `Radial` without a horizon. A sum's error is
+            relative to the sum of its terms' sizes. Masks, labels and Dask's laziness carry over.
 
         Raises
         ------

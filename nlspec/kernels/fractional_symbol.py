@@ -19,7 +19,7 @@ from ..compiler.lanes import ROUNDER, Doubles, branch, every_lane, from_bits, fu
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
-from ..special.elementary import magnitude_up_to, times_power_of_two
+from ..special.elementary import times_power_of_two
 from .protocols import Evaluator, ScalarForm
 
 _STEP_BITS = 8
@@ -95,7 +95,7 @@ def fractional_loop(start: int, stop: int, wavenumbers: np.ndarray, out: np.ndar
 
 @embedded
 def _fractional_value(k: float, k_max: float, power: float) -> float:
-    return _eigenvalue(magnitude_up_to(k, k_max), power, _TABLE)
+    return _eigenvalue(abs(k), power, _TABLE)
 
 
 class FractionalEvaluator(Evaluator):

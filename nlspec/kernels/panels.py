@@ -30,7 +30,7 @@ _MOST_PANELS = 8192
 
 
 @functools.cache
-def _gauss_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gauss_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes and weights on [0, 1], and the matrix that differentiates on those nodes."""
     nodes, weights = imported("scipy.special").roots_legendre(_NODES)
     slopes = chebyshev.chebval(nodes, chebyshev.chebder(np.eye(_NODES))).T
@@ -78,7 +78,7 @@ class _Weight:
         return self._values(r) * t**self._power / t
 
     def _gauss(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        nodes, weights, derivative = _gauss_rule()
+        nodes, weights, derivative = gauss_rule()
         start, width = (low / self._delta)[:, None], (high / self._delta - low / self._delta)[:, None]
         t = start + width * nodes
         # Rounding a node shifts the integrand's phase by up to kδ eps. Adding each shift times the integrand's

@@ -21,7 +21,6 @@ from ..compiler.hoisting import embedded
 from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
-from ..special.elementary import magnitude_up_to
 from .base import scaled_density, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
@@ -86,12 +85,17 @@ def _panels(kernel: QuadratureKernel, d: int) -> Panels:
             f"profile must have a nonzero second moment of ordinary size, got {panels.moment:.3g}; "
             "rescale it, or put breakpoints on both sides of a very narrow feature"
         )
-    if kernel.normalize and panels.moment < _LEAST_MOMENT * panels.absolute_moment:
-        raise ValueError(
-            f"profile must have a clearly positive second moment to be normalised, got {panels.moment:.3g} "
-            f"against {panels.absolute_moment:.3g} for its absolute value; pass normalize=False"
-        )
+    if kernel.normalize:
+        require_normalisable(panels.moment, panels.absolute_moment)
     return panels
+
+
+def require_normalisable(moment: float, absolute_moment: float) -> None:
+    if moment < _LEAST_MOMENT * absolute_moment:
+        raise ValueError(
+            f"profile must have a clearly positive second moment to be normalised, got {moment / absolute_moment:.3g} "
+            "times that of its absolute value; pass normalize=False"
+        )
 
 
 @functools.cache
@@ -124,7 +128,7 @@ def _table_loop(
 
 @embedded
 def _table_value(given_k: float, k_max: float, table: np.ndarray, delta: float) -> float:
-    k = magnitude_up_to(given_k, k_max)
+    k = abs(given_k)
     return piecewise.times_minus_square(piecewise.evaluate(table, k, delta * piecewise.ROWS_PER_UNIT), k)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -14,6 +16,7 @@ from ..compiler import pickling
 from ..frontend import checks, released
 from ..frontend.functions import sample
 from .base import Kernel
+from .endless import EndlessKernel
 from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
 
@@ -40,11 +43,25 @@ class _ForeignProfile:
         )
 
 
+def _sample(profile: Callable[..., ArrayLike], r: np.ndarray) -> np.ndarray:
+    # Quadrature never samples the origin, but `density` may.
+    return checks.real_array("the values of profile", sample("profile", profile, r, "r", may_fail_at=0.0))
+
+
+def _nan_on_overflow(profile: Callable[..., ArrayLike], r: ArrayLike) -> ArrayLike:
+    """A formula such as 1/math.cosh(r) raises far out, where its value no longer matters."""
+    try:
+        return profile(r)
+    except OverflowError:
+        return math.nan
+
+
 @dataclass(frozen=True, eq=False)
 class Radial(Kernel):
     """A kernel of your own: ρ ∝ profile(r) · r^-singularity for r ≤ delta.
 
-    Its spectrum is found by quadrature, once for each dimension, and serves |k| delta ≤ 16000.
+    Its spectrum is found by quadrature, once for each dimension. With a horizon it serves |k| delta ≤ 16000, to 1e-13.
+    Without one it serves any k, to 1e-12.
 
     Parameters
     ----------
@@ -52,13 +69,15 @@ class Radial(Kernel):
         A function of one float or of an array. It must be smooth between the breakpoints, and always give the same
         values.
     delta : float
-        The horizon, from 1e-100 to 1e100.
+        The horizon, from 1e-100 to 1e100, or inf. Then the profile must be smooth, have its own scale between 1e-9 and
+        1e9, and decay exponentially or as a power, with a finite mass far out.
     singularity : float, optional
         The power of 1/r taken out of the profile, below d + 2.
     breakpoints : sequence of float, optional
-        The radii at which the profile or one of its derivatives jumps.
+        The radii at which the profile or one of its derivatives jumps. They need a horizon.
     normalize : bool, optional
-        Whether to scale ρ so that the eigenvalue tends to -k². False takes ρ as it is.
+        Whether to scale ρ so that the eigenvalue tends to -k². False takes ρ as it is, as an infinite second moment
+        requires.
 
     Raises
     ------
@@ -75,6 +94,9 @@ class Radial(Kernel):
     >>> cone = nlspec.Radial(lambda r: 1 - r, delta=1, normalize=False)
     >>> print(cone.eigenvalue(2, d=1).round(10))  # sin(1)² - 1
     -0.2919265817
+    >>> cauchy = nlspec.Radial(lambda r: 1 / (1 + r * r), delta=float("inf"), normalize=False)
+    >>> print(cauchy.eigenvalue(2, d=1).round(10))  # π (exp(-2) - 1)
+    -2.716424322
     """
 
     profile: Callable[..., ArrayLike]
@@ -91,9 +113,14 @@ class Radial(Kernel):
         if not callable(self.profile):
             raise TypeError(f"profile must be a function of r, got {checks.shown(self.profile)}")
         checks.boolean("normalize", self.normalize)
-        delta = checks.positive("delta", self.delta)
+        delta = checks.checked_number("delta", self.delta, "positive, or inf", lambda x: x > 0)
         allowed = f"from 0 to delta = {delta}"
         points = checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
+        if delta == math.inf and points.size:
+            raise ValueError(
+                f"breakpoints must be empty when delta is inf, got {checks.shown(self.breakpoints)}; give the kernel a "
+                "horizon, or add a Radial with a horizon for the rough part to a smooth one without"
+            )
         self._set(
             delta=delta,
             singularity=checks.finite("singularity", self.singularity),
@@ -125,12 +152,11 @@ class Radial(Kernel):
         if needed:
             self._set(profile=_ForeignProfile(needed, state, self._identity))
 
-    def _sample(self, r: np.ndarray) -> np.ndarray:
-        # Quadrature never samples the origin, but `density` may.
-        return checks.real_array("the values of profile", sample("profile", self.profile, r, "r", may_fail_at=0.0))
-
-    def _by_quadrature(self) -> QuadratureKernel:
-        return QuadratureKernel(self._sample, *self._settings(), key=self._identity)
+    def _by_quadrature(self) -> QuadratureKernel | EndlessKernel:
+        if self.delta < math.inf:
+            return QuadratureKernel(functools.partial(_sample, self.profile), *self._settings(), key=self._identity)
+        profile = functools.partial(_sample, functools.partial(_nan_on_overflow, self.profile))
+        return EndlessKernel(profile, self.singularity, self.normalize, key=self._identity)
 
     def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
         return self._by_quadrature().make_fill(symbol, d, k_max)

@@ -21,7 +21,6 @@ from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
 from ..special import piecewise
 from ..special.compensated import rounded
-from ..special.elementary import magnitude_up_to
 from .protocols import CompiledFill, Evaluator, Fill, ScalarForm
 from .tabulated import largest_magnitude
 
@@ -62,7 +61,7 @@ def _smooth_loop(
 
 @embedded
 def _value_or_limit(given_k: float, k_max: float, rows: np.ndarray, scale: float, limit: float) -> float:
-    k = magnitude_up_to(given_k, k_max)
+    k = abs(given_k)
     return lanes.select(k * scale >= END, limit, table_value(k, rows, scale))
 
 

@@ -32,7 +32,6 @@ from ..special.elementary import (
     exp_parts,
     log,
     log1p_over,
-    magnitude_up_to,
     power_of_two,
     times_power_of_two,
     wide_square_root,
@@ -120,7 +119,7 @@ def _one_eigenvalue(k: float, scale: float, alpha: float, d: float, lift: float)
 def _tempered_value(
     given_k: float, k_max: float, rows: np.ndarray, scale: float, alpha: float, d: float, lift: float
 ) -> float:
-    k = magnitude_up_to(given_k, k_max)
+    k = abs(given_k)
     value = table_value(k, rows, scale)
     return _one_eigenvalue(k, scale, alpha, d, lift) if k * scale >= END else value
 

@@ -27,6 +27,7 @@ KERNELS = [
     Fractional(0.3),
     Local(),
     Fractional(0.3, 0.7),
+    Radial(decaying, np.inf, singularity=0.5),
     Gaussian(0.3) / 2 - 0.25 * Gaussian(0.1) + 0.75 * Algebraic(0.5, 0.7),
 ]
 

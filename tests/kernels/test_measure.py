@@ -20,8 +20,10 @@ DENSITIES = [
     Exponential(0.2, 0.7),
     Logarithmic(0.7),
     Tempered(0.5, 0.05),
+    Radial(lambda r: np.exp(-20 * r), math.inf, singularity=0.5),
     Radial(lambda r: np.where(r < 0.4, 2, -np.exp(r)), 0.7, singularity=0.5, breakpoints=[0.4], normalize=False),
 ]
+FAT_TAILS = [Fractional(0.3), Radial(lambda r: (1 + r * r) ** -2, math.inf, normalize=False)]
 
 
 def close(expected, tolerance=1e-13):
@@ -38,7 +40,7 @@ def quad(function, edges):
 
 
 @pytest.mark.parametrize("d", [1, 3])
-@pytest.mark.parametrize("kernel", [*DENSITIES, Fractional(0.3)])
+@pytest.mark.parametrize("kernel", [*DENSITIES, *FAT_TAILS])
 def test_rule_and_tail_against_adaptive_quadrature(kernel, d):
     for end in 0.31, 0.9:
         r, weights = radial_rule(kernel, d, [0, 0.123, end])
@@ -70,7 +72,7 @@ def test_a_rule_holds_the_whole_second_moment(kernel, d):
     assert mass_beyond(kernel, d, 1e3) == 0
 
 
-@pytest.mark.parametrize("kernel", [*DENSITIES, Fractional(0.3)])
+@pytest.mark.parametrize("kernel", [*DENSITIES, *FAT_TAILS])
 def test_a_measures_density_is_the_kernels_in_other_units(kernel):
     s = np.array([[0.01, 0.1], [0.15, 0.2]])
     assert measure_of(kernel, 2).density(s, 3.0) == pytest.approx(3.0**4 * kernel.density(3 * s, 2), rel=1e-13)

@@ -1,0 +1,173 @@
+"""A user's kernel without a horizon: its constant, its density and its measure. `mellin` gives its symbols."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..frontend.float_errors import ignoring_float_errors
+from .base import second_moment, sphere_area
+from .mellin import MellinTable
+from .octaves import End, Octaves, Scaled, power_of
+from .panels import gauss_rule
+from .protocols import Fill, Measure, Symbol, net_mass
+from .quadrature import require_normalisable
+
+_LEAST_SINGULARITY = -100  # the power of a mantissa must not underflow
+_PANELS = 2  # of Gauss's rule in an octave, for a profile of fineness 1
+# A rule has one node for all that lies within this share of its first edge, or within this radius if that is less.
+_CORE_SHARE, _CORE_RADIUS = 2.0**-48, 2.0**-80
+
+
+@dataclass(frozen=True)
+class EndlessKernel:
+    """ρ(r) = profile(r) r^-singularity on all of space. Those with equal keys share their tables."""
+
+    profile: Callable[[np.ndarray], np.ndarray] = field(compare=False)
+    singularity: float
+    normalize: bool
+    key: Hashable = field(kw_only=True)
+
+    def make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+        return _table(self, symbol, d)
+
+    def measure(self, d: int) -> "EndlessMeasure":
+        return _measure(self, d)
+
+    def density(self, r: np.ndarray, d: int) -> np.ndarray:
+        measure, values = _measure(self, d), np.zeros_like(r)
+        is_sampled = r < measure.octaves.outer.radius
+        is_beyond = ~is_sampled & (r < math.inf)
+        power = power_of(Scaled(*np.frexp(r[is_sampled])), -self.singularity)
+        values[is_sampled] = measure.scaled(self.profile(r[is_sampled]) * power.mantissa, power.exponent)
+        values[is_beyond] = measure.times_power(r[is_beyond], -d)
+        return values
+
+
+@dataclass(frozen=True)
+class EndlessMeasure(Measure):
+    """ρ(r) r^d = factor · 2^doublings · m(r), where `octaves` gives m."""
+
+    d: int
+    octaves: Octaves
+    factor: float
+    doublings: int
+    horizon: float
+
+    uncut_horizon = math.inf
+    breakpoints = shells = ()
+    has_density, is_power_law = True, False
+
+    def extended(self, radius: float) -> "EndlessMeasure":
+        return dataclasses.replace(self, horizon=max(self.horizon, radius))
+
+    def density(self, s: np.ndarray, length: float) -> np.ndarray:
+        mantissa, exponent = math.frexp(length)
+        masses, power = self.octaves.masses(Scaled(*np.frexp(s * length))), power_of(Scaled(*np.frexp(s)), -self.d)
+        return self.scaled(
+            masses.mantissa * power.mantissa * mantissa**2, masses.exponent + power.exponent + 2 * exponent
+        )
+
+    def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        end = min(float(edges[-1]), self.horizon)
+        core = min(_CORE_SHARE * min(edges[edges > 0][0], end), _CORE_RADIUS)
+        nodes, weights = self._gauss(core, end, 2, edges)
+        return np.append(core / 2, nodes), np.append(self._parts(0.0, core, 2).sum(), weights)
+
+    def mass(self) -> float:
+        parts = self._parts(0.0, math.inf, 0) * sphere_area(self.d)
+        return net_mass(parts.sum(), np.abs(parts).sum())
+
+    def mass_beyond(self, radius: float) -> float:
+        return self._parts(radius, math.inf, 0).sum() * sphere_area(self.d) if radius < self.horizon else 0.0
+
+    def second_moments(self) -> tuple[float, float]:
+        """∫ ρ r^(d+1) dr and the same for |ρ|, or infinities."""
+        parts = self._parts(0.0, math.inf, 2)
+        return parts.sum(), np.abs(parts).sum()
+
+    @ignoring_float_errors
+    def scaled(self, mantissa: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+        """These numbers times the kernel's constant."""
+        return np.ldexp(self.factor * mantissa, exponent + self.doublings)
+
+    def times_power(self, r: np.ndarray, power: int) -> np.ndarray:
+        """ρ(r) r^(d + power)."""
+        mantissa, exponent = np.frexp(r)
+        masses = self.octaves.masses(Scaled(mantissa, exponent))
+        return self.scaled(masses.mantissa * mantissa**power, masses.exponent + exponent * power)
+
+    def _gauss(self, low: float, high: float, power: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and weights for ρ r^(d + power - 1) dr from `low` to `high`, on panels that also end at the cuts."""
+        count = _PANELS * self.octaves.fineness
+        grid = np.exp2(np.arange(math.floor(count * math.log2(low)), count * math.log2(high)) / count)
+        edges = np.union1d(grid, cuts)
+        edges = np.concatenate([[low], edges[(edges > low) & (edges < high)], [high]])
+        (points, weights, _), widths = gauss_rule(), np.diff(edges)[:, None]
+        nodes = edges[:-1, None] + widths * points
+        return nodes.ravel(), (self.times_power(nodes, power) * (widths / nodes) * weights).ravel()
+
+    def _parts(self, low: float, high: float, power: int) -> np.ndarray:
+        """Terms that sum to ∫ ρ r^(d + power - 1) dr, for the power 0 or 2. `low` may be 0, and `high` inf."""
+        inner, outer = self.octaves.inner, self.octaves.outer
+        start = low or min(inner.radius, high)
+        stop = max(outer.radius, low) if high == math.inf else high
+        parts = [self._gauss(start, stop, power, np.empty(0))[1]]
+        if low < start:
+            parts.append(self._past(inner, start, power, -1))
+        if high > stop:
+            parts.append(self._past(outer, stop, power, 1))
+        return np.concatenate(parts)
+
+    def _past(self, end: End, radius: float, power: int, direction: int) -> np.ndarray:
+        """The integral of an end's power law from this radius on, inwards for the direction -1 or outwards for 1."""
+        decay = -direction * (end.moment_power if power else end.power)
+        if decay <= (end.least_power if power else end.error):
+            return np.array([math.copysign(math.inf, end.size[0])])
+        mantissa, exponent = np.frexp([radius])
+        masses = end.masses(Scaled(mantissa, exponent))
+        return self.scaled(masses.mantissa * mantissa**power / decay, masses.exponent + exponent * power)
+
+
+@functools.lru_cache(maxsize=32)
+@ignoring_float_errors
+def _measure(kernel: EndlessKernel, d: int) -> EndlessMeasure:
+    if kernel.singularity < _LEAST_SINGULARITY:
+        raise ValueError(
+            f"singularity must be at least {_LEAST_SINGULARITY} when delta is inf, got {kernel.singularity}"
+        )
+    octaves = Octaves(kernel.profile, kernel.singularity, d)
+    if not kernel.normalize:
+        return EndlessMeasure(d, octaves, 1.0, 0, octaves.horizon)
+    unscaled = EndlessMeasure(d, octaves, 1.0, -octaves.moment_exponent, octaves.horizon)
+    moment, absolute_moment = unscaled.second_moments()
+    if math.isinf(moment):
+        raise ValueError(
+            f"profile must have a finite second moment to be normalised, {_slow_tail(octaves, d)}; pass normalize=False"
+        )
+    require_normalisable(moment, absolute_moment)
+    return dataclasses.replace(unscaled, factor=second_moment(d) / moment)
+
+
+def _slow_tail(octaves: Octaves, d: int) -> str:
+    return f"but ρ decays like r^{octaves.outer.power - d:.6g}, which is not clearly below r^-{d + 2} for d = {d}"
+
+
+@functools.lru_cache(maxsize=32)
+@ignoring_float_errors
+def _table(kernel: EndlessKernel, symbol: Symbol, d: int) -> MellinTable:
+    measure = _measure(kernel, d)
+    if symbol == "eigenvalue":
+        limits = 0.0, 0.0 - measure.mass()
+    elif math.isinf(moment := measure.second_moments()[0]):
+        raise ValueError(
+            f"kernel must have a finite second moment, {_slow_tail(measure.octaves, d)}; give it a horizon"
+        )
+    elif symbol == "gradient":
+        limits = moment / second_moment(d), 0.0
+    else:
+        limits = 0.0, 0.0 - measure.mass() * (d + 2) / d
+    return MellinTable(measure.octaves, (measure.factor / second_moment(d), measure.doublings), symbol, d, limits)

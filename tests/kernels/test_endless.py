@@ -1,0 +1,154 @@
+"""`Radial` without a horizon."""
+
+import math
+import re
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
+
+import nlspec
+from nlspec import Fractional, Gaussian, Radial, Tempered
+from nlspec.kernels.base import measure_of
+from nlspec.kernels.measure import radial_rule
+
+from .common import TOLERANCE, symbol_values
+
+K = np.geomspace(1e-6, 1e6, 2001)
+
+
+def as_it_is(profile, **options):
+    return Radial(profile, math.inf, normalize=False, **options)
+
+
+@pytest.mark.parametrize(("d", "scale"), [(1, 1e-9), (2, 1), (3, 1e9), (10, 0.3)])
+def test_cauchy(d, scale):
+    kernel = as_it_is(lambda r: (1 + (r / scale) ** 2) ** (-(d + 1) / 2))
+    mass = math.pi ** ((d + 1) / 2) / math.gamma((d + 1) / 2) * scale**d
+    x = np.append(K, [0, math.inf])
+    assert_allclose(kernel.eigenvalue(x / scale, d), mass * np.expm1(-x), TOLERANCE)
+    assert_allclose([kernel.eigenvalue(x / scale, d) for x in (1e-270, 1e290)], [-1e-270 * mass, -mass], TOLERANCE)
+    assert kernel.mass(d) == pytest.approx(mass, rel=TOLERANCE, abs=0)
+
+
+def test_the_ends_of_the_doubles():
+    kernel, k = as_it_is(np.ones_like, singularity=1.5), np.array([5e-324, 1e-310, 1.7e308, math.inf])
+    expected = -np.sqrt(k) / Fractional(0.25).density(1, 1)
+    assert_allclose([kernel.eigenvalue(one, 1) for one in k], expected, TOLERANCE)
+    assert_allclose(kernel.density([0, 4, 1e200, math.inf], 1), [math.inf, 0.125, 1e-300, 0], TOLERANCE)
+
+
+@pytest.mark.parametrize("order", [0.1, 1, 2.5])
+def test_students_kernel_against_materns_function(order):
+    """At the order 1 the second moment diverges as a logarithm."""
+    k = [1e-30, 1e-6, 0.3, 7]
+    with mpmath.workdps(80):
+        shape = [2 * (mpmath.mpf(x) / 2) ** order * mpmath.besselk(order, x) / mpmath.gamma(order) - 1 for x in k]
+    kernel = as_it_is(lambda r: (1 + r * r) ** (-1 - order))
+    assert_allclose(kernel.eigenvalue(k, 2), math.pi / order * np.array(shape, float), TOLERANCE)
+
+
+def test_a_stretched_exponential_against_mpmath():
+    k, kernel = [1e-4, 0.2, 30, 1e5], Radial(lambda r: math.exp(-math.sqrt(r)), math.inf)
+    with mpmath.workdps(30):  # the integral of exp(-√r + i k r) has a closed form; the second moment is 240
+        roots = [mpmath.sqrt(-1j * mpmath.mpf(one)) for one in k]
+        waves = [
+            (1 - mpmath.sqrt(mpmath.pi) / (2 * a) * mpmath.exp(a**-2 / 4) * mpmath.erfc(0.5 / a)) / a**2 for a in roots
+        ]
+        expected = [float(wave.real - 2) / 120 for wave in waves]
+    assert_allclose(kernel.eigenvalue(k, 1), expected, TOLERANCE)
+
+
+@settings(max_examples=8)
+@given(st.integers(1, 5), st.floats(-2, 1.999), st.floats(-9, 9))
+def test_every_symbol_of_a_tempered_power(d, excess, digits):
+    scale = 10.0**digits
+    kernel, exact = Radial(lambda r: np.exp(-r / scale), math.inf, singularity=d + excess), Tempered(d + excess, scale)
+    k = np.append(K[::20], 0) / scale
+    for symbol, floor in ("eigenvalue", 0), ("transverse", 0), ("gradient", 1e-14):
+        assert_allclose(symbol_values(kernel, symbol, k, d), symbol_values(exact, symbol, k, d), 1e-12, floor)
+    assert_allclose(kernel.density(1 / k[50:60], d), exact.density(1 / k[50:60], d), TOLERANCE)
+
+
+@pytest.mark.parametrize(("radius", "fineness"), [(3, 1), (10, 2), (20, 4)])
+def test_a_ring_gets_the_samples_that_it_needs(radius, fineness):
+    kernel, k = as_it_is(lambda r: np.exp(-((r - radius) ** 2) / 2) + np.exp(-((r + radius) ** 2) / 2)), K[800:1300]
+    expected = np.expm1(-k * k / 2) * np.cos(k * radius) - 2 * np.sin(k * radius / 2) ** 2
+    assert_allclose(kernel.eigenvalue(k, 1), math.sqrt(8 * math.pi) * expected, TOLERANCE)
+    assert measure_of(kernel, 1).octaves.fineness == fineness
+
+
+@pytest.mark.parametrize(
+    ("profile", "d", "transform"),
+    [
+        (special.k0, 2, lambda k: math.tau / (1 + k * k)),
+        (lambda r: 1 / math.cosh(r), 1, lambda k: math.pi / np.cosh(math.pi * k / 2)),
+        (lambda r: np.exp(r) / (1 + np.exp(r)) ** 2, 1, lambda k: 1 / np.sinc(1j * k).real),
+        (lambda r: (1 - r * r) * np.exp(-r * r / 2), 1, lambda k: math.sqrt(math.tau) * k * k * np.exp(-k * k / 2)),
+        (lambda r: ((1 + r * r) ** 5) ** -0.2, 1, lambda k: math.pi * np.exp(-k)),
+    ],
+)
+def test_logarithms_overflows_and_zero_mass(profile, d, transform):
+    kernel, k = as_it_is(profile), np.array([0.5, 2, 5])
+    assert_allclose(kernel.eigenvalue(k, d), transform(k) - transform(0.0), 1e-12)
+    assert kernel.mass(d) == pytest.approx(transform(0.0), rel=TOLERANCE, abs=0)
+
+
+def test_bits_do_not_depend_on_earlier_calls():
+    first, second = (as_it_is(lambda r: (1 + r) ** -2.5) for _ in range(2))
+    assert_array_equal([first.eigenvalue(k, 2) for k in K[::-100]], second.eigenvalue(K, 2)[::-100])
+
+
+def test_the_measure_of_a_narrow_profile_and_of_a_fat_tail():
+    narrow = Radial(lambda r: np.exp(-((r / 1e-9) ** 2) / 2), math.inf)
+    assert_allclose(nlspec.sphere_spectrum(narrow, 50), nlspec.sphere_spectrum(Gaussian(1e-9), 50), TOLERANCE)
+    assert measure_of(narrow, 2).tail_is_cut and 9e-9 < measure_of(narrow, 2).horizon < 12e-9
+    cauchy = as_it_is(lambda r: 1 / (1 + r * r))
+    r, weights = radial_rule(cauchy, 1, [0, 1e30])
+    assert weights @ r**-2 == pytest.approx(math.pi / 2, rel=TOLERANCE) and measure_of(cauchy, 1).horizon == math.inf
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"),
+    [
+        (lambda r: 1 / (1 + r), "decays too slowly .* r\\^-1,"),
+        (lambda r: 1 / ((2 + r) * np.log(2 + r) ** 2), "exponentially or as one power"),
+        (lambda r: np.sinc(r) ** 2, "exponentially or as one power"),
+        (lambda r: (2 + np.sin(r)) / (1 + r**4), "no lasting oscillation.* give it a horizon"),
+        (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* add a Radial with a horizon"),
+        (lambda r: np.where(r < 1e6, 1 / (1 + r * r), 0), r"near r = 1e\+06 it jumps"),
+        (lambda r: np.exp(-np.float32(r)), "is noisy"),
+        (lambda r: np.sqrt(1 - r), "must be finite .* got nan at r = 1.0"),
+        (lambda r: np.exp(-r) / r**3, "not integrable"),
+        (lambda r: -np.exp(-r) * np.log(r) / r**2, "power of r near r = 0"),
+        (np.zeros_like, "must not vanish"),
+        (lambda r: -np.exp(-r), "clearly positive second moment"),
+        (lambda r: (1 + r) ** -3, "finite second moment .* pass normalize=False"),
+    ],
+)
+def test_refusals(profile, message):
+    with pytest.raises(ValueError, match=message):
+        Radial(profile, math.inf).eigenvalue(1, 1)
+
+
+def test_an_infinite_second_moment_has_no_gradient():
+    with pytest.raises(ValueError, match=r"kernel must have a finite second moment, but ρ decays like r\^-2,"):
+        nlspec.Gradient(as_it_is(lambda r: 1 / (1 + r * r)), 8)
+
+
+def test_the_cures_for_rough_profiles():
+    def wiggly(r):
+        return np.exp(-r) * np.cos(20 * r)
+
+    with pytest.raises(ValueError, match="pass delta=") as refusal:
+        as_it_is(wiggly).eigenvalue(1, 1)
+    delta = float(re.search(r"delta=([\d.]+)", str(refusal.value))[1])
+    assert Radial(wiggly, delta, normalize=False).eigenvalue(20, 1) == pytest.approx(1 + 1 / 1601 - 2 / 401, rel=1e-12)
+
+    split = as_it_is(np.ones_like, singularity=2) + Radial(lambda r: r * r - 1, 1, singularity=2, normalize=False)
+    tail = math.cos(2) - 2 * (math.pi / 2 - special.sici(2)[0])  # of cos(2 r)/r², for the profile min(1, 1/r²)
+    assert split.eigenvalue(2, 1) == pytest.approx(math.sin(2) + 2 * tail - 4, rel=1e-12)
