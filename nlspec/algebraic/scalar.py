@@ -37,7 +37,7 @@ SYMBOLS = {"eigenvalue": EIGENVALUE, "transverse": TRANSVERSE, "gradient": GRADI
 SMOOTH_PART = math.inf  # the rtol that leaves the wave out of the asymptotic formula
 
 _WAVE_END = 1e140  # z would soon overflow, and the wave is long since negligible
-_IDLE_X = 1e6  # what lanes with nothing to do are given in the asymptotic formula, where they finish at once
+IDLE_X = 1e6  # what lanes with nothing to do are given in the asymptotic formula, where they finish at once
 
 
 @traced
@@ -90,7 +90,7 @@ def _over_square(mantissa: Wide, binary_exponent: Real, delta: Real) -> Wide:
 
 
 @traced
-def _log_two_over(k: Real, delta: Real) -> Wide:
+def log_two_over(k: Real, delta: Real) -> Wide:
     """log(2/(k δ)), even when the product overflows. At k = inf it is negative enough to give the limit."""
     (k_fraction, k_scale), (delta_fraction, delta_scale) = split_exponent(k), split_exponent(delta)
     return -log(exact_product(k_fraction, delta_fraction), select(k < math.inf, k_scale + delta_scale - 1.0, 1e30))
@@ -156,13 +156,13 @@ def _asymptotic_value(k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, sy
     """The symbol from the switch on. Either all lanes are shells or none is."""
     _, s, dimension = formula_parameters(alpha, d, symbol)
     x = exact_product(k, delta)
-    bessels = recurred_pair(select(x.hi < math.inf, x, _IDLE_X), dimension)
+    bessels = recurred_pair(select(x.hi < math.inf, x, IDLE_X), dimension)
     if any_lane(alpha == SHELL):
         result = _shell_value(x, bessels[0], delta, dimension, rtol, symbol)
     else:
-        smooth = product_and_ratio(s, _log_two_over(k, delta), gammas)
+        smooth = product_and_ratio(s, log_two_over(k, delta), gammas)
         has_wave = (x.hi <= _WAVE_END) & (rtol != SMOOTH_PART)
-        a, b, z, first, second = _wave_factors(select(has_wave, x, _IDLE_X), s, dimension, bessels)
+        a, b, z, first, second = _wave_factors(select(has_wave, x, IDLE_X), s, dimension, bessels)
         tolerance = _wave_tolerance(rtol, select(symbol == GRADIENT, 0.0, abs(smooth[1].hi)), first, second)
         first_sum = exact_sum(1.0, resummed_tail(a.hi, b.hi, z.hi, tolerance)[0])
         second_sum = exact_sum(1.0, resummed_tail(a.hi + 1.0, b.hi, z.hi, tolerance)[0])
@@ -191,13 +191,19 @@ def needs_gammas(k: Real, alpha: Real, delta: Real, d: Real, symbol: int) -> Mas
 
 
 @traced
+def series_parameters(alpha: Real, d: Real, symbol: int) -> tuple[Real, Real, Wide]:
+    """The p, q and c of the symbol's `weighted_series`."""
+    c, _, dimension = formula_parameters(alpha, d, symbol)
+    p = select(symbol == GRADIENT, 1.0, 2.0)
+    return p, dimension * 0.5 + (p - 1.0), c
+
+
+@traced
 def _series_arguments(
     near: Mask, k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, symbol: int
 ) -> tuple[Wide, Real, Real, Wide, Real]:
     """What `weighted_series` takes for the symbol."""
-    c, _, dimension = formula_parameters(alpha, d, symbol)
-    z, p = select(near, _quarter_square(k, delta), 0.0), select(symbol == GRADIENT, 1.0, 2.0)
-    return z, p, dimension * 0.5 + (p - 1.0), c, _term_tolerance(rtol)
+    return select(near, _quarter_square(k, delta), 0.0), *series_parameters(alpha, d, symbol), _term_tolerance(rtol)
 
 
 @inlined
@@ -213,7 +219,7 @@ def symbol_value(given_k: Real, alpha: Real, delta: Real, d: Real, rtol: Real, s
         total = weighted_series(*_series_arguments(near, k, alpha, delta, d, rtol, symbol))[0]
     value = _series_value(total, k, symbol)
     if any_lane(far):
-        far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
+        far_k, far_delta = select(far, (k, delta), (IDLE_X, 1.0))
         value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, rtol, symbol, gammas), value)
     return value
 
@@ -277,7 +283,7 @@ def maclaurin(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Real
 def _asymptotic_below_switch(k: Real, alpha: Real, delta: Real, d: Real, gammas: GammaPart) -> Real:
     """Here the wave is no longer small and cancels against f, so Drummond's sums need Wide numbers too."""
     c, s, _ = formula_parameters(alpha, d, EIGENVALUE)
-    _, ratio, binary_exponent = product_and_ratio(s, _log_two_over(k, delta), gammas)
+    _, ratio, binary_exponent = product_and_ratio(s, log_two_over(k, delta), gammas)
     x = exact_product(k, delta)
     a, b, z, first, second = _wave_factors(x, s, d, bessel_pair(x, d))
     first_part = first * sum_or_nan(a, b, z)
@@ -297,9 +303,9 @@ def asymptotic(given_k: Real, given_alpha: Real, given_delta: Real, given_d: Rea
     positive, gammas = k * delta > 0.0, _eigenvalue_gammas(alpha, d)
     value = _times_minus_square(wide(1.0, 0.0), k).hi  # the local limit
     if any_lane(far):
-        far_k, far_delta = select(far, (k, delta), (_IDLE_X, 1.0))
+        far_k, far_delta = select(far, (k, delta), (IDLE_X, 1.0))
         value = select(far, _asymptotic_value(far_k, alpha, far_delta, d, FULL_PRECISION, EIGENVALUE, gammas).hi, value)
     if any_lane(near & positive):
-        near_k, near_delta = select(near & positive, (k, delta), (_IDLE_X, 1.0))
+        near_k, near_delta = select(near & positive, (k, delta), (IDLE_X, 1.0))
         value = select(near, _asymptotic_below_switch(near_k, alpha, near_delta, d, gammas), value)
     return select(positive, value, math.nan)

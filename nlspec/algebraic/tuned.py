@@ -1,6 +1,9 @@
 """The tuned path: many k and δ for one (α, d), from tables, in lanes. `tables` explains the formulas."""
 
+import functools
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -37,6 +40,7 @@ _LARGEST = 1e100  # of k and δ; their squares and the low parts of those must b
 _LAST_GRADIENT_DIMENSION = 10  # beyond, g falls too steeply for the tables' short series
 _DECAY_BITS = 7  # the wave falls as x^(-decay/2), where decay is at most d + 5
 _SAMPLES = 256
+_FEW_VALUES = 256  # up to this many, a first call builds a row for each value, and not all rows up to the last
 _IN_PLACE_CHUNK = 2**18
 
 _STEP_SHIFT = 52 - STEP_BITS
@@ -237,8 +241,17 @@ def _part(operand: np.ndarray | float, index: np.ndarray | slice) -> np.ndarray 
     return read_only(np.array(operand[index])) if isinstance(operand, np.ndarray) else operand
 
 
+@functools.lru_cache(maxsize=64)
+def _call_counter(symbol: int, alpha: float, d: float) -> Iterator[int]:
+    return itertools.count()
+
+
 def fill_apart(k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray | float, d: float, symbol: int) -> None:
     """`fill` where there is a table, the inputs are read-only, and they share no memory with `out`."""
+    is_short = len(k) <= _FEW_VALUES and not isinstance(delta, np.ndarray)
+    is_first = is_short and not next(_call_counter(symbol, alpha, d))  # a fit never returns to this α
+    if is_first and not tuned_loop(len(k), k, out, delta, *tables.rows_read_by(k, delta, symbol, alpha, d)):
+        return
     table = tables.table(symbol, alpha, d)
     arguments = table.arguments
     if table.is_empty:  # it is built as far as a sample of the input reaches

@@ -31,64 +31,73 @@ from ..compiler.lanes import (
     to_bits,
 )
 from ..compiler.tracing import traced
-from ..compiler.values import WIDTH, Real, Value, alike
+from ..compiler.values import Real, Value, alike
 from .compensated import Wide, normalized, wide
 
 ROWS_PER_UNIT = 2
 TERMS = 12
-SLOTS = 16
+SLOTS = 16  # as many as there are lanes
 
 # Chebyshev's points in t, rounded so that the x of every node is exactly a double.
 NODES = np.round(-0.5 * np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) * 2**20) / 2**20
 NODE_OFFSETS = NODES / ROWS_PER_UNIT  # in x, from the centre of a row
 
-_HIGH_SLOT = 3
+LOW_SLOT, _HIGH_SLOT = 0, 3  # of the constant term
+
+
+@traced
+def slot_of(power: int) -> int:
+    """Where a row keeps the coefficient of t^power, or for the constant term its high part."""
+    return select(power == 0, power + _HIGH_SLOT, power + power // 3)  # every fourth slot is skipped
 
 
 @functools.cache
-def _interpolation() -> np.ndarray:
-    """The matrix from values at the nodes to coefficients, by Lagrange's formula: its high and its low part."""
-    matrix, nodes = np.empty((2, TERMS, TERMS)), [int(node * 2**20) for node in NODES]
-    for column, node in enumerate(nodes):
+def interpolation() -> np.ndarray:
+    """The matrix from a row's values at the nodes to its slots, by Lagrange's formula: its high and its low part."""
+    matrix, nodes = np.zeros((2, TERMS, SLOTS)), [int(node * 2**20) for node in NODES]
+    for place, node in enumerate(nodes):
         others, product = [other for other in nodes if other != node], [1]
         for other in others:
             product = [lower - other * same for lower, same in zip([0, *product], [*product, 0], strict=True)]
         divisor = math.prod(node - other for other in others)
         for power, coefficient in enumerate(product):
             exact = Fraction(coefficient << 20 * power, divisor)
-            matrix[:, power, column] = float(exact), float(exact - Fraction(float(exact)))
+            matrix[:, place, slot_of(power)] = float(exact), float(exact - Fraction(float(exact)))
+    matrix[..., LOW_SLOT] = matrix[..., _HIGH_SLOT]
     return matrix
 
 
 @traced
-def store_coefficient(slots: Doubles, first: int, power: int, coefficient: Wide) -> None:
-    """Write one coefficient of the rows from `first` on. `slots` is a table, transposed."""
-    count, parts = slots.size // SLOTS, normalized(coefficient)
-    own = power + power // 3  # every fourth slot is skipped
-    # The high part overwrites the low one, except for the constant term, which keeps both.
-    for slot, part in (own, parts.lo), (select(power == 0, own + _HIGH_SLOT, own), parts.hi):
-        lanes.store(slots, slot * count + first, (slot + 1) * count, part)
+def add_node(slots: Wide, matrix: Doubles, node: int, high: Doubles, low: Doubles, place: int) -> Wide:
+    """A row's slots, one in each lane, plus the share of one node, whose value is at `place` in `high + low`."""
+    starts = node * SLOTS, (TERMS + node) * SLOTS
+    weights = (lanes.load(matrix, start, start + SLOTS) for start in starts)
+    return slots + Wide(*entries(high, place, 1), *entries(low, place, 1)) * Wide(*weights)
+
+
+@traced
+def store_row(table: Doubles, row: int, slots: Wide) -> None:
+    """Write the slots that `add_node` has summed."""
+    parts, start = normalized(slots), row * SLOTS
+    is_low_slot = lanes.within(start, start + 1)
+    lanes.store(table, start, start + SLOTS, select(is_low_slot, parts.lo, parts.hi))
 
 
 @compiled
-def _fit(matrix: np.ndarray, high: np.ndarray, low: np.ndarray, slots: np.ndarray) -> None:
-    count, terms = slots.shape[1], matrix.shape[1]  # LLVM would spend long unrolling loops up to the constant TERMS
-    for first in range(0, count, WIDTH):
-        for power in range(terms):
-            total = wide(0.0, 0.0)
-            for node in range(terms):
-                start, stop = node * count + first, (node + 1) * count
-                value = wide(lanes.load(high, start, stop), lanes.load(low, start, stop))
-                total = total + value * wide(matrix[0, power, node], matrix[1, power, node])
-            store_coefficient(slots, first, power, total)
+def _fit(matrix: np.ndarray, high: np.ndarray, low: np.ndarray, table: np.ndarray) -> None:
+    terms = matrix.shape[1]  # LLVM would spend long unrolling a loop up to the constant TERMS
+    for row in range(len(table)):
+        slots = wide(0.0, 0.0)
+        for node in range(terms):
+            slots = add_node(slots, matrix, node, high, low, row * terms + node)
+        store_row(table, row, slots)
 
 
 def fit_rows(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
     """Table rows for the values `high + low` at each row's nodes, both shaped (rows, TERMS)."""
-    slots = np.zeros((SLOTS, len(high)))
-    parts = high, np.zeros_like(high) if low is None else low
-    _fit(_interpolation(), *(part.T.ravel() for part in parts), slots)
-    return slots.T
+    table = np.empty((len(high), SLOTS))
+    _fit(interpolation(), high.flatten(), np.zeros(high.size) if low is None else low.flatten(), table)
+    return table
 
 
 def empty_table(last_row: float) -> np.ndarray:
@@ -150,6 +159,12 @@ def evaluate_row(table: Doubles, row: Value, t: Real, scattered: bool = False) -
     else:
         *quadratic, constant = _cubics_of_neighbours(table, row, u)
     return Wide(constant, polynomial(quadratic, t))
+
+
+@traced
+def nearest_row(k: Real, rows_per_k: Real) -> Real:
+    """The row that `evaluate` reads, as a double."""
+    return fused(k, rows_per_k, ROUNDER) - ROUNDER
 
 
 @traced

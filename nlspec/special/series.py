@@ -38,7 +38,7 @@ def _next_is_large(series: _Series, head: _Head) -> Mask:
 
 
 @traced
-def _ratio(z: Number, p: Real, q: Real, c: Number, n: Real) -> Number:
+def term_ratio(z: Number, p: Real, q: Real, c: Number, n: Real) -> Number:
     """The term n + 1 over the term n."""
     return -z * (c + n) / ((c + (n + 1.0)) * ((p + n) * (q + n)))
 
@@ -46,7 +46,7 @@ def _ratio(z: Number, p: Real, q: Real, c: Number, n: Real) -> Number:
 @traced
 def _add_wide_term(series: _Series, head: _Head, n: float) -> _Head:
     total, term, _, largest = head
-    term = term * _ratio(*series, n)
+    term = term * term_ratio(*series, n)
     return total + term, term, n + 1.0, maximum(abs(term.hi), largest)
 
 
@@ -69,6 +69,6 @@ def weighted_series(z: Wide, p: Real, q: Real, c: Wide, tolerance: Real) -> tupl
     # From here on the terms decrease, so this loop ends.
     term, tail, negligible = rounded(last_term), 0.0, tolerance * abs(rounded(total))
     while any_lane(abs(term) > negligible):
-        term = select(abs(term) > negligible, term * _ratio(z.hi, p, q, c.hi, n), 0.0)
+        term = select(abs(term) > negligible, term * term_ratio(z.hi, p, q, c.hi, n), 0.0)
         tail, n = tail + term, n + 1.0
     return normalized(total + tail), error
