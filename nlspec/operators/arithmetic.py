@@ -16,6 +16,7 @@ import numpy as np
 
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
+from .basis import Diagonalizable
 from .singular import zero_to_rounding
 
 
@@ -108,7 +109,7 @@ class Arithmetic:
     @ignoring_float_errors
     def _plus(self, term: Any, sign: float) -> Self:
         # An operator can be called, and would pass for a function of x.
-        if isinstance(term, Arithmetic) or getattr(term, "__array_ufunc__", True) is None:
+        if isinstance(term, Arithmetic | Diagonalizable):
             raise TypeError(
                 f"what is added to {self._noun} must not be another operator, got {checks.shown(term)}; "
                 "add their kernels, or their results"

@@ -18,7 +18,7 @@ class Toy(Arithmetic):
         return self._affine.factor * 5 + self._affine.added + self._affine.functions(x)
 
 
-@pytest.mark.parametrize("c", [3, np.float32(3), np.array([1.0, 3.0]), np.ma.array([1.0, 3.0]), np.cos])
+@pytest.mark.parametrize("c", [3, np.float32(3), np.array([1.0, 3.0]), np.ma.array([1.0, 3.0]), np.cos, np.polynomial.Polynomial([1, 2])])
 def test_expressions_mean_what_they_do_for_numbers(c):
     def expression(A, c):
         return c + np.int64(2) * (c - (-A + c) / 4) * -3 - c
