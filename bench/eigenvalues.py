@@ -105,6 +105,12 @@ def threaded(tiny):
     return one_alpha(k, THREADS), one_alpha(k, name="one thread")
 
 
+def derivatives(tiny):
+    k = wavenumbers(64 if tiny else LONG)
+    ours = Side("nlspec", lambda: nlspec.eigenvalue_derivatives(k, 1.3, 1.0, 3), len(k), 1)
+    return ours, Side("`eigenvalue`", lambda: nlspec.eigenvalue(k, 1.3, 1.0, 3), len(k), 1)
+
+
 def papers_timing(tiny, series):
     """k comes from an array, so that the compiler cannot hoist the call."""
     k = np.full(10 if tiny else 10**6, 6.0)
@@ -124,6 +130,11 @@ def fit(tiny, call):
     """`call(k, step)` adds to its parameter a step that no earlier call had."""
     k, steps = wavenumbers(100), itertools.count(0, 1e-9)
     return repeated("nlspec", lambda: call(k, next(steps)), 2 if tiny else 50), repeated(PAPER, paper(k).call)
+
+
+def with_derivatives(k, step):
+    nlspec.eigenvalue_derivatives(k, 1.4 + step, 1.0, 3)
+    return nlspec.eigenvalue(k, 1.4 + step, 1.0, 3)
 
 
 def new_radial(k, step):
@@ -150,6 +161,7 @@ ARRAYS = [
     Case("200 α by 1000 k", against_paper, route=lambda k: sweep(k, 200), count=1000),
     EACH_ALPHA,
     Case("both `peridynamic_eigenvalues`", against_paper, route=peridynamic),
+    Case("`eigenvalue_derivatives`, ordered k", derivatives),
     IN_A_LOOP,
     Case("`eigenvalue` of numbers, in your own loop", against_paper, route=numbers_in_a_loop, count=2**14),
     Case("the paper's own timing: `ufuncs.maclaurin` at kδ = 6, α = 2", papers_timing, series="maclaurin"),
@@ -160,6 +172,7 @@ SMALL_CALLS = [
     Case("one number", one_number),
     Case("100 values, the same α", fit, call=lambda k, step: nlspec.eigenvalue(k, 1.3, 1.0, 3)),
     Case("100 values, a new α", fit, call=lambda k, step: nlspec.eigenvalue(k, 1.3 + step, 1.0, 3)),
+    Case("100 values, a new α, with the three derivatives", fit, call=with_derivatives),
     Case("100 values of a new `Radial`", fit, call=new_radial),
     Case(
         "100 values of a new truncated `Gaussian`",

@@ -4,6 +4,7 @@ The names in `__all__` are the public interface; every other module is private.
 """
 
 from . import distributed, reference, ufuncs
+from .algebraic.derivatives import eigenvalue_derivatives
 from .algebraic.eigenvalue import eigenvalue
 from .algebraic.peridynamic import peridynamic_eigenvalues
 from .bodies.body import Body
@@ -49,6 +50,7 @@ __all__ = [
     "distributed",
     "drummond_approximants",
     "eigenvalue",
+    "eigenvalue_derivatives",
     "evolve",
     "evolve_iter",
     "evolve_wave",

@@ -250,7 +250,7 @@ def fill_apart(k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray |
     """`fill` where there is a table, the inputs are read-only, and they share no memory with `out`."""
     is_short = len(k) <= _FEW_VALUES and not isinstance(delta, np.ndarray)
     is_first = is_short and not next(_call_counter(symbol, alpha, d))  # a fit never returns to this α
-    if is_first and not tuned_loop(len(k), k, out, delta, *tables.rows_read_by(k, delta, symbol, alpha, d)):
+    if is_first and not tuned_loop(len(k), k, out, delta, *tables.rows_read_by(k, float(delta), symbol, alpha, d)):
         return
     table = tables.table(symbol, alpha, d)
     arguments = table.arguments

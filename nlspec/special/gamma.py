@@ -76,14 +76,17 @@ def _sum_of_slopes(x: Wide, first_slope: Wide, second_slope: Wide, shifts: Real,
 
 
 @inlined
-def gamma_part(x: Wide, z: Real) -> GammaPart:
-    """All that does not depend on y. It is most of the work, so callers keep it while x and z stay the same."""
+def gamma_part(x: Wide, z: Real, first: float = 1.0) -> GammaPart:
+    """All that does not depend on y. It is most of the work, so callers keep it while x and z stay the same.
+
+    With `first` = 2, Γ(2+x) takes the place of Γ(1+x).
+    """
     gap, shifts, one, step = _shifts_past_poles(x, z)
     factor, n = one, 0.0
     while any_lane(n < shifts):
         factor = select(n < shifts, factor * normalized(gap + n), factor)
         n += 1.0
-    return _sum_of_slopes(x, log_gamma_slope(one, x), log_gamma_slope(one * z, step), shifts, step), factor
+    return _sum_of_slopes(x, log_gamma_slope(one * first, x), log_gamma_slope(one * z, step), shifts, step), factor
 
 
 @traced
