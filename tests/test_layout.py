@@ -28,7 +28,7 @@ def imported(module):
 
 def test_only_public_modules_are_loose():
     loose = {module.split(".")[1] for module in SOURCES} - set(PACKAGES)
-    assert loose == {"__init__", "__main__", "cli", "distributed", "reference", "ufuncs"}
+    assert loose == {"__init__", "__main__", "cli", "distributed", "jax", "reference", "ufuncs"}
 
 
 @pytest.mark.parametrize("package", PACKAGES)
