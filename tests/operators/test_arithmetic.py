@@ -18,7 +18,7 @@ class Toy(Arithmetic):
         return self._affine.factor * 5 + self._affine.added + self._affine.functions(x)
 
 
-@pytest.mark.parametrize("c", [3, np.float32(3), np.array([1.0, 3.0]), np.ma.array([1.0, 3.0]), np.cos, np.polynomial.Polynomial([1, 2])])
+@pytest.mark.parametrize("c", [3, np.float32(3), np.array([1.0, 3.0]), np.ma.array([1.0, 3.0]), np.cos])
 def test_expressions_mean_what_they_do_for_numbers(c):
     def expression(A, c):
         return c + np.int64(2) * (c - (-A + c) / 4) * -3 - c
@@ -27,6 +27,10 @@ def test_expressions_mean_what_they_do_for_numbers(c):
     result = pickle.loads(pickle.dumps(expression(A, c)))
     assert np.allclose(result.at(x), expression(5, c(x) if callable(c) else c), rtol=1e-15, atol=0)
     assert A.at(x) == 5
+
+
+def test_a_numpy_polynomial_is_a_function():
+    assert (Toy() - np.polynomial.Polynomial([1, 2])).at(3.0) == -2
 
 
 def test_the_text_of_an_expression():
