@@ -92,7 +92,7 @@ class Kernel(ABC):
             The dimension, from 1 to 100.
         k_max : float, optional
             The largest |k| that `f` serves; beyond, it gives NaN. The default is all that the kernel serves. For one
-            that needs quadrature that is |k| delta ≤ 16000, which takes about two seconds to tabulate.
+            that needs quadrature that is |k| delta ≤ 16000, which takes about a second to tabulate.
 
         Returns
         -------

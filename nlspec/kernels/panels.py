@@ -8,6 +8,7 @@ What is left next to the origin, the core, is so short that the profile counts a
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -45,6 +46,15 @@ def _test_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, _NODES)).T, integrals
 
 
+class _Rule(NamedTuple):
+    """Panels in r, each with a row of Gauss's nodes t and their weights."""
+
+    low: np.ndarray
+    high: np.ndarray
+    nodes: np.ndarray
+    weights: np.ndarray
+
+
 class _Weight:
     """w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges."""
 
@@ -57,11 +67,10 @@ class _Weight:
         self._profile, self._delta, self._power = profile, delta, power
         self._declared = np.array([*(r for r in declared if r < delta), delta])
 
-    def _resolve(self, edges: np.ndarray) -> None:
-        self._low, self._high = self._bisect(edges[:-1], edges[1:])
-        _, weights = self._gauss(self._low, self._high)
-        self.moment = float(weights.sum() + self._core)
-        self.absolute_moment = float(np.abs(weights).sum() + abs(self._core))
+    def _resolve(self, first: _Rule) -> None:
+        self._low, self._high, self._nodes, self._weights = self._bisect(first)
+        self.moment = float(self._weights.sum() + self._core)
+        self.absolute_moment = float(np.abs(self._weights).sum() + abs(self._core))
 
     def _values(self, r: np.ndarray) -> np.ndarray:
         values = self._profile(r.ravel())
@@ -77,14 +86,14 @@ class _Weight:
         t = r / self._delta
         return self._values(r) * t**self._power / t
 
-    def _gauss(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _gauss(self, low: np.ndarray, high: np.ndarray) -> _Rule:
         nodes, weights, derivative = gauss_rule()
         start, width = (low / self._delta)[:, None], (high / self._delta - low / self._delta)[:, None]
         t = start + width * nodes
         # Rounding a node shifts the integrand's phase by up to kδ eps. Adding each shift times the integrand's
         # derivative undoes that to first order, and the derivative is a weighted sum of the same values.
         correction = np.einsum("pi,ij->pj", weights * ((start - t) + width * nodes), derivative)
-        return t, self._weight(t * self._delta) * (width * weights + correction)
+        return _Rule(low, high, t, self._weight(t * self._delta) * (width * weights + correction))
 
     def _allowance(self, t: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The largest error in a panel's integral, at each t, that changes no eigenvalue beyond rounding.
@@ -99,33 +108,34 @@ class _Weight:
         totals = (influence(nodes) * np.abs(weights)).sum(axis=1) + abs(self._core)
         return _TOLERANCE * (totals[:, None] / influence(t)).min(axis=0)
 
-    def _first_edges(self, inner: float) -> np.ndarray:
-        """From `inner` to δ: the halvings of δ, a uniform grid, and the declared points."""
+    def _first_rule(self, inner: float) -> _Rule:
+        """From `inner` to δ, with edges at the halvings of δ, a uniform grid, and the declared points."""
         halvings = np.arange(math.ceil(math.log2(self._delta) - math.log2(inner)) + 1)
         fractions = np.append(2.0**-halvings, np.arange(1, _UNIFORM_PANELS) / _UNIFORM_PANELS)
         edges = np.union1d(self._delta * fractions, self._declared)
-        return np.append(inner, edges[edges > inner])
+        edges = np.append(inner, edges[edges > inner])
+        return self._gauss(edges[:-1], edges[1:])
 
-    def _errors(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each panel's integral of the weight, and an estimate of its error, which is 0 if rounding explains it."""
+    def _errors(self, rule: _Rule) -> np.ndarray:
+        """An estimate of the error of each panel's integral, which is 0 if rounding explains it."""
         points, to_series, integrals = _test_rule()
+        low, high, mass = rule.low, rule.high, rule.weights.sum(axis=1)
         r = low[:, None] + (high - low)[:, None] * points
         # The ends are sampled too, so that no jump falls between two panels. A declared jump is approached from inside.
         r[:, 0] = np.where(np.isin(low, self._declared), low * (1 + 2.0**-50), low)
         r[:, -1] = np.where(np.isin(high, self._declared), high * (1 - 2.0**-50), high)
         width = high / self._delta - low / self._delta  # rounded just as `_gauss` rounds it
         series = np.einsum("ij,jk->ik", self._weight(r), to_series) * width[:, None]
-        mass = self._gauss(low, high)[1].sum(axis=1)
         error = np.maximum(np.abs(series[:, _SMOOTH_DEGREE:]).max(axis=1), np.abs((series * integrals).sum(1) - mass))
-        return mass, np.where(error <= _NOISE * np.abs(series).max(axis=1), 0.0, error)
+        return np.where(error <= _NOISE * np.abs(series).max(axis=1), 0.0, error)
 
-    def _bisect(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mass, error = self._errors(low, high)
+    def _bisect(self, rule: _Rule) -> _Rule:
+        error = self._errors(rule)
         while True:
-            t = low / self._delta
-            rough = error > self._allowance(t, t, mass)
+            low, high, t = rule.low, rule.high, rule.low / self._delta
+            rough = error > self._allowance(t, t, rule.weights.sum(axis=1))
             if not rough.any():
-                return low, high
+                return rule
             stuck = rough & (high - low < _NARROWEST * high)
             if stuck.any():
                 raise ValueError(
@@ -139,11 +149,9 @@ class _Weight:
                     "and list jumps and kinks in `breakpoints`"
                 )
             middle = (low[rough] + high[rough]) / 2
-            halves = np.append(low[rough], middle), np.append(middle, high[rough])
-            low, high, mass, error = (
-                np.append(old[~rough], new)
-                for old, new in zip((low, high, mass, error), (*halves, *self._errors(*halves)), strict=True)
-            )
+            halves = self._gauss(np.append(low[rough], middle), np.append(middle, high[rough]))
+            rule = _Rule(*(np.concatenate([old[~rough], new]) for old, new in zip(rule, halves, strict=True)))
+            error = np.append(error[~rough], self._errors(halves))
 
 
 class Annulus(_Weight):
@@ -161,7 +169,7 @@ class Annulus(_Weight):
     ) -> None:
         super().__init__(profile, delta, power, [inner, *breakpoints])
         with np.errstate(all="ignore"):
-            self._resolve(self._first_edges(inner))
+            self._resolve(self._first_rule(inner))
 
 
 class Panels(_Weight):
@@ -181,6 +189,8 @@ class Panels(_Weight):
         width = self._high - self._low
         # The last factor keeps rounding from splitting a panel that just fits.
         pieces = np.ceil(width / self._delta * (reach / _PANEL_PHASE) * (1 - 1e-9)).astype(int)
+        if (pieces == 1).all():
+            return self._with_core(self._nodes, self._weights)
         edges = [np.linspace(low, high, n + 1) for low, high, n in zip(self._low, self._high, pieces, strict=True)]
         return self._checked_rule(np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges]))
 
@@ -192,25 +202,27 @@ class Panels(_Weight):
 
     def _checked_rule(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gauss's rule on these panels, and last a node for the core."""
-        nodes, weights = self._gauss(low, high)
+        _, _, nodes, weights = self._gauss(low, high)
         if abs(weights.sum() + self._core - self.moment) > _AGREEMENT * self.absolute_moment:
             raise ValueError(
                 "profile gave a different integral on finer panels: it has a very narrow feature "
                 "(put breakpoints on both sides of it), or it changed after its first use"
             )
+        return self._with_core(nodes, weights)
+
+    def _with_core(self, nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.append(nodes, self._core_end / 2), np.append(weights, self._core)
 
-    def _settle_core(self) -> np.ndarray:
-        """Choose the core, the innermost interval, where the profile counts as constant; return the other edges."""
+    def _settle_core(self) -> _Rule:
+        """Choose the core, the innermost interval, where the profile counts as constant; return the other panels."""
         for halvings in _HALVINGS:
             self._core_end = 2.0**-halvings
-            edges = self._first_edges(self._delta * self._core_end)
-            nodes, weights = self._gauss(edges[:-1], edges[1:])
-            outer, inner = self._values(edges[0] * np.array([1, 2.0**-_CORE_PROBE]))
+            rule = self._first_rule(self._delta * self._core_end)
+            outer, inner = self._values(rule.low[0] * np.array([1, 2.0**-_CORE_PROBE]))
             size = self._core_end**self._power / self._power
             self._core = outer * size
-            if abs(inner - outer) * size <= self._allowance(np.zeros(1), nodes[:, 0], weights.sum(axis=1))[0]:
-                return edges
+            if abs(inner - outer) * size <= self._allowance(np.zeros(1), rule.nodes[:, 0], rule.weights.sum(axis=1))[0]:
+                return rule
         growth = math.log2(abs(inner / outer)) / _CORE_PROBE if inner and outer else 0.0
         if growth >= self._power - 1e-9:
             raise ValueError(

@@ -13,20 +13,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..algebraic import tuned
-from ..algebraic.domain import SHELL
 from ..algebraic.scalar import SYMBOLS, formula_dimension
 from ..compiler import lanes
 from ..compiler.hoisting import embedded
 from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
+from .averages import shell_averages, shortened
 from .base import scaled_density, second_moment
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
 from .protocols import CompiledFill, Evaluator, Fill, ScalarForm, Symbol
 
-REACH = 16000  # the largest kδ; tabulating all of it takes about two seconds, and grows with its square
+REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
 DELTA_RANGE = 1e-100, 1e100
 
 _BLOCK = 32
@@ -35,6 +34,7 @@ _SAMPLES = 48
 # Interpolation errs relative to a block's largest value. So if its samples differ by more than this factor, every
 # node of the table gets a quadrature of its own.
 _STEEP = 8
+_SHORT_REACHES = 32, 256, 1024  # of x, for shortened rules; making one costs about as much as a block does
 _LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
 
 
@@ -138,11 +138,11 @@ class _Table(Evaluator):
     def __init__(self, kernel: QuadratureKernel, symbol: Symbol, d: int) -> None:
         self._delta, self._is_gradient = kernel.delta, symbol == "gradient"
         self._shell_dimension = formula_dimension(d, SYMBOLS[symbol])
-        panels = _panels(kernel, d)
+        self._panels = panels = _panels(kernel, d)
         self.reach = REACH / self._delta
         if self.reach * self._delta > REACH:
             self.reach = math.nextafter(self.reach, 0.0)
-        self._rule = functools.cache(panels.rule)
+        self._rules: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         if kernel.normalize:
             self._scale = 1 / panels.moment
         else:
@@ -154,28 +154,30 @@ class _Table(Evaluator):
         self._built: set[int] = set()
         self.fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
 
-    def _average(self, x: np.ndarray, reach: float) -> np.ndarray:
-        """The table's function at each x, from the eigenvalue S of the shell of radius x at the wavenumber t.
+    def _rule(self, x_max: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and weights, with the kernel's constant, that serve up to this x."""
+        long_reach = max(COARSEST_REACH, 2.0 ** math.ceil(math.log2(x_max)))
+        reach = next((reach for reach in _SHORT_REACHES if x_max <= reach), long_reach)
+        if reach not in self._rules:
+            if reach < long_reach:
+                self._rules[reach] = shortened(*self._rule(long_reach), reach)
+            else:
+                nodes, weights = self._panels.rule(reach)
+                self._rules[reach] = nodes, weights * self._scale
+        return self._rules[reach]
 
-        Over the rule's nodes t and weights w, λ/(-k²) = -Σ w S/t², and g = Σ w (1 + x² S/(2d)).
-        """
-        nodes, weights = self._rule(reach)
-        d, shell = self._shell_dimension, np.empty(len(nodes))
-        weights = weights * self._scale if self._is_gradient else weights * -self._scale / np.square(nodes)
-        averages = np.empty(len(x))
-        for i, size in enumerate(np.abs(x).tolist()):
-            tuned.fill(nodes, shell, SHELL, size, d)  # with x as δ, the product x t is never rounded
-            averages[i] = np.sum(weights * (1 + shell * (size * size / (2 * d)) if self._is_gradient else shell))
-        return averages
+    def _average(self, block: int, offsets: np.ndarray) -> np.ndarray:
+        """The table's function at these places in a block."""
+        rule = self._rule((block + 1) * _BLOCK)
+        return shell_averages(block * _BLOCK + offsets, *rule, self._shell_dimension, self._is_gradient)
 
     def _build(self, block: int) -> None:
         coarse, fine, interpolation = _block_points()
-        reach = max(COARSEST_REACH, 2.0 ** math.ceil(math.log2((block + 1) * _BLOCK)))
-        samples = self._average(block * _BLOCK + coarse, reach)
+        samples = self._average(block, coarse)
         if self._is_gradient or np.abs(samples).max() <= _STEEP * np.abs(samples).min():
             values = np.einsum("ij,j->i", interpolation, samples - samples[0]) + samples[0]
         else:
-            values = self._average(block * _BLOCK + fine, reach)
+            values = self._average(block, fine)
         self._rows[block * _BLOCK_ROWS :][:_BLOCK_ROWS] = piecewise.fit_rows(values.reshape(_BLOCK_ROWS, -1))
         self._built.add(block)
 

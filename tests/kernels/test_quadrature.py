@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import nlspec
 from nlspec import Exponential, Gaussian, Logarithmic, Radial
+from nlspec.kernels.averages import shortened
 from nlspec.kernels.base import make_fill
 
 from .common import TOLERANCE, X
@@ -73,3 +75,15 @@ def test_a_lattice_samples_its_profile_once():
 def test_the_limit_is_named(k):
     with pytest.raises(ValueError, match="at most 16000"):
         Exponential(1, 1).eigenvalue([1, k], 2)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from([32, 256, 1024]), st.lists(st.floats(1e-30, 1), min_size=1, max_size=5), st.floats(0, 1))
+def test_a_shortened_rule_gives_the_same_waves(reach, places, share):
+    """The first node lies on one of the short rule's own points."""
+    nodes = np.append(shortened(np.ones(1), np.ones(1), reach)[0][40], places)
+    points, weights = shortened(nodes, np.full(len(nodes), 1 / len(nodes)), reach)
+    x = round(share * reach)
+    with mpmath.workdps(30):
+        exact = [[float(mpmath.cos(x * mpmath.mpf(t))) for t in ts] for ts in (nodes, points)]
+    assert weights @ exact[1] == pytest.approx(np.mean(exact[0]), rel=0, abs=2e-15)
