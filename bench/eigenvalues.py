@@ -70,6 +70,15 @@ def numbers_in_a_loop(k):
     return Side("nlspec", lambda: store_eigenvalues(k, 1.3, out), len(k), 1)
 
 
+def sum_of_kernels(tiny):
+    k, terms = wavenumbers(64 if tiny else LONG), (nlspec.Algebraic(1.3, 1), nlspec.Gaussian(0.3))
+    kernel = 2 * terms[0] - terms[1]
+    return (
+        Side("nlspec", lambda: kernel.eigenvalue(k, 3), len(k), 1),
+        Side("its terms, not added", lambda: [term.eigenvalue(k, 3) for term in terms], len(k), 1),
+    )
+
+
 def paper(k):
     out = np.empty_like(k)
     return Side(PAPER, lambda: baselines.paper(k, 1.3, 1.0, 3.0, out), len(k), 1)
@@ -137,8 +146,8 @@ def with_derivatives(k, step):
     return nlspec.eigenvalue(k, 1.4 + step, 1.0, 3)
 
 
-def new_radial(k, step):
-    return nlspec.Radial(lambda r: np.exp(-r / (0.3 + step)), 1.0).eigenvalue(k, 3)
+def new_radial(k, step, delta=1.0):
+    return nlspec.Radial(lambda r: np.exp(-r / (0.3 + step)), delta).eigenvalue(k, 3)
 
 
 ORDERED = Case("ordered k", against_paper)
@@ -162,6 +171,7 @@ ARRAYS = [
     EACH_ALPHA,
     Case("both `peridynamic_eigenvalues`", against_paper, route=peridynamic),
     Case("`eigenvalue_derivatives`, ordered k", derivatives),
+    Case("a sum of two kernels", sum_of_kernels),
     IN_A_LOOP,
     Case("`eigenvalue` of numbers, in your own loop", against_paper, route=numbers_in_a_loop, count=2**14),
     Case("the paper's own timing: `ufuncs.maclaurin` at kδ = 6, α = 2", papers_timing, series="maclaurin"),
@@ -174,6 +184,7 @@ SMALL_CALLS = [
     Case("100 values, a new α", fit, call=lambda k, step: nlspec.eigenvalue(k, 1.3 + step, 1.0, 3)),
     Case("100 values, a new α, with the three derivatives", fit, call=with_derivatives),
     Case("100 values of a new `Radial`", fit, call=new_radial),
+    Case("the same without a horizon", fit, call=lambda k, step: new_radial(k, step, np.inf)),
     Case(
         "100 values of a new truncated `Gaussian`",
         fit,

@@ -19,28 +19,36 @@ from ..compiler.jit import Compiled
 from ..compiler.threads import loop
 from .protocols import Evaluator, Fill, Measure, ScalarForm, net_mass
 
-_CHUNK = 2**18  # the fewest values for which every kernel's loop uses threads
+_CHUNK = 2**20  # enough values to repay the start of threads, and few enough to bound the memory
 
 
 @loop(grain=2**17)
-def _add_multiple(start: int, stop: int, out: np.ndarray, is_first: bool, coefficient: float, term: np.ndarray) -> int:
+def _combine(start: int, stop: int, out: np.ndarray, factor: float, term: np.ndarray, coefficient: float) -> int:
     for i in range(start, stop, lanes.WIDTH):
-        product = coefficient * lanes.load(term, i, stop)
-        lanes.store(out, i, stop, 0.0 + product if is_first else lanes.load(out, i, stop) + product)
+        total = 0.0 + factor * lanes.load(out, i, stop)
+        lanes.store(out, i, stop, total + coefficient * lanes.load(term, i, stop) if len(term) else total)
     return 0
 
 
 def _fill_sum(terms: Sequence[tuple[float, Fill]], k: np.ndarray, out: np.ndarray) -> None:
-    buffer = np.empty(min(len(k), _CHUNK))
-    must_keep_k = len(terms) > 1 and np.may_share_memory(k, out)
-    for start in range(0, len(k), _CHUNK):
-        part, total = k[start : start + _CHUNK], out[start : start + _CHUNK]
-        if must_keep_k:
-            part = part.copy()
-        values = buffer[: len(part)]
-        for place, (coefficient, fill) in enumerate(terms):
-            fill(part, values)
-            _add_multiple(len(part), total, place == 0, coefficient, values)
+    """The first term goes straight into `out`, and gets its coefficient in the pass that adds the second."""
+    (factor, first_fill), *others = terms
+    if not others:
+        first_fill(k, out)
+        _combine(len(out), out, factor, out[:0], 0.0)
+        return
+    if len(k) > _CHUNK:
+        for start in range(0, len(k), _CHUNK):
+            _fill_sum(terms, k[start : start + _CHUNK], out[start : start + _CHUNK])
+        return
+    if np.may_share_memory(k, out):
+        k = k.copy()
+    first_fill(k, out)
+    values = np.empty(len(k))
+    for coefficient, fill in others:
+        fill(k, values)
+        _combine(len(out), out, factor, values, coefficient)
+        factor = 1.0
 
 
 @embedded
@@ -67,7 +75,7 @@ class _SumEvaluator(Evaluator):
     def _from_table(self, k: float) -> float:
         total = 0.0
         for coefficient, evaluator in self._terms:
-            total += coefficient * float(evaluator.at(k))
+            total += coefficient * evaluator._from_table(k)
         return total
 
     def scalar_form(self, k_max: float) -> ScalarForm:

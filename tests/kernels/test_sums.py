@@ -56,7 +56,7 @@ def test_bad_arithmetic(error, make):
 
 
 def test_a_long_array_in_place():
-    k = np.linspace(0, 50, 2**18 + 5)
+    k = np.linspace(0, 50, 2**20 + 5)
     expected = 2 * A.eigenvalue(k, 1) - B.eigenvalue(k, 1)
     assert_array_equal((2 * A - B).eigenvalue(k, 1), expected)
     nlspec.kernels.base.make_fill(2 * A - B, "eigenvalue", 1, 50.0)(k, k)
