@@ -15,25 +15,28 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
 from ..frontend.progress import progress_bar
+from ..frontend.released import answer_to_old_names, body_state
 from ..kernels.base import Kernel, checked_kernel
+from ..operators.arithmetic import Affine, Arithmetic
 from ..operators.fields import as_field, on_real_and_imaginary_parts
 from ..operators.geometry import InBox
 from ..operators.grid import Grid
 from ..operators.singular import allowed_residue
 from ..special.compensated import EPS
-from .arrays import Labels, checked_masks, index_of, number_or_field
+from .arrays import Labels, checked_masks, number_or_field
 from .domain import Domain
+from .energy import energy_densities
 from .exponential import propagated
 from .interior import Interior, Read
-from .pieces import Pieces
-from .released import answer_to_old_names, migrated
+from .modes import highest_modes
+from .solvable import require_balance, require_zero_at_edge
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
 
-class Body(InBox):
+class Body(Arithmetic, InBox):
     """L u(x) = ∫ √(κ(x) κ(y)) ρ(|y - x|) (u(y) - u(x)) dy for x in a body, where y runs over the body and its collar.
 
     The points are the cell centres of a box that does not wrap, and each is inside, held or void. The integral is a
@@ -42,6 +45,8 @@ class Body(InBox):
     Fields end in the box's shape, after any batch axes. They are real or complex, and single precision is kept.
     Values that are void, or held beyond the kernel's reach, are never read, and may be NaN or masked. If `inside` is an
     `xarray.DataArray`, labelled fields are aligned with it by name. Results are plain arrays.
+
+    For a real number c and a real number or field r, `c * B + r` is a body too, with the operator u ↦ c L u + r u.
 
     Parameters
     ----------
@@ -55,7 +60,7 @@ class Body(InBox):
         The points that are held at given values; the rest, and all beyond the box, are void and exchange nothing.
         None holds every point that is not inside, at 0 beyond the box. False holds none, and insulates the body.
     conductivity : float or array_like
-        κ ≥ 0, as a number or a field. A field is read inside and where held. `c * B` is the body with c κ.
+        κ ≥ 0, as a number or a field. A field is read inside and where held.
 
     Raises
     ------
@@ -73,7 +78,7 @@ class Body(InBox):
     0.1667
     """
 
-    __array_ufunc__ = None  # so that a NumPy number leaves `c * B` to the body
+    _FACTOR_ADVICE = "pass a field as Body's conductivity, or apply the body with B(u)"
 
     @ignoring_float_errors
     def __init__(
@@ -99,14 +104,17 @@ class Body(InBox):
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments that define the body, its labels, and any attributes that the user added."""
+        """The arguments that define the body, its labels, sign and added term, and any attributes of the user's."""
+        interior = self._interior
         kept = {name: value for name, value in vars(self).items() if name not in ("_grid", "_interior")}
-        return {**kept, "_labels": (self._interior.labels.dims, self._interior.labels.coords)}
+        labels = interior.labels.dims, interior.labels.coords
+        return {**kept, "_labels": labels, "_terms": (interior.sign, interior.added)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state) if "_arguments" in state else migrated(state)
+        state = body_state(state)
         Body.__init__(self, **state.pop("_arguments"))
         self._interior.labels = Labels(*state.pop("_labels", ()))
+        self._interior = self._interior.with_terms(*state.pop("_terms", (1, 0.0)))
         vars(self).update(state)
 
     def __repr__(self) -> str:
@@ -116,23 +124,27 @@ class Body(InBox):
             suffix = f", conductivity from {conductivity[self.inside].min():g} to {conductivity[self.inside].max():g}"
         elif conductivity != 1:
             suffix = f", conductivity={conductivity:g}"
-        return f"<Body of {self.kernel!r} with {counts}, shape={self.shape}, lengths={self.lengths}{suffix}>"
+        text = f"<Body of {self.kernel!r} with {counts}, shape={self.shape}, lengths={self.lengths}{suffix}>"
+        return self._affine.describe(text)
 
-    @ignoring_float_errors
-    def __mul__(self, factor: float) -> Body:
-        """The body with its conductivity scaled by a number, which is 0 or more."""
-        if np.ndim(factor):
-            raise TypeError(
-                f"a Body's factor must be a single number, got {checks.shown(factor)}; pass a field as Body's "
-                "conductivity, or apply the body with B(u)"
-            )
-        factor = checks.checked_number("a Body's factor", factor, "finite and 0 or more", lambda c: 0 <= c < math.inf)
-        arguments = {**self._arguments, "conductivity": factor * self._arguments["conductivity"]}
-        scaled = Body(**arguments)
-        scaled._interior.labels = self._interior.labels
-        return scaled
+    @property
+    def _affine(self) -> Affine:  # type: ignore[override]
+        return Affine(self._interior.sign, self._interior.added)
 
-    __rmul__ = __mul__
+    def _checked_term(self, term: ArrayLike) -> float | np.ndarray:
+        return self._inside_values("what is added to a Body", term)
+
+    def _with(self, affine: Affine) -> Body:
+        """The size of the factor goes into the conductivity. If that stays as it is, so does all that is set up."""
+        if abs(affine.factor) == 1:
+            result = super().__new__(Body)
+            result._grid, result._interior, result._arguments = self._grid, self._interior, self._arguments
+        else:
+            scaled: dict[str, Any] = {"conductivity": abs(affine.factor) * self._arguments["conductivity"]}
+            result = Body(**(self._arguments | scaled))
+            result._interior.labels = self._interior.labels
+        result._interior = result._interior.with_terms(-1 if affine.factor < 0 else 1, affine.added)
+        return result
 
     @property
     def kernel(self) -> Kernel:
@@ -212,6 +224,50 @@ class Body(InBox):
         """
         return self._grid.integral(np.where(self.inside, self._field("u", u, "inside"), 0))
 
+    @ignoring_float_errors
+    def energy(self, u: ArrayLike) -> np.ndarray:
+        """The Dirichlet energy: ½ ∫∫ √(κ(x) κ(y)) ρ(|y - x|) |u(y) - u(x)|² over each bond with an end inside, once.
+
+        Its gradient in the inside values is -B(u), and with the held values 0 it is -½ Re ∫ conj(u) B(u). The energy of
+        `c * B + r` is c times that of B, less ½ ∫ r |u|².
+
+        Parameters
+        ----------
+        u : array_like
+            A field with both its inside and its held values, or a batch of them.
+
+        Returns
+        -------
+        scalar or ndarray
+            One real number for each field, in the precision of u.
+
+        Raises
+        ------
+        ValueError
+            If a value that is read is not finite.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> B = nlspec.Body(nlspec.Local(), np.ones(3, bool), lengths=3, collar=False)
+        >>> print(B.energy([0, 1, 4]))
+        5.0
+        """
+        field = self._field("u", u, "both")
+        self._interior.require_finite("u", field, "both")
+        parts = (field.real, field.imag) if np.iscomplexobj(field) else (field,)
+        totals = np.empty(field.shape[: -len(self.shape)])
+        for index in np.ndindex(totals.shape):
+            totals[index] = sum(energy_densities(self._interior, part[index]).sum() for part in parts)
+        energies = (totals * self._cell_volume).astype(field.real.dtype)
+        if not np.isfinite(energies).all():
+            raise ValueError(f"u must keep the energy within the range of {energies.dtype}, but it overflowed")
+        return energies[()]
+
+    @property
+    def _cell_volume(self) -> float:
+        return math.prod(length / cells for length, cells in zip(self.lengths, self.shape, strict=True))
+
     def __call__(self, u: ArrayLike) -> np.ndarray:
         """L u inside, and 0 elsewhere.
 
@@ -270,8 +326,11 @@ class Body(InBox):
         Raises
         ------
         ValueError
-            If f has a net amount on a loose piece; if `collar` is None and g is not 0 on a face of the
-            box that the kernel reaches past; or if a value that is read is not finite.
+            If `collar` is None and g exceeds `rtol` of the solution on a face of the box that the kernel reaches past,
+            or if a value that is read is not finite.
+        numpy.linalg.LinAlgError
+            If f has a net amount on a loose piece, or the shift is too near to an eigenvalue. This error is both a
+            ValueError and a RuntimeError.
         RuntimeError
             If the iteration does not reach `rtol`, or a part of the body is joined too weakly to find its level.
 
@@ -287,7 +346,8 @@ class Body(InBox):
         >>> print(B.solve(0, g=[0, 1, 0, 0, 0, 5, 6]).round(8))
         [0. 1. 2. 3. 4. 5. 6.]
         """
-        interior, shift = self._interior, self._checked_shift(shift)
+        interior, domain = self._interior, self._interior.domain
+        shift = self._shift_of_l(shift)
         rtol = checks.checked_number("rtol", rtol, f"from {EPS:.2g} to below 1", lambda x: EPS <= x < 1)
         project = checks.boolean("project", project)
         f, g = interior.labels.paired(f, g, self.shape)
@@ -297,67 +357,55 @@ class Body(InBox):
         shape = np.broadcast_shapes(checks.common_shape(f=f, g=g), self.shape)
         f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
         interior.require_finite("f", f, "inside")
-        self._check_held_values(g)
+        if not (has_source := f[..., self.inside].any()):  # the held values then tell the solution's size
+            require_zero_at_edge(domain, g, np.where(self.held, g, 0), rtol)
+        if not (domain.read & domain.held).any() and not domain.exposed.any() and (np.isfinite(g) & (g != 0)).any():
+            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=2)
         if not project:
-            self._require_balance(f, interior.domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
+            require_balance(domain, f, domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
         acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
         with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
             solver = interior.solvers.solver(shift, "one solve", rtol, acceptable_error, advance)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
                 u = np.where(self.held, g, 0).astype(float)
-                source = interior.held_source("g", u, solver) - f[self.inside]
+                source = interior.sign * (interior.held_source("g", u, solver) - f[self.inside])
                 u[self.inside] = solver(source, rtol, acceptable_error=acceptable_error, advance=advance)
                 return u
 
-            return self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)
-
-    def _checked_shift(self, shift: ArrayLike) -> float | np.ndarray:
-        """A number, or a vector of the inside points."""
-        shift = number_or_field("shift", shift, self._interior.labels, self.shape)
-        if not isinstance(shift, np.ndarray):
-            return shift
-        values = np.ma.filled(shift, np.nan)
-        self._interior.domain.refuse("shift", "finite", shift, self.inside & ~np.isfinite(values))
-        return values[self.inside]
-
-    def _check_held_values(self, g: np.ndarray) -> None:
-        """Refuse held values that the box cuts off, since the zeros beyond it would silently take their place."""
-        domain, given = self._interior.domain, np.isfinite(g) & (g != 0)
-        if (cut := given & domain.exposed).any():
-            index = index_of(cut)
-            raise ValueError(
-                "g must be 0 at the edge of the box where the kernel reaches past it, since the values beyond are 0, "
-                f"got {g[index]:.3g} at index {index}; {domain.room_needed()}, or set g to 0 at the edge"
-            )
-        if given.any() and not (domain.read & domain.held).any():
-            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=3)
+            u = self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)
+        if has_source:
+            require_zero_at_edge(domain, g, u, rtol)
+        return u
 
     @ignoring_float_errors
-    def _require_balance(self, f: np.ndarray, loose: Pieces, rounding: float) -> None:
-        """Refuse a net source where nothing can take it up. A complex one is judged by the size of both its parts."""
-        for source in f[..., self.inside].reshape(-1, self._interior.size) if loose else ():
-            means = on_real_and_imaginary_parts(loose.means, source)
-            worst = int(np.abs(means).argmax())
-            if abs(means[worst]) > rounding * np.abs(source).max():
-                index = index_of(self.inside, int((loose.labels == worst).argmax()))
-                raise ValueError(
-                    f"f must have zero mean on each piece of the body that nothing holds, got {means[worst]:.3g} on "
-                    f"the piece of {loose.sizes[worst]:.0f} points at index {index}; pass project=True to drop that "
-                    "mean, hold the piece with a collar, or pass a shift"
-                )
+    def _shift_of_l(self, shift: ArrayLike) -> float | np.ndarray:
+        total = self._interior.shift_of_l(self._inside_values("shift", shift))
+        if not np.isfinite(total).all():
+            raise ValueError(f"shift must stay finite with what is added to the body, got {checks.shown(shift)}")
+        return total
+
+    def _inside_values(self, name: str, value: ArrayLike) -> float | np.ndarray:
+        """A real number, or a real field as a vector of the inside points."""
+        value = number_or_field(name, value, self._interior.labels, self.shape)
+        if not isinstance(value, np.ndarray):
+            return value
+        values = np.ma.filled(value, np.nan)
+        self._interior.domain.refuse(name, "finite", value, self.inside & ~np.isfinite(values))
+        return values[self.inside]
 
     def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
         """The solution of u_t = L u after the time t, while the held values stay as they are.
 
-        The error is below 1e-10 of the largest value given, or of the result's if that is greater.
+        The error is below 1e-10 of the largest value given, times the growth of the highest mode if that grows.
 
         Parameters
         ----------
         u : array_like
             A field with both its inside and its held values, or a batch of them.
         t : float
-            Any time from 0 on. It may be negative only while that amplifies no mode by more than about 8000.
+            Any time from 0 on. Diffusion may run backwards, by a negative t or a negative factor, only while that
+            amplifies no mode by more than about 8000.
 
         Returns
         -------
@@ -388,6 +436,49 @@ class Body(InBox):
             return result
 
         return self._each("u and t", propagate_one, field)
+
+    @ignoring_float_errors
+    def modes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """The n highest eigenvalues and their modes, with the held values 0.
+
+        For a mode v of norm 1, the norm of B(v) - λ v is within 1e-8 of |∫ v L v|, or at rounding.
+
+        Parameters
+        ----------
+        n : int
+            How many, from 1 to the number of inside points.
+
+        Returns
+        -------
+        eigenvalues : ndarray, shape (n,)
+            From the top. A repeated one comes as often as it has modes.
+        fields : ndarray, shape (n, *shape)
+            They are orthonormal under `integrate`, 0 off the inside, and positive where they are largest.
+
+        Raises
+        ------
+        ValueError
+            If the body has a negative factor, which puts the grid's finest ripples at the top.
+        RuntimeError
+            If the iteration does not converge.
+
+        Examples
+        --------
+        >>> import numpy as np, nlspec
+        >>> B = nlspec.Body(nlspec.Algebraic(1, 2), np.ones(400, bool), lengths=2, collar=False)
+        >>> print(B.modes(4)[0].round(3))  # the harmonic numbers
+        [ 0.    -1.    -1.5   -1.833]
+        """
+        n = checks.whole("n", n, 1, self._interior.size)
+        if self._interior.sign < 0:
+            raise ValueError(
+                "modes needs a body whose factor is not negative, since its highest modes would be the grid's finest "
+                f"ripples, got {self!r}; the lowest modes of A are (-A).modes(n), with the eigenvalues negated"
+            )
+        eigenvalues, vectors = highest_modes(self._interior, n)
+        fields = np.zeros((n, *self.shape))
+        fields[:, self.inside] = vectors / math.sqrt(self._cell_volume)
+        return eigenvalues, fields
 
     def aslinearoperator(self) -> LinearOperator:
         """L with the held values 0, as a symmetric matrix on the inside points in C order, that is on `u[inside]`.
@@ -426,7 +517,7 @@ class Body(InBox):
         Raises
         ------
         MemoryError
-            At once, if the matrix would not fit in the memory that is free.
+            If the matrix would not fit in memory. On Linux that is known before any is taken.
 
         Examples
         --------

@@ -120,7 +120,7 @@ class Domain:
         """How to make the box hold all that the kernel reaches."""
         reach = self._reach or cells_to_horizon(self._kernel, self.inside.shape, self._lengths)
         if reach is None:
-            return "no box is large enough for a kernel without a horizon, so give it one"
+            return "no box is large enough for a kernel without a horizon, so give it one, as in Fractional(s, delta)"
         cells = f"{reach[0]} cell{'s' * (reach[0] != 1)}" if len(set(reach)) == 1 else f"{reach} cells along the axes"
         return f"enlarge the box to leave a collar of {cells} on every side of the body"
 

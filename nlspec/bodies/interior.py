@@ -1,7 +1,8 @@
-"""A body's operator as a symmetric matrix A on its inside points, and the fields that it reads."""
+"""A body's operator as a symmetric matrix A = sign · L + added on its inside points, and the fields that it reads."""
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..frontend.memory import available_bytes, in_units
+from ..operators.arithmetic import Affine
 from ..operators.fields import as_field
 from .arrays import Labels
 from .domain import Domain
@@ -25,11 +27,26 @@ _BYTES_PER_ENTRY = 28  # of a sparse matrix, while it is being put together
 
 
 class Interior:
-    """What a `Body` and the time steppers work with. Vectors hold the inside values in C order, in double precision."""
+    """What a `Body` and the time steppers work with. Vectors hold the inside values in C order, in double precision.
+
+    `sign` is 1 or -1, since the size of a factor belongs to the conductivity. `added` is a number or a vector.
+    """
 
     def __init__(self, domain: Domain, labels: Labels) -> None:
         self.domain, self.labels, self.size = domain, labels, domain.size
         self.solvers = Solvers(domain)
+        self.sign = 1
+        self.added: float | np.ndarray = 0.0
+
+    def with_terms(self, sign: int, added: float | np.ndarray) -> Interior:
+        """Another matrix of the same L, which shares all that has been set up."""
+        result = copy.copy(self)
+        result.sign, result.added = sign if self.domain.norm else 1, added
+        return result
+
+    def shift_of_l(self, shift: float | np.ndarray) -> float | np.ndarray:
+        """The s with A - shift = sign · (L - s)."""
+        return -self.sign * Affine(added=self.added).plus(shift, -1).added
 
     def _points(self, read: Read) -> np.ndarray:
         domain = self.domain
@@ -52,12 +69,20 @@ class Interior:
         self.domain.refuse(name, "finite", field, self._points(read) & ~np.isfinite(field))
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
-        """L u inside and 0 elsewhere, for one real field."""
-        return self.solvers.product.on_field(u)
+        """The operator's result inside and 0 elsewhere, for one real field."""
+        result, inside = self.solvers.product.on_field(u), self.domain.inside
+        if self.sign < 0 or np.any(self.added):
+            result[inside] = self.sign * result[inside] + self.added * u[inside].astype(float)
+        return result
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """A times the vector."""
-        return self.solvers.product.apply(x)
+        result = self.solvers.product.apply(x)
+        if self.sign < 0:
+            result *= -1
+        if isinstance(self.added, np.ndarray) or self.added:
+            result += np.multiply(self.added, x, dtype=float)
+        return result
 
     def held_source(self, name: str, g: np.ndarray, solver: Solver | None = None) -> np.ndarray:
         """What the held values of one real field add to A times a vector, as exactly as a `solver` needs it."""
@@ -65,14 +90,15 @@ class Interior:
         held, loose = np.where(self._points("held"), g, 0), self.domain.loose
         if not held.any():
             return np.zeros(self.size)
-        source = (solver.operator if solver else self.solvers.product).on_field(held)[self.domain.inside]
+        source = self.sign * (solver.operator if solver else self.solvers.product).on_field(held)[self.domain.inside]
         # An FFT leaves its rounding on loose pieces too, where a small shift would magnify it.
         return np.where(loose.spread(loose.chosen), 0, source) if loose else source
 
     @property
     def bounds(self) -> tuple[float, float]:
         """Two numbers with 0 and all the eigenvalues of A between them. The upper is 0 unless modes may grow."""
-        return self.solvers.bounds
+        bottom, top = sorted(self.sign * bound for bound in self.solvers.bounds)
+        return min(bottom + float(np.min(self.added)), 0.0), max(top + float(np.max(self.added)), 0.0)
 
     def matrix(self) -> csr_array:
         """A as a sparse matrix."""
@@ -82,11 +108,14 @@ class Interior:
                 f"the matrix has {entries:,} entries and needs {in_units(needed)}, but {in_units(int(free))} is free; "
                 "use aslinearoperator(), or a kernel with a shorter horizon"
             )
-        return self.solvers.matrix(0)
+        matrix = self.solvers.matrix(self.shift_of_l(0.0))
+        matrix.data *= self.sign
+        return matrix
 
     def step_solver(self, shift: float) -> StepSolver:
         """`solve(source, rtol)` for (shift - A) x = source in time steps. The shift must be above the `bounds`."""
-        return self.solvers.step_solver(shift)
+        solve = self.solvers.step_solver(self.shift_of_l(shift))
+        return solve if self.sign > 0 else lambda source, rtol: -solve(source, rtol)
 
     shifted_solver = step_solver
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..compiler.jit import compiled
 from ..compiler.threads import pool
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
+from ..operators.transform import scale_columns
 from .stencil import Stencil
 
 _BLOCK_BYTES = 2**21
@@ -96,10 +96,7 @@ class PaddedBox:
         def scale(some: slice) -> None:
             columns[shape[0] :, some] = 0
             _in_place(fft.fft, columns[:, some])
-            if blocks > 1:
-                _scale_columns(columns, factors, some.start, some.stop)
-            else:  # on a small box that would not win back the time to compile it
-                columns[:, some] *= factors[:, some]
+            scale_columns(columns, factors, some)
             _in_place(fft.ifft, columns[:, some])
 
         def back(rows: slice) -> None:
@@ -149,15 +146,6 @@ def _in_place(transform: Callable[..., np.ndarray], columns: np.ndarray) -> None
     result = transform(columns, axis=0, overwrite_x=True)
     if not np.may_share_memory(result, columns):  # SciPy reuses the memory, but does not promise to
         columns[...] = result
-
-
-@compiled
-def _scale_columns(columns: np.ndarray, factors: np.ndarray, start: int, stop: int) -> None:
-    """NumPy would first make the real factors complex, which takes several times as long."""
-    for row in range(len(columns)):
-        for column in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-            value, factor = columns[row, column], factors[row, column]
-            columns[row, column] = complex(value.real * factor, value.imag * factor)
 
 
 def _in_blocks(step: Callable[[slice], None], count: int, blocks: int) -> None:

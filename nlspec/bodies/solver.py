@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..operators.singular import SingularError
 from ..special.compensated import EPS
 from .direct import Direct
 from .krylov import Operator, System, conjugate_gradients, minimal_residuals, two_norm
@@ -21,6 +22,20 @@ _PLATEAU = 20  # MINRES may rest for this many times as long as conjugate gradie
 
 def silent(count: int) -> None:
     """Stands for a progress bar."""
+
+
+class Stagnation:
+    """Tells when an iteration has made no progress for `steps`, and for as many more as it had taken until then."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps, self._taken, self._deadline, self._best = steps, 0, steps, math.inf
+
+    def is_reached(self, squared_residual: float) -> bool:
+        """Count a step. To halve the residual is progress."""
+        if squared_residual < self._best / 4:
+            self._best, self._deadline = squared_residual, 2 * self._taken + self._steps
+        self._taken += 1
+        return self._taken > self._deadline
 
 
 class Solver:
@@ -94,10 +109,11 @@ class Solver:
             given, source = source, self._balanced(self._balanced(source))
             source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0
             initial = two_norm(np.where(loose.spread(self._shifted), given, source))
-        x = self._refined(source, initial, rtol, max(rtol, error_goal), acceptable_error, advance)
+        tolerance = max(rtol, error_goal)
+        x = self._refined(source, initial, rtol, tolerance, acceptable_error, advance)
         # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
-        if not self._definite and EPS * two_norm(self.shift / self._norm * x) > max(rtol, 4 * EPS) * initial:
-            raise RuntimeError(
+        if not self._definite and EPS * two_norm(self.shift / self._norm * x) > max(tolerance, 4 * EPS) * initial:
+            raise SingularError(
                 f"the solve did not converge: L - shift is too near to singular for an rtol of {rtol:.1e}; change "
                 "shift, or pass a larger rtol"
             )
@@ -134,7 +150,7 @@ class Solver:
                 if settled and finished and moved <= acceptable_error:
                     break
                 reached = moved if settled or (at_rounding and finished) else size / initial
-                raise RuntimeError(
+                raise (RuntimeError if self._definite else SingularError)(
                     f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
                     "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
                 )
@@ -148,17 +164,14 @@ class Solver:
         system = System(self._product, lambda r: self._levelled(self._inverse(r)), self._balanced)
         iterates = (conjugate_gradients if self._definite else minimal_residuals)(system, residual)
         aim = max(tolerance / self._safety, 4 * EPS)
-        steps, best, deadline = 0, math.inf, self._stagnation_steps
+        stagnation = Stagnation(self._stagnation_steps)
         while True:
             now = next(iterates)
             # Held values make a source large near the boundary, so a small residual alone may hide a smooth error.
             if two_norm(now.residual) <= goal and _largest(now.error) <= aim * _largest(x + now.x):
                 return now.x, True
-            if now.energy < best / 4:
-                best, deadline = now.energy, 2 * steps + self._stagnation_steps
-            if steps >= deadline or not now.energy > 0:
+            if stagnation.is_reached(now.energy) or not now.energy > 0:
                 return now.x, False
-            steps += 1
             advance(1)
 
 

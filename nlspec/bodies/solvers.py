@@ -43,7 +43,8 @@ class Solvers:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.choose_plan: Callable[[Facts, Task], Plan] = choose_plan
-        self._last_solver: tuple[tuple[float, float, float, Use], Solver] | None = None
+        self.stagnation_steps = _STAGNATION_STEPS + sum(domain.inside.shape)
+        self._last_solver: tuple[tuple[Use, float, float], Solver] | None = None
         self._aggregates: dict[int | None, Aggregates] = {}
         summed = sums_bonds(bonds_to_sum(domain), np.prod(domain.box.shape, dtype=float))
         self.product = self.direct if summed else self.spectral
@@ -64,7 +65,8 @@ class Solvers:
     def bounds(self) -> tuple[float, float]:
         """Two numbers with 0 and all the eigenvalues of L between them. The upper is 0 unless modes may grow."""
         bottom, top = self.spectral.bounds()
-        return bottom, 0.0 if self.domain.stencil.is_positive or top < -_SYMBOL_ROUNDING * bottom else top
+        top = min(top, self.domain.stencil.negative_norm)  # positive weights make no mode grow
+        return bottom, 0.0 if top < -_SYMBOL_ROUNDING * bottom else top
 
     def matrix(self, shift: float | np.ndarray) -> csr_array:
         """L - shift as a sparse matrix."""
@@ -73,6 +75,13 @@ class Solvers:
 
     def plan(self, shift: float | np.ndarray, use: Use) -> Plan:
         return self.choose_plan(self.facts, task_of(self.domain, shift, use))
+
+    def safe_plan(self, shift: float | np.ndarray) -> Plan:
+        """A plan for many solves that needs no trial, unless the body is too large for one."""
+        plan = self.plan(shift, "many solves")
+        if plan.trial and plan.trial.fallback and weak_parts(self.domain, self.spectral.apply) is not None:
+            return plan.trial.fallback
+        return plan
 
     def preconditioner(
         self, plan: Plan, shift: float | np.ndarray, norm: float, loose: Pieces, definite: bool
@@ -91,25 +100,23 @@ class Solvers:
     def _built(self, plan: Plan, shift: float | np.ndarray) -> Solver:
         domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
-        definite = bool(np.min(shift) >= 0 and (domain.stencil.is_positive or self.bounds[1] == 0))
+        definite = bool(np.min(shift) >= (0 if domain.stencil.is_positive else self.bounds[1]))
         loose = domain.loose
         if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
             loose = loose.only(2 * np.abs(loose.sums(shift)) >= loose.sums(np.abs(shift)))
         product = self.spectral if plan.by_fft else self.direct
         inverse = self.preconditioner(plan, shift, norm, loose, definite)
-        stagnation_steps = _STAGNATION_STEPS + sum(domain.inside.shape)
-        return Solver(product, inverse, loose, shift, norm, definite, stagnation_steps, plan.safety)
+        return Solver(product, inverse, loose, shift, norm, definite, self.stagnation_steps, plan.safety)
 
     def solver(
         self, shift: float | np.ndarray, use: Use, rtol: float, acceptable_error: float, advance: Advance = silent
     ) -> Solver:
         """A solver that finds the level of every part of the body: near `rtol`, or else within `acceptable_error`."""
-        key = None if isinstance(shift, np.ndarray) else (shift, rtol, acceptable_error, use)
-        if (last := self._last_solver) and last[0] == key:
+        key = use, rtol, acceptable_error
+        if (last := self._last_solver) and last[0] == key and np.array_equal(last[1].shift, shift):
             return last[1]
         solver = self._tried(self.plan(shift, use), shift, rtol, acceptable_error, advance)
-        if key:
-            self._last_solver = key, solver
+        self._last_solver = key, solver
         return solver
 
     def _tried(

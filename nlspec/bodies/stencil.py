@@ -67,6 +67,11 @@ class Stencil:
         """Whether no weight is negative."""
         return bool(self.weights.min() >= 0 and self.beyond >= 0)
 
+    @property
+    def negative_norm(self) -> float:
+        """A bound on the norm of the operator that has only the negative weights."""
+        return 2 * float(np.maximum(-self.weights, 0).sum()) + max(-self.beyond, 0.0)
+
     def cropped(self, reach: tuple[int, ...]) -> "Stencil":
         """The same stencil with no offset stored past `reach`."""
         kept = tuple(slice(cells + 1) for cells in reach)

@@ -54,15 +54,27 @@ def bodies(draw, kernels=(*POSITIVE, SIGNED)):
     return pickle.loads(pickle.dumps(2 * B)) if shape[0] == 9 else B, matrix, inside, held, rng
 
 
+@st.composite
+def expressions(draw):
+    """The same for c * B + r, where r is a number or a field."""
+    B, matrix, inside, held, rng = draw(bodies())
+    c, size = draw(st.sampled_from([1, 1, 1, 0.5, -1, -2, 0])), draw(st.sampled_from([0, 0, -3, 2, 40, -1e6]))
+    r = size * np.where(inside, draw(st.sampled_from([1, rng.random(B.shape), rng.random(B.shape) < 0.3])), np.nan)
+    if np.ptp(r[inside]) == 0:
+        r = r[inside][0]
+    matrix = c * matrix + np.diag(np.where(inside, r, 0).ravel())
+    return draw(st.sampled_from([c * B + r, pickle.loads(pickle.dumps(-(c * -B - r)))])), matrix, inside, held, rng, c
+
+
 def spoiled(u, matrix, inside, rng):
     """The field with NaN, inf and huge values wherever the matrix does not read it."""
     read = inside | matrix.any(axis=0).reshape(u.shape)
     return np.where(read, u, rng.choice([np.nan, np.inf, 1e300], u.shape))
 
 
-@given(bodies())
+@given(expressions())
 def test_products_match_the_dense_matrix_and_read_nothing_else(case):
-    B, matrix, inside, _, rng = case
+    B, matrix, inside, _, rng, _ = case
     u, tolerance = rng.normal(size=B.shape), 1e-13 * max(np.abs(matrix).max(), 100)
     result = B(spoiled(u, matrix, inside, rng))
     assert np.abs(result.ravel() - matrix @ u.ravel()).max() <= tolerance
@@ -77,6 +89,38 @@ def test_products_match_the_dense_matrix_and_read_nothing_else(case):
     assert not B.pieces[~inside].any()
     bottom, top = interior_of(B).bounds
     assert bottom - tolerance <= linalg.eigvalsh(expected).min() <= linalg.eigvalsh(expected).max() <= top + tolerance
+    # A step along one inside value changes the energy, which is quadratic, as its gradient -B(u) says.
+    step, volume = rng.normal(size=B.shape) * inside, B.integrate(inside) / inside.sum()
+    above, below, alone = B.energy([spoiled(x, matrix, inside, rng) for x in (u + step, u - step, step)])
+    assert abs((above - below) / 2 + volume * np.sum(step * result)) <= 10 * tolerance
+    assert abs(alone + volume / 2 * step[inside] @ expected @ step[inside]) <= 10 * tolerance
+
+
+@given(expressions(), st.sampled_from([1, 1, 2, 3, 5, 100]))
+def test_modes_match_the_dense_matrix(case, n):
+    B, matrix, inside, _, _, c = case
+    A, n = matrix[np.ix_(inside.ravel(), inside.ravel())], min(n, inside.sum())
+    B, A = (B, A) if c >= 0 else (-B, -A)
+    (values, fields), norm = B.modes(n), np.abs(A).max() or 1
+    assert np.abs(values - linalg.eigvalsh(A)[::-1][:n]).max() <= 1e-12 * norm
+    assert np.abs(B.integrate(fields[:, None] * fields) - np.eye(n)).max() < 1e-12
+    assert np.abs(fields[:, inside] @ A - values[:, None] * fields[:, inside]).max() <= 1e-7 * norm * fields.max()
+    assert not fields[:, ~inside].any()
+
+
+@pytest.mark.filterwarnings("ignore:g has no effect")
+@given(expressions(), st.sampled_from([1e-3, 0.3]))
+def test_expressions_are_solved_and_propagated(case, t):
+    B, matrix, inside, held, rng, c = case
+    u = np.zeros(B.shape)
+    u[(slice(1, -1),) * u.ndim] = 1
+    u = np.where(inside | held, rng.normal(size=B.shape), 0) * np.maximum(u, inside)
+    f = (matrix @ u.ravel()).reshape(B.shape) - 0.77 * u
+    assert np.abs(B.solve(f, u * held, shift=0.77, rtol=1e-12) - u).max() < 1e-7
+    A = matrix[np.ix_(inside.ravel(), inside.ravel())]
+    if (top := linalg.eigvalsh(A)[-1]) * t < 5 and c >= 0:
+        expected = (linalg.expm(t * matrix) @ u.ravel()).reshape(B.shape)
+        assert np.abs(B.propagate(u, t) - expected).max() < 1e-10 * np.abs(u).max() * np.exp(t * max(top, 0))
 
 
 @pytest.mark.filterwarnings("ignore:g has no effect")

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import eigsh
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
 from nlspec.bodies.plan import Plan, Trial
+from nlspec.operators.singular import SingularError
 
 from ..conftest import assert_close
 from .common import SIGNED, centres, disc, with_plan
@@ -188,7 +189,7 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Algebraic(0, 4.1), LINE, 10).solve(0, ~LINE), ValueError, r"edge.*\(0,\); enlarge the box"),
         (lambda: Body(Shell(99), LINE, 10).solve(0, 1), ValueError, "g must be 0 at the edge"),
         (lambda: Body(Shell(7), np.arange(10) == 4, 10).solve(0, 1), ValueError, "g must be 0 at the edge"),
-        (lambda: Body(Local(), LINE, collar=False).solve(1), ValueError, "zero mean"),
+        (lambda: Body(Local(), LINE, collar=False).solve(1), SingularError, "zero mean"),
         (lambda: Body(Local(), LINE).solve(1, shift=1j), TypeError, "shift must be real"),
         (lambda: Body(Local(), LINE).solve(1, shift=np.ones(9)), ValueError, "shift must be a number or a field"),
         (lambda: Body(Local(), LINE).solve(1, shift=np.where(LINE, np.inf, 0)), ValueError, r"shift must be finite.*4"),
@@ -200,9 +201,12 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Local(), LINE, conductivity=[1, 2]), ValueError, "conductivity must be a number or a field"),
         (lambda: Body(Local(), LINE, conductivity=LINE - 0.5), ValueError, r"0 or more where it is held.*\(3,\)"),
         (lambda: Body(Local(), LINE, conductivity=LINE), ValueError, r"past the box.*\(9,\).*collar of 1 cell on"),
-        (lambda: -1 * Body(Local(), LINE), ValueError, "factor must be finite and 0 or more"),
         (lambda: LINE * Body(Local(), LINE), TypeError, "pass a field as Body's conductivity"),
-        (lambda: Body(Fractional(0.5), LINE).solve(0, 1), ValueError, "without a horizon.*set g to 0"),
+        (
+            lambda: Body(Fractional(0.5), LINE).solve(0, 1),
+            ValueError,
+            "without a horizon.*Fractional.s, delta.*set g to 0",
+        ),
         (lambda: Body(Local(), LINE).solve(1, rtol=1e-30), ValueError, "rtol must be from"),
         (lambda: Body(Local(), LINE, 10).solve(1, shift=2 * math.cos(math.pi / 7) - 2), RuntimeError, "not converge"),
         (
@@ -219,6 +223,18 @@ LINE = np.arange(10) >= 4
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_held_values_below_the_tolerance_may_reach_the_edge():
+    def solved(side, f=0):
+        x = centres((8 * side,), side)[0] - side / 2
+        return Body(Fractional(0.75), abs(x) < 1, side).solve(f, np.exp(-x * x))[abs(x) < 1]
+
+    assert_close(solved(16), solved(64), 1e-6)
+    assert_close(solved(8, f=-1e5), solved(64, f=-1e5), 1e-6)
+    for f in 0, -1:
+        with pytest.raises(ValueError, match=r"g must be 0 at the edge.*got 1.85e-07"):
+            solved(8, f)
 
 
 def test_a_box_that_just_holds_the_collar_is_accepted():
@@ -261,7 +277,7 @@ def test_what_subtracting_a_large_mean_leaves_is_accepted_at_any_rtol():
 
 @pytest.mark.parametrize("distance", [0, 1e-14, 1e-12, 1e-10, 1e-8])
 def test_a_resonant_shift_is_refused(distance):
-    with pytest.raises(RuntimeError, match="change shift"):
+    with pytest.raises(SingularError, match="change shift"):
         Body(Local(), np.ones(20, bool), 20).solve(1, shift=-4 * np.sin(3 * np.pi / 42) ** 2 * (1 + distance))
 
 

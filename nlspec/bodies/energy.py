@@ -1,0 +1,20 @@
+"""The Dirichlet energy of a field on a body."""
+
+import numpy as np
+
+from .interior import Interior
+
+
+def energy_densities(interior: Interior, u: np.ndarray) -> np.ndarray:
+    """A vector whose sum is ½ Σ w (u(y) - u(x))² over the bonds, times A's sign, less ½ Σ added u².
+
+    The bonds among inside points give -½ u L u. Those to a held value g lack the term ½ w g (g - u).
+    """
+    domain, plain = interior.domain, interior.with_terms(interior.sign, 0.0)
+    u = np.where(domain.read, u, 0).astype(float)
+    reaction = interior.added * u[domain.inside] ** 2 if np.any(interior.added) else 0
+    if not domain.exposed.any():  # a constant then has no energy, and would only add rounding
+        u[domain.read] -= u[domain.inside].mean()
+    x = u[domain.inside]
+    to_held = plain.held_source("the square of u", u * u) - x * plain.held_source("u", u)
+    return (to_held - x * plain.on_field(u)[domain.inside] - reaction) / 2

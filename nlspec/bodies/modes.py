@@ -1,0 +1,152 @@
+"""The highest eigenvalues of a body's matrix A = L + added, and their eigenvectors."""
+
+import itertools
+
+import numpy as np
+
+from ..compiler.threads import pool
+from ..frontend.imports import imported
+from ..frontend.memory import available_bytes, in_units
+from ..frontend.progress import progress_bar
+from ..special.compensated import EPS
+from .davidson import RitzPairs, basis_size, ritz_pairs
+from .interior import Interior
+from .krylov import System, conjugate_gradients
+from .pieces import Pieces
+from .solver import Stagnation
+from .spectral import Spectral
+
+# A residual must fall to this fraction of vᵀ L v, or to rounding. The eigenvalue's error is of the order of its square.
+_RESIDUAL = 1e-8
+ROUNDING = 32 * EPS  # relative to the matrix's norm
+_STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a new eigenvalue this often
+# Where products are cheap beside the upkeep of the basis, a few steps of conjugate gradients improve each correction.
+_INNER_RTOL, _INNER_STEPS = 0.1, 10
+_LEAST_SHIFT = 1e-12  # relative to the norm; it keeps that preconditioner positive
+
+
+def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues from the top, and orthonormal eigenvectors as rows. A's sign must be positive."""
+    # A number moves every eigenvalue alike, and a constant on each loose piece is then known to be an eigenvector.
+    level = float(np.max(interior.added))
+    added, loose = interior.added - level, interior.domain.loose
+    if np.any(added):
+        loose = loose.only(np.array(False))
+    else:
+        added = 0.0
+    pieces = np.flatnonzero(loose.chosen)
+    above = len(pieces) if interior.solvers.bounds[1] == 0 else 0  # these are known to come first
+    sought = min(max(count - above, 0), interior.size - len(pieces))
+    _require_memory(count, min(basis_size(sought), interior.size), interior.size)
+
+    pieces = pieces[:count, None]
+    values, vectors = np.zeros(len(pieces)), (loose.labels == pieces) / np.sqrt(loose.sizes[pieces])
+    if sought:
+        is_small = 2 * basis_size(sought) > interior.size - np.count_nonzero(loose.chosen)
+        found = (_of_dense_matrix if is_small else _by_iteration)(interior.with_terms(1, added), loose, sought)
+        values, vectors = np.append(values, found[0]), np.vstack([vectors, found[1]])
+    order = np.argsort(-values, kind="stable")[:count]
+    vectors = vectors[order]
+    for vector in vectors:
+        vector *= np.sign(vector[np.abs(vector).argmax()])
+    return values[order] + level, vectors
+
+
+def _require_memory(count: int, searched: int, size: int) -> None:
+    needed = 8 * size * (3 * searched + 4 * count)  # the basis, its images and a restart; the results and their copies
+    if needed > (free := available_bytes()):
+        raise MemoryError(
+            f"n = {count} modes of {size:,} points need {in_units(needed)}, but {in_units(int(free))} is free; "
+            "ask for fewer, or use a coarser grid"
+        )
+
+
+def _norm(interior: Interior) -> float:
+    return interior.domain.norm + float(np.abs(interior.added).max())
+
+
+def _of_dense_matrix(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+    matrix = interior.matrix().toarray() / _norm(interior)
+    # The constants on loose pieces are moved below all other modes.
+    matrix -= 2 * (loose.labels[:, None] == loose.labels) * loose.spread(loose.chosen / loose.sizes)
+    values, vectors = imported("scipy.linalg").eigh(matrix, driver="evd", overwrite_a=True)
+    return values[::-1][:count] * _norm(interior), vectors.T[::-1][:count]
+
+
+def _by_iteration(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+    search = _Search(interior, loose)
+    start = np.random.default_rng(0).random((count, interior.size)) - 0.5
+    stagnation = Stagnation(interior.solvers.stagnation_steps)
+    # BLAS's threads spin between its calls, and would fight ours for the cores.
+    with progress_bar(None, " steps") as advance, pool.withheld():
+        for step, pairs in enumerate(ritz_pairs(search.product, loose.centred, start, search.corrections), 1):
+            excess = search.excess(pairs)
+            if excess.max() <= 1:
+                return pairs.values * search.norm, pairs.vectors
+            if stagnation.is_reached(np.square(excess).sum()):
+                break
+            if step % _STEPS_PER_TARGET == 0:
+                search.aim_at(pairs, int(np.argmax(excess > 1)))
+            advance(1)
+    raise RuntimeError(
+        f"the {count} highest modes did not converge, because others lie very close below them; ask for more modes, "
+        "or use a coarser grid"
+    )
+
+
+class _Search:
+    """A over its norm, a preconditioner, and the test of convergence. The added term must be at most 0."""
+
+    def __init__(self, interior: Interior, loose: Pieces) -> None:
+        self._solvers, self._added, self._loose = interior.solvers, interior.added, loose
+        self.norm = _norm(interior)
+        self._prepare(self._shift(0.0, 0.0) if isinstance(self._added, np.ndarray) else 0.0)
+
+    def aim_at(self, pairs: RitzPairs, index: int) -> None:
+        """Suit the preconditioner to one mode. Without an added field, the same one suits all."""
+        if isinstance(self._added, np.ndarray):
+            self._prepare(self._shift(pairs.values[index] * self.norm, self._rates(pairs)[index] * self.norm))
+
+    def _shift(self, eigenvalue: float, rate: float) -> np.ndarray:
+        """A positive field that is like eigenvalue - added, for a mode that diffuses at this rate."""
+        domain = self._solvers.domain
+        slowest_rate = domain.norm / domain.contrast / max(domain.inside.shape) ** 2
+        return np.maximum(eigenvalue - self._added, 0) + max(rate, slowest_rate, _LEAST_SHIFT * self.norm)
+
+    def _prepare(self, shift: float | np.ndarray) -> None:
+        solvers = self._solvers
+        shift = shift + solvers.bounds[1]
+        plan = solvers.safe_plan(shift)
+        self._precondition = solvers.preconditioner(plan, shift, self.norm, self._loose, definite=True)
+        operator = solvers.product if plan.by_fft else solvers.direct
+        self._negated = operator.shifted(-self._added, self.norm)
+        self._inner = System(operator.shifted(shift, self.norm), self._precondition, self._loose.centred)
+        self._inner_steps = 0 if isinstance(operator, Spectral) else _INNER_STEPS
+
+    def product(self, x: np.ndarray) -> np.ndarray:
+        image = self._negated(x)
+        return np.negative(image, out=image)
+
+    def _rates(self, pairs: RitzPairs) -> np.ndarray:
+        """|vᵀ L v| for each vector, over the norm."""
+        if not isinstance(self._added, np.ndarray):
+            return np.abs(pairs.values)
+        return np.abs(pairs.values - np.square(pairs.vectors) @ self._added / self.norm)
+
+    def excess(self, pairs: RitzPairs) -> np.ndarray:
+        """Each residual over what it may be."""
+        sizes = np.sqrt(np.einsum("ij,ij->i", pairs.residuals, pairs.residuals))
+        return sizes / np.maximum(_RESIDUAL * self._rates(pairs), ROUNDING)
+
+    def corrections(self, pairs: RitzPairs) -> list[np.ndarray]:
+        return [self._rough_solution(residual) for residual in pairs.residuals[self.excess(pairs) > 1]]
+
+    def _rough_solution(self, residual: np.ndarray) -> np.ndarray:
+        if not self._inner_steps:
+            return self._precondition(residual)
+        iterates = conjugate_gradients(self._inner, self._loose.centred(residual))
+        goal = _INNER_RTOL**2 * next(iterates).energy
+        for now in itertools.islice(iterates, self._inner_steps):
+            if not now.energy > goal:
+                break
+        return now.x
