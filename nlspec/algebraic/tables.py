@@ -136,6 +136,8 @@ class Table:
 
     def cover(self, near_x: float, far_x: float) -> Arguments:
         """Build the near table up to `near_x`, and the far table up to `far_x` if that lies in it."""
+        if max(near_x, far_x) < (arguments := self.arguments).near_reach:
+            return arguments
         near_rows, far, far_reach = self._built
         wanted = int(min(near_x, FAR_START) * self._rows_per_unit) + 2
         if wanted > near_rows:

@@ -167,6 +167,7 @@ def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
 
 
 def _address(builder: ir.IRBuilder, array: Buffer, offset: ir.Value, count: int) -> ir.Value:
+    assert "float" not in str(array.data.type), "an array of single precision can only be prefetched"
     return builder.bitcast(builder.gep(array.data, [offset]), ir.VectorType(DOUBLE, count).as_pointer())
 
 

@@ -86,7 +86,7 @@ def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, machi
         return kind.pair_class(*members(kind.part, kind.part))
     if isinstance(kind, types.Complex):
         return Complex(*members(kind.underlying_float, kind.underlying_float))
-    if isinstance(kind, types.Array) and kind.dtype == types.float64 and kind.layout == "C":
+    if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Float) and kind.layout == "C":
         array = context.make_array(kind)(context, builder, machine)
         return Buffer(array.data, Value(builder, array.nitems))
     if isinstance(kind, types.Float | types.Integer):

@@ -1,5 +1,6 @@
 """Power laws, and the kernels whose eigenvalues follow from them."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -48,6 +49,7 @@ def checked_alpha(alpha: object) -> float:
     return checks.checked_number("alpha", alpha, allowed, lambda alpha: domain.is_exponent(alpha, MAX_DIMENSION))
 
 
+@functools.lru_cache(maxsize=64)  # the check takes longer than a small lattice
 def checked_is_local(alpha: float, length: float, d: int) -> bool:
     """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
     domain.checked_parameters(alpha, length, d)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..frontend import checks, memory
 from ..kernels.base import Fill, Kernel, Symbol, make_fill
-from .mirror import fill_box
+from .mirror import Layout, fill_box
 
 __all__ = ["spectrum"]
 
@@ -39,6 +40,11 @@ class Lattice:
     @classmethod
     def checked(cls, shape: ArrayLike, lengths: ArrayLike, real: bool = False) -> Lattice:
         """The lattice that a user's arguments describe, or an error that names the bad one."""
+        is_plain = type(shape) is tuple and {*map(type, shape), type(lengths), type(real)} <= {int, float, bool}
+        return _remembered(shape, lengths, real) if is_plain else cls._from_arguments(shape, lengths, real)
+
+    @classmethod
+    def _from_arguments(cls, shape: ArrayLike, lengths: ArrayLike, real: bool) -> Lattice:
         allowed = "made of integers from 1 to 2**52"
         sizes = checks.checked_array(
             "shape", shape, allowed, lambda n: (n >= 1) & (n <= _MAX_SIZE) & (n == np.floor(n))
@@ -68,7 +74,9 @@ class Lattice:
 
     def box(self, window: slice | Sequence[slice] | None = None) -> Box:
         """The indices that `array[window]` would take from the whole spectrum."""
-        parts = () if window is None else tuple(window) if isinstance(window, tuple | list) else (window,)
+        if window is None:
+            return tuple(map(range, self.stored_shape))
+        parts = tuple(window) if isinstance(window, tuple | list) else (window,)
         if len(parts) <= len(self.shape) and all(isinstance(part, slice) for part in parts):
             with contextlib.suppress(TypeError, ValueError):
                 pairs = itertools.zip_longest(self.stored_shape, parts, fillvalue=slice(None))
@@ -86,14 +94,7 @@ class Lattice:
 
     def make_fill(self, kernel: Kernel, symbol: Symbol, box: Box) -> Fill:
         """The kernel's Fill for this box. Any error is raised now, before something is written."""
-
-        def top_wavenumber(size: int, indices: range, unit: float) -> float:
-            """The largest wavenumber in the range, where the index i has the mode number min(i, size - i)."""
-            low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
-            return min(high, size // 2, size - low) * unit
-
-        k_max = math.hypot(*map(top_wavenumber, self.shape, box, self.units))
-        return make_fill(kernel, symbol, len(self.shape), k_max * (1 + 1e-14))  # the loops may round |k| upwards
+        return make_fill(kernel, symbol, len(self.shape), _reach(self, box))
 
     def build(
         self, kernel: Kernel, symbol: Symbol, box: Box, dtype: DTypeLike = np.float64, out: np.ndarray | None = None
@@ -105,8 +106,8 @@ class Lattice:
         else:
             checks.output(out, shape, dtype)
         fill = self.make_fill(kernel, symbol, box)
-        if out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative and not hasattr(out, "mask"):
-            fill_box(fill, self.shape, self.units, box, np.asarray(out))
+        if out.flags.carray and out.dtype.isnative and not hasattr(out, "mask"):
+            fill_box(fill, _layout(self, box), np.asarray(out))
         else:  # the compiled loops cannot write to it, so it is filled from small blocks
             for window in blocks(shape, _COPIED_BLOCK):
                 part = tuple(indices[cut] for indices, cut in zip(box, window, strict=True))
@@ -114,11 +115,35 @@ class Lattice:
         return out
 
 
+# A fit asks for one small lattice again and again, and its geometry would take longer than its eigenvalues.
+_remembered: Callable[..., Lattice] = functools.lru_cache(maxsize=16, typed=True)(Lattice._from_arguments)
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(lattice: Lattice, box: Box) -> Layout:
+    return Layout(lattice.shape, lattice.units, box)
+
+
+@functools.lru_cache(maxsize=16)
+def _reach(lattice: Lattice, box: Box) -> float:
+    """A bound on the box's |k|."""
+
+    def top_wavenumber(size: int, indices: range, unit: float) -> float:
+        """The largest wavenumber in the range, where the index i has the mode number min(i, size - i)."""
+        low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
+        return min(high, size // 2, size - low) * unit
+
+    k_max = math.hypot(*map(top_wavenumber, lattice.shape, box, lattice.units))
+    return k_max * (1 + 1e-14)  # the loops may round |k| upwards
+
+
 def _allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if memory.fits(size):
-        with contextlib.suppress(MemoryError, ValueError):
+        try:
             return np.empty(shape, dtype)
+        except (MemoryError, ValueError):
+            pass
     raise MemoryError(
         f"a spectrum of shape {shape} takes {memory.in_units(size)}, more memory than is available; "
         "build one block at a time with window=, or lazily with Dask through nlspec.distributed.spectrum"
@@ -139,6 +164,8 @@ def blocks(shape: Sequence[int], limit: int = _BLOCK) -> Iterator[tuple[slice, .
 
 def checked_dtype(dtype: DTypeLike) -> np.dtype:
     """One of the two dtypes that a spectrum can have."""
+    if dtype is np.float64:
+        return np.dtype(dtype)
     with contextlib.suppress(TypeError, ValueError):
         if np.dtype(dtype) in (np.float64, np.float32):
             return np.dtype(dtype)

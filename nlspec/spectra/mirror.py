@@ -5,6 +5,7 @@ The representatives are numbered in C order and handled in batches, in three ste
 kernel's function of it, then the copies. A value depends on its |k| alone, so any box gives the same bits.
 """
 
+import functools
 import math
 import struct
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from ..kernels.protocols import CompiledFill, Fill
 _PYTHON_BATCH = 2**18  # long enough to hide the cost of calling each step from Python
 _COMPILED_BATCH = 2**13  # short enough to stay in one core's cache
 _MOST_AXES = 64  # NumPy's own limit
+_PREFETCHED = 512  # values at the start of a coming row; the processor itself notices a longer run
 _RAMP = np.arange(float(lanes.WIDTH))
 
 # These stand in for a batch where only its type matters.
@@ -145,6 +147,7 @@ def _runs(axis: _Axis, start: int, stop: int) -> tuple[_Run, _Run, _Run]:
 def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: np.ndarray, out: np.ndarray) -> int:
     """Copy values[i] to the place in `out` of the representative numbered first + i, and to its mirror images."""
     last, jumps = _from_table(axes, len(axes) - 1), scratch(_MOST_AXES, np.int64)
+    row_length = last.representatives + last.gap_size
     while start < stop:
         row, column = _split(last, first + start)
         target = mirrored_axes = 0  # where the row starts in `out`
@@ -163,6 +166,9 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
             offset = target
             for bit in range(mirrored_axes):
                 offset += jumps[bit] * (choice >> bit & 1)
+            upcoming = offset + (2 - 4 * (choice & 1)) * row_length  # mirrored rows are written in descending order
+            for n in range(0, minimum(row_length, _PREFETCHED), lanes.LINE):
+                lanes.prefetch_line(out, upcoming + n)
             # Unsigned indices need no check for wrap-around, which lets the copies vectorise.
             for n in range(early.length):
                 out[np.uint64(offset + early.position + n)] = values[np.uint64(source + early.number + n)]
@@ -192,21 +198,36 @@ def _box_loop(start: int, stop: int, steps: tuple[int, ...], axes: np.ndarray, o
     return 0
 
 
-def fill_box(fill: Fill, shape: Sequence[int], units: Sequence[float], box: Sequence[range], out: np.ndarray) -> None:
-    """Write fill(|k|) into a C-contiguous `out`, with k = units · mode numbers at the indices in `box`."""
+class Layout:
+    """A box of a lattice, as the loops need it. Its k is `units` times the mode numbers at the indices in `box`."""
+
+    def __init__(self, shape: Sequence[int], units: Sequence[float], box: Sequence[range]) -> None:
+        self.shape = tuple(map(len, box))
+        kept = [axis for axis, size in enumerate(shape) if size > 1] or [0]  # the others add 0 to |k|²
+        axes = [_box_axis(shape[n], box[n], math.prod(self.shape[n + 1 :]), units[n]) for n in kept]
+        self.axes, self.representatives = _as_table(axes), math.prod(axis.representatives for axis in axes)
+
+
+@functools.cache
+def _outer_steps(dtype: np.dtype) -> tuple[int, int]:
+    """The addresses of the first step and the last."""
+    axes = Layout([1], [1.0], [range(1)]).axes
+    return (
+        _wavenumber_loop.address(0, 0, 0, axes, _ANY_BATCH),
+        _scatter_loop.address(0, 0, 0, axes, _ANY_BATCH, np.empty(0, dtype)),
+    )
+
+
+def fill_box(fill: Fill, layout: Layout, out: np.ndarray) -> None:
+    """Write fill(|k|) into a C-contiguous `out`."""
+    axes, total, flat = layout.axes, layout.representatives, out.ravel()
     if not out.size:
         return
-    kept = [axis for axis, size in enumerate(shape) if size > 1] or [0]  # the others add 0 to |k|²
-    box_axes = [_box_axis(shape[n], box[n], math.prod(out.shape[n + 1 :]), units[n]) for n in kept]
-    axes, total, flat = _as_table(box_axes), math.prod(axis.representatives for axis in box_axes), out.reshape(-1)
     if isinstance(fill, CompiledFill):
+        wavenumbers, scatter = _outer_steps(out.dtype)
         # A read-only array is laid out as any other, so the loop that was compiled for a read-only k serves here.
-        steps = (
-            _wavenumber_loop.address(0, 0, 0, axes, _ANY_BATCH),
-            fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args),
-            _scatter_loop.address(0, 0, 0, axes, _ANY_BATCH, flat),
-        )
-        _box_loop(total, steps, axes, flat, tuple(fill.args))
+        evaluate = fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args)
+        _box_loop(total, (wavenumbers, evaluate, scatter), axes, flat, tuple(fill.args))
         return
     buffer = np.empty(min(total, _PYTHON_BATCH, max(2**15, out.size // 32)))  # small beside the output
     for first in range(0, total, len(buffer)):
