@@ -20,8 +20,9 @@ import numpy as np
 from ..compiler.jit import compiled, inlined
 from ..compiler.lanes import maximum, minimum
 from ..frontend.progress import progress_bar
-from ..kernels.base import Kernel, measure_of, sphere_area
+from ..kernels.base import Kernel, measure_of, sphere_area, terms_of
 from ..kernels.measure import mass_beyond, radial_rule
+from ..operators.singular import zero_to_rounding
 
 # By dimension, how many samples of the kernel fall along a cell's side. On a line, one is exact.
 _SAMPLES = {1: 1, 2: 8, 3: 3}
@@ -81,7 +82,29 @@ class Stencil:
 
 
 def build_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> Stencil:
-    """The kernel's stencil on the cells of a box, resolved at least as far as two of its points can lie apart."""
+    """The kernel's stencil on the cells of a box, resolved at least as far as two of its points can lie apart.
+
+    The terms of a sum are taken one at a time, because the corrections of the moments are not linear in the kernel.
+    """
+    terms = [(coefficient, _term_stencil(term, shape, lengths)) for coefficient, term in terms_of(kernel)]
+    weights, sizes = np.zeros((2, *np.max([stencil.weights.shape for _, stencil in terms], axis=0)))
+    for coefficient, stencil in terms:
+        offsets = tuple(map(slice, stencil.weights.shape))
+        weights[offsets] += coefficient * stencil.weights
+        sizes[offsets] += np.abs(coefficient * stencil.weights)
+    beyonds = np.array([coefficient * stencil.beyond for coefficient, stencil in terms])
+    if not math.isfinite(sizes.sum() + np.abs(beyonds).sum()):
+        raise ValueError(f"kernel must have weights within the range of doubles on this grid, got {kernel}")
+    weights[zero_to_rounding(weights, sizes)] = 0
+    beyond = 0.0 if zero_to_rounding(beyonds.sum(), np.abs(beyonds).sum()) else float(beyonds.sum())
+    return Stencil(_trimmed(weights), beyond)
+
+
+def _trimmed(weights: np.ndarray) -> np.ndarray:
+    return weights[tuple(slice(indices.max(initial=0) + 1) for indices in np.nonzero(weights))]
+
+
+def _term_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> Stencil:
     d, spacing = len(shape), np.divide(lengths, shape)
     sides = np.maximum(shape, _LEAST_CELLS) * spacing
     radii, masses = _spheres(kernel, spacing, sides)
@@ -95,10 +118,7 @@ def build_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, 
     weights = np.zeros(np.maximum(shares.shape, far_shares.shape))
     weights[tuple(map(slice, shares.shape))] = _with_moments(shares, moments, spacing)
     weights[tuple(map(slice, far_shares.shape))] += far_shares / _squares(far_shares.shape, spacing)[1]
-    if not math.isfinite(np.abs(weights).sum() + beyond):
-        raise ValueError(f"kernel must have weights within the range of doubles on this grid, got {kernel}")
-    used = tuple(slice(indices.max(initial=0) + 1) for indices in np.nonzero(weights))
-    return Stencil(weights[used], beyond)
+    return Stencil(_trimmed(weights), beyond)
 
 
 def cells_to_horizon(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> tuple[int, ...] | None:
