@@ -1,4 +1,4 @@
-"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in about ten minutes."""
+"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in under ten minutes."""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -20,7 +20,7 @@ def survey_dimension(d, count):
         alphas = [*alphas[(np.abs(alphas) < 0.6) | (alphas > d - 0.6)], *rng.choice(alphas, 20)]
     for alpha in *alphas, *rng.uniform(-10, d + 2, 10):
         delta = 10 ** rng.uniform(-2, 1)
-        k = hard_wavenumbers(rng, delta, d, count if d <= 10 else count // 6)
+        k = hard_wavenumbers(rng, delta, d, count if d <= 10 else count // 8)
         error = errors(both_paths(k, alpha, delta, d), exact(k, alpha, delta, d))
         rows.append(np.broadcast_arrays(d, alpha, k * delta, np.digitize(k * delta, switches(d)), *error))
     return np.concatenate(rows, axis=1)
@@ -30,7 +30,7 @@ def survey(tiny):
     if tiny:
         return np.hstack([survey_dimension(d, 0) for d in (1, 11)])
     with ProcessPoolExecutor() as workers:
-        parts = workers.map(survey_dimension, range(1, 101), [12] * 100)
+        parts = workers.map(survey_dimension, range(1, 101), [8] * 100)
         return np.hstack(list(tqdm(parts, total=100, unit=" dimensions", disable=None)))
 
 

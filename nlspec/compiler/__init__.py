@@ -29,6 +29,7 @@ _USED_LATER = (
     "numba.core.cpu:CPUContext.compile_internal",
     "numba.core.cpu:CPUContext.make_array",
     "numba.core.cpu:CPUContext.populate_array",
+    "numba.core.cpu:CPUContext.refresh",
     "numba.core.dispatcher:Dispatcher._compile_for_args",
     "numba.core.dispatcher:Dispatcher.compile",
     "numba.core.entrypoints:init_all",

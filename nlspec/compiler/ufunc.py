@@ -35,6 +35,7 @@ class Ufunc(DUFunc):
         self._arity = function.__code__.co_argcount
         super().__init__(function, targetoptions={"nopython": True, "fastmath": FLAGS["fastmath"]})
         attach_cache(self._dispatcher, "cache", function)
+        registry.cpu_target.target_context.refresh()  # the outer loop is always compiled, even after a cache hit
         for signature in signatures:
             self.add(signature)
         self.disable_compile()

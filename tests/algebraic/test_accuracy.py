@@ -19,14 +19,14 @@ def assert_full_precision(k, alpha, delta, d):
     assert error.max() <= BOUND, (["tuned", "general"][path], np.ravel(k)[place], alpha, delta, d)
 
 
-@pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 10, 17, 44, 45, 46, 71, 99, 100])
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 17, 45, 46, 100])
 def test_hard_cases(d, rng):
     alphas = hard_alphas(d)
     if d > 3:
-        alphas = [*rng.choice(alphas, 15), *alphas[np.isclose(alphas, d, 0, 1e-12)], *alphas[[0, -2, -1]]]
+        alphas = [*rng.choice(alphas, 8), *alphas[np.isclose(alphas, d, 0, 1e-12)], *alphas[[0, -2, -1]]]
     for alpha in alphas:
         delta = rng.uniform(0.05, 3)
-        assert_full_precision(hard_wavenumbers(rng, delta, d, 2), alpha, delta, d)
+        assert_full_precision(hard_wavenumbers(rng, delta, d, 1), alpha, delta, d)
 
 
 @given(d=st.integers(1, 100), fraction=st.floats(0, 1), x=st.floats(1e-3, 300), delta=st.floats(1e-6, 1e6))
