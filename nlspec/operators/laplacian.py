@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..frontend import released
 from ..frontend.float_errors import ignoring_float_errors
-from ..kernels.base import Kernel
+from ..kernels.base import Kernel, Sum
 from .grid import Boundary, Grid, Shape
 from .multiplier import Multiplier
 from .singular import eigenvalue_scale
@@ -63,10 +63,11 @@ class Laplacian(Multiplier):
     ) -> None:
         grid = Grid.checked(shape, lengths, boundary)
         eigenvalues = grid.symbol(kernel)
-        self._adopt(GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, repr(kernel)))
+        name = f"[{kernel}]" if isinstance(kernel, Sum) else repr(kernel)  # it may go into a product
+        self._adopt(GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, name))
 
     def __repr__(self) -> str:
-        name = self._symbol.name  # a kernel's, or an expression in brackets, which no constructor takes
+        name = self._symbol.name.strip("[]")  # a kernel's, or an expression in brackets, which no constructor takes
         return super().__repr__() if name.startswith("(") else f"Laplacian({name}, {self._grid})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:

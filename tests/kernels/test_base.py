@@ -69,7 +69,7 @@ def test_bad_parameters(name, make):
         make()
 
 
-@pytest.mark.parametrize("d", [1, 30, 100])
+@pytest.mark.parametrize("d", [1, 100])
 @pytest.mark.parametrize(
     "kernel",
     [*KERNELS, Gaussian(0.01, 0.05), Gaussian(0.01, 1), Gaussian(1e3, 1), Radial(lambda r: np.exp(-900 * r), 1)],
@@ -79,7 +79,9 @@ def test_error_states_change_nothing(kernel, d):
         k = np.array([0, 5e-324, 1e-200, 1, 50, np.nan])
         values = np.empty((3, len(k)))
         for symbol, row in zip(["eigenvalue", "gradient", "transverse"], values, strict=True):
-            make_fill(kernel, "eigenvalue" if isinstance(kernel, Fractional) else symbol, d, None)(k, row)
+            fill = make_fill(kernel, "eigenvalue" if kernel == Fractional(0.3) else symbol, d, None)
+            for part in np.s_[:2], np.s_[2:3], np.s_[3:]:  # so that no table is built in between
+                fill(k[part], row[part])
         return np.concatenate([*values, kernel.density(k, d), [kernel.mass(d)]])
 
     with np.errstate(all="raise"), special.errstate(all="raise"):

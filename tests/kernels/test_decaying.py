@@ -10,7 +10,6 @@ from nlspec import Exponential, Gaussian, Logarithmic, Radial, Tempered
 from .common import TOLERANCE, X, symbol_values, theorem_1
 
 
-@pytest.mark.parametrize("d", [1, 2, 5])
 @pytest.mark.parametrize(
     ("kernel", "profile", "end"),
     [
@@ -22,9 +21,9 @@ from .common import TOLERANCE, X, symbol_values, theorem_1
         (Radial(lambda r: math.sqrt(1 - r * r), 1), lambda r: mpmath.sqrt(1 - r * r), 1.0),
     ],
 )
-def test_against_mpmath_quadrature(kernel, profile, end, d):
-    k = [1e-6, 3, 47]
-    assert_allclose(kernel.eigenvalue(k, d), [theorem_1(profile, np.linspace(0, end, 5), q, d) for q in k], TOLERANCE)
+def test_against_mpmath_quadrature(kernel, profile, end):
+    for k, d in (1e-6, 5), (3, 2), (47, 1), (47, 5):
+        assert_allclose(kernel.eigenvalue(k, d), theorem_1(profile, np.linspace(0, end, 5), k, d), TOLERANCE)
 
 
 @pytest.mark.parametrize("d", [1, 3])

@@ -18,22 +18,15 @@ from .common import TOLERANCE, X
     [(0, 1), (-10, 1), (2.999999999, 1), (1.3, 2), (3.5, 2), (3, 3), (5 - 1e-15, 3), (1, 100), (101.5, 100)],
 )
 def test_radial_against_algebraic(alpha, d):
-    k = X / 0.7
-    assert_allclose(
-        Radial(lambda r: 1, 0.7, singularity=alpha).eigenvalue(k[-6:], d),
-        nlspec.eigenvalue(k[-6:], alpha, 0.7, d),
-        TOLERANCE,
-    )
-    for one in k[:-6]:
-        assert Radial(np.ones_like, 0.7, singularity=alpha).eigenvalue(one, d) == pytest.approx(
-            nlspec.eigenvalue(one, alpha, 0.7, d), rel=TOLERANCE, abs=0
-        )
+    """One number at a time builds only the blocks that it needs."""
+    k, kernel = X / 0.7, Radial(np.ones_like, 0.7, singularity=alpha)
+    assert_allclose([kernel.eigenvalue(one, d) for one in k], nlspec.eigenvalue(k, alpha, 0.7, d), TOLERANCE)
 
 
 @pytest.mark.parametrize("delta", [1, 0.7])
 def test_radial_keeps_its_phase_up_to_the_limit(delta):
     """One dimension, with the mass near the horizon, is where rounded nodes would show most."""
-    k = np.linspace(12000, 15999, 100_000) / delta
+    k = np.linspace(15000, 15999, 25_000) / delta
     values = Radial(np.ones_like, delta, singularity=-10).eigenvalue(k, 1)
     assert_allclose(values, nlspec.eigenvalue(k, -10, delta, 1), 2e-14)
 

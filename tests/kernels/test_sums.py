@@ -39,6 +39,8 @@ def test_arithmetic_and_repr():
     assert kernel == -A + B / 1.5 + Local() * (2 / 3) != A and len({kernel, +kernel, 1 * kernel}) == 1
     assert eval(repr(kernel), {**vars(nlspec), "inf": math.inf}) == kernel
     assert repr((A - B).tabulate(1)) == f"(1.0 * {A} - 1.0 * {B}).tabulate(1)"
+    L = nlspec.Laplacian(A - B, 4)
+    assert repr(L).startswith(f"Laplacian({A - B}, (4,)") and f"2.0 * [{A - B}]" in repr(2 * L)
     assert 2 * A / 2 is A and np.array([2.0, 3.0]) @ np.array([A, B]) == 2 * A + 3 * B
 
 

@@ -2,8 +2,10 @@
 
 import copy
 import gc
+import importlib
 import math
 import pickle
+import sys
 
 import dask.array
 import numba
@@ -51,6 +53,7 @@ def test_every_kernel_has_the_bits_of_its_array_call(kernel):
         *((Algebraic(alpha, delta), 3) for alpha, delta in [(1.3, 0.7), (-7, 1e-150), (4, 1e120), (5, 1), (1, 0)]),
         *((Shell(0.7), d) for d in (1, 2)),
         (Logarithmic(0.7), 100),
+        (Radial(lambda r: 1 / (1 + r * r), math.inf, normalize=False), 1),
         (Gaussian(0.3), 2),
         *((Tempered(alpha, 0.2), 1) for alpha in (0.5, 2.5, 3)),
         (Fractional(0.9), 1),
@@ -129,13 +132,14 @@ def test_compiled_code_takes_any_real_number_or_array():
 
 
 def test_in_prange_with_fastmath_as_an_argument_and_in_a_closure():
-    enclosed = Algebraic(1.3, 0.7).tabulate(3)
+    enclosed = Algebraic(1.3, 0.7).tabulate(3, 1e9)
 
     @numba.njit(parallel=True, fastmath=True)  # which must not reach the compensated sums, nor the test against k_max
     def call(f, k, out):
         for row in numba.prange(len(k)):
-            out[0, row] = f(k[row])
+            whole_row = f(k[row])
             for column in range(k.shape[1]):
+                out[0, row, column] = whole_row[column]
                 out[1, row, column], out[2, row, column] = f(k[row, column]), enclosed(k[row, column])
 
     f, k = Fractional(0.3).tabulate(1, 1e5), np.append(K[:700], HUGE[:300]).reshape(-1, 50)
@@ -178,8 +182,10 @@ def test_equal_kernels_with_other_profiles_keep_their_own_numbers():
     assert len(set(values)) == 3
 
 
-def test_pickled_to_a_process_whose_functions_are_cached(python, tmp_path):
+def test_pickled_to_a_process_whose_functions_are_cached(python, tmp_path, monkeypatch):
     f = CONE.tabulate(1, 200)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "f.pickle").write_bytes(pickle.dumps(f))
     (tmp_path / "loops.py").write_text(
         "import numba, pathlib, pickle\n"
@@ -194,7 +200,10 @@ def test_pickled_to_a_process_whose_functions_are_cached(python, tmp_path):
     from loops import F, both
     print(both(F, 7.0), len(both.stats.cache_hits))
     """
-    assert [python(source) for _ in range(2)] == [f"{(float(f(7.0)),) * 2} {hits}" for hits in (0, 1)]
+    loops, expected = importlib.import_module("loops"), (float(f(7.0)),) * 2
+    assert loops.both(f, 7.0) == expected and not loops.both.stats.cache_hits
+    del sys.modules["loops"]
+    assert python(source) == f"{expected} 1"
 
 
 def test_the_example(example):
