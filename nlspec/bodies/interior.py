@@ -117,8 +117,6 @@ class Interior:
         solve = self.solvers.step_solver(self.shift_of_l(shift))
         return solve if self.sign > 0 else lambda source, rtol: -solve(source, rtol)
 
-    shifted_solver = step_solver
-
     @property
     def step_cost(self) -> int:
         """Roughly how many explicit time steps cost as much as one with solves."""

@@ -17,12 +17,11 @@ Where it is cheaper than the solves, a step takes the whole right-hand side expl
 import functools
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .body_problem import BodyProblem, BodyStepper
-from .shifted import ShiftedSolvers, Solver
+from ..bodies.solvers import StepSolver
+from .body_problem import BodyProblem, BodyStepper, FirstStage
 
 # Each stage's time, and its row of each tableau up to the diagonal. The implicit diagonal is GAMMA from stage 1 on.
 GAMMA = 1 / 4
@@ -58,15 +57,10 @@ WEIGHTS = (*IMPLICIT[-1], GAMMA)
 _SECOND_SWEEP = [np.subtract((*IMPLICIT[i], GAMMA), (*EXPLICIT[i], 0)) for i in range(1, len(TIMES))]
 
 _NOT_STIFF, _EXPLICIT_REACH = 0.01, 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
-_PATIENCE, _CHANCE = 128, 8  # after so many explicit trial steps in a row, that many implicit ones
+_EXPLICIT_RUN, _IMPLICIT_RUN = 128, 8  # after so many explicit steps in a row, that many implicit ones are tried
 _SOLVE_SHARE = 0.01  # of a step's tolerance, for each solve
 _SOLVE_RTOLS = 1e-13, 1e-2
-
-
-class _FirstStage(NamedTuple):
-    linear: np.ndarray
-    nonlinear: np.ndarray
-    source: np.ndarray
+_EQUAL_STEPS_RTOL = 1e-11  # stands for a step's tolerance where nothing controls the error
 
 
 def _stage_times(start: float, end: float) -> list[float]:
@@ -83,36 +77,40 @@ class Additive(BodyStepper):
     def __init__(self, problem: BodyProblem) -> None:
         super().__init__(problem)
         bottom, top = problem.bounds
-        self._radius, self._solvers = max(-bottom, top), [ShiftedSolvers(one) for one in problem.interiors]
+        self._radius, self._rtol = max(-bottom, top), _EQUAL_STEPS_RTOL
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
-        self._parts, self._explicit_trials, self._patience, self._implicit_trials = 0, 0, _PATIENCE, 0
+        self._parts, self._explicit_trials, self._explicit_run, self._implicit_trials = 0, 0, _EXPLICIT_RUN, 0
         self._step_to_beat = math.inf
 
     def _cheapest_parts(self, h: float) -> int:
         """How many explicit parts a step takes, or 0 if solves are cheaper."""
         parts = h * self._radius / _EXPLICIT_REACH
-        return max(math.ceil(parts), 1) if parts <= self._solvers[0].cost else 0
+        return max(math.ceil(parts), 1) if parts <= self.problem.interiors[0].step_cost else 0
 
-    def plan(self, h: float) -> None:
+    def plan(self, h: float, rtol: float) -> None:
+        super().plan(h, rtol)
+        self._rtol = rtol
         # Explicit stages are inaccurate in stiff modes that a source drives, so their errors alone may keep the steps
         # short. Solves therefore get a chance now and then, and keep it for as long as their steps are worth the cost.
         cheapest = self._cheapest_parts(h)
         if self._implicit_trials:
             self._implicit_trials -= 1
             if h >= self._step_to_beat:
-                self._implicit_trials, self._patience = _CHANCE, _PATIENCE
+                self._implicit_trials, self._explicit_run = _IMPLICIT_RUN, _EXPLICIT_RUN
         else:
             self._explicit_trials = self._explicit_trials + 1 if cheapest else 0
-            if self._explicit_trials > self._patience:
-                self._explicit_trials, self._patience, self._implicit_trials = 0, 2 * self._patience, _CHANCE
-                self._step_to_beat = h / cheapest * self._solvers[0].cost
+            if self._explicit_trials > self._explicit_run:
+                self._explicit_trials, self._explicit_run, self._implicit_trials = (
+                    0,
+                    2 * self._explicit_run,
+                    _IMPLICIT_RUN,
+                )
+                self._step_to_beat = h / cheapest * self.problem.interiors[0].step_cost
         self._parts = 0 if self._implicit_trials and h * self._radius > _NOT_STIFF else cheapest
 
-    def begin(self, t: float) -> _FirstStage:
-        problem, x = self._problem, self.state[0]
-        return _FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t))
-
-    def step(self, h: float, t: float, end: float, first: _FirstStage | None = None) -> bool:
+    def step(self, h: float, t: float, end: float, first: FirstStage | None = None) -> bool:
+        if first is None:
+            self.problem.draw_noise(t, self.state[0], h)
         parts, first = (self._parts, first) if first else (self._cheapest_parts(h), self.begin(t))
         if parts:
             for part, (start, stop) in enumerate(itertools.pairwise(np.linspace(t, end, parts + 1).tolist())):
@@ -122,8 +120,8 @@ class Additive(BodyStepper):
             self.state[0] = self._with_solves(h, _stage_times(t, end), first)
         return bool(np.isfinite(self.state).all())
 
-    def _without_solves(self, h: float, times: list[float], first: _FirstStage) -> np.ndarray:
-        problem, x = self._problem, self.state[0]
+    def _without_solves(self, h: float, times: list[float], first: FirstStage) -> np.ndarray:
+        problem, x = self.problem, self.state[0]
         slopes = np.empty((len(times), *x.shape), x.dtype)
         slopes[0] = first.linear + first.nonlinear
         for i, t in enumerate(times[1:], 1):
@@ -131,8 +129,8 @@ class Additive(BodyStepper):
             np.add(problem.linear(t, stage), problem.nonlinear(t, stage), out=slopes[i])
         return x + _sum(h, WEIGHTS, slopes)
 
-    def _with_solves(self, h: float, times: list[float], first: _FirstStage) -> np.ndarray:
-        problem, x, shift = self._problem, self.state[0], 1 / (GAMMA * h)
+    def _with_solves(self, h: float, times: list[float], first: FirstStage) -> np.ndarray:
+        problem, x, shift = self.problem, self.state[0], 1 / (GAMMA * h)
         linear, nonlinear = np.empty((2, len(times), *x.shape), x.dtype)
         stage, linear[0], nonlinear[0], source = x, first.linear + first.nonlinear, 0, first.source + first.nonlinear
         for i, t in enumerate(times[1:], 1):
@@ -150,12 +148,12 @@ class Additive(BodyStepper):
             linear[i] = shift * (correction - known)
         return stage + correction
 
-    def _prepare(self, h: float) -> list[Solver]:
-        return [solvers(1 / (GAMMA * h)) for solvers in self._solvers]
+    def _prepare(self, h: float) -> list[StepSolver]:
+        return [one.step_solver(1 / (GAMMA * h)) for one in self.problem.interiors]
 
     def _changes(self, h: float, stages: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(shift - A)⁻¹ times each residual, to a share of the tolerance of that member's stage."""
-        rtols = _SOLVE_SHARE * self.tolerance * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
+        rtols = _SOLVE_SHARE * self._rtol * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
         rtols = np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1])
         pairs = zip(itertools.cycle(self._prepared(h)), rtols.tolist())
-        return self._problem.each([functools.partial(solve, rtol=rtol) for solve, rtol in pairs], residuals)
+        return self.problem.each([functools.partial(solve, rtol=rtol) for solve, rtol in pairs], residuals)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ..bodies.interior import Interior
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..operators.fields import on_real_and_imaginary_parts
-from .inputs import Nonlinear, checked_nonlinear, initial_fields, like_u
+from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields, like_u
 from .stepper import Stepper
 
 Bodies: TypeAlias = Body | Sequence[Body]
@@ -48,7 +48,7 @@ def _reader(interiors: list[Interior]) -> Interior:
 
 
 class BodyProblem:
-    """The right-hand side A x + source(t) + N(t, x), where the source is what the held values contribute.
+    """The right-hand side A x + source(t) + N(t, x), where the source is what held values and noise contribute.
 
     Vectors are in double precision and of the shape (members, inside points). A member is one component of one field of
     a batch, and the components follow each other.
@@ -57,17 +57,21 @@ class BodyProblem:
     ----------
     initial : u0, or for a second-order equation u0 and v0, along a new first axis. It is 0 off the inside.
     interiors : each component's matrix A.
+    is_linear : whether there is no N and the held values are fixed.
     bounds : the least and the greatest that their eigenvalues can be.
     """
 
     @ignoring_float_errors
-    def __init__(self, linear: Bodies, nonlinear: Nonlinear, u0: ArrayLike, *v0: ArrayLike, held: Held) -> None:
+    def __init__(
+        self, linear: Bodies, nonlinear: Nonlinear, u0: ArrayLike, *v0: ArrayLike, noise: Nonlinear, held: Held
+    ) -> None:
         if held is not None and not callable(held):
             raise TypeError(
                 f"held must be a function of t, or None to keep the held values of u0, got {checks.shown(held)}; "
                 "for constant values g, pass lambda t: g"
             )
         bodies = _checked_bodies(linear)
+        self._bodies, self.is_linear = bodies, nonlinear is None and held is None
         self.interiors = [interior_of(body) for body in bodies]
         self._reader = _reader(self.interiors)
         self.bounds = min(one.bounds[0] for one in self.interiors), max(one.bounds[1] for one in self.interiors)
@@ -87,6 +91,8 @@ class BodyProblem:
         self.initial = np.where(bodies[0].inside, given, 0)
         read_inside = functools.partial(self._reader.field, read="inside")
         self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, read_inside)
+        self._noise = checked_noise(noise, self.initial[0], self._component_axis, read_inside)
+        self._random_force: np.ndarray | None = None
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
         if held is None:
             self._hold("u0", given[0])
@@ -132,11 +138,24 @@ class BodyProblem:
 
     def source(self, t: float) -> np.ndarray:
         self._move_to(t)
-        return self._source
+        return self._source if self._random_force is None else self._source + self._random_force
+
+    def draw_noise(self, t: float, x: np.ndarray, h: float) -> None:
+        """Add to the source a force that is constant during the step of h that starts here."""
+        if self._noise:
+            self._random_force = self.gather(self._noise(t, self.scatter(x, t))) / math.sqrt(h)
 
     def linear(self, t: float, x: np.ndarray) -> np.ndarray:
         """A x + source(t)."""
         return self.each([one.apply for one in self.interiors], x) + self.source(t)
+
+    def propagated(self, x: np.ndarray, t: float) -> np.ndarray:
+        """The vectors after the time t, if the problem `is_linear`."""
+        fields = self._held_values.astype(x.dtype).reshape(-1, *self._shape)
+        for index, field in enumerate(fields):
+            field.flat[self._inside] = x[index]
+            field[...] = self._bodies[index % len(self._bodies)].propagate(field, t)
+        return self.gather(fields)
 
     def nonlinear(self, t: float, x: np.ndarray) -> np.ndarray:
         """N(t, x). A state that has blown up is kept from N, which may call a body that would refuse it."""
@@ -144,16 +163,32 @@ class BodyProblem:
         return self.gather(self._function(t, self.scatter(x, t))) if fits else np.full_like(x, np.nan)
 
 
+class FirstStage(NamedTuple):
+    """The terms at the start of a step. The linear one includes the source."""
+
+    linear: np.ndarray
+    nonlinear: np.ndarray
+    source: np.ndarray
+
+
 class BodyStepper(Stepper):
     """A method whose state is the vectors of a `BodyProblem`."""
 
     def __init__(self, problem: BodyProblem) -> None:
         super().__init__()
-        self._problem, self.initial_fields = problem, problem.initial
+        self.problem, self.initial_fields = problem, problem.initial
+        self.components = len(problem.interiors)
         self.state = np.stack([problem.gather(fields) for fields in problem.initial])
 
+    def begin(self, t: float) -> FirstStage:
+        problem, x = self.problem, self.state[0]
+        return FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t))
+
+    def forcing(self, first: FirstStage) -> np.ndarray:
+        return first.nonlinear + first.source
+
     def fields(self, t: float) -> np.ndarray:
-        return np.stack([self._problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
+        return np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
 
     def starting_fields(self, t: float) -> np.ndarray:
         return self.fields(t)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .body_problem import BodyProblem, BodyStepper
+from .body_problem import BodyProblem, BodyStepper, FirstStage
 
 _STABLE_PHASE = 2.0  # in h ω; the method is stable up to 2.58
 
@@ -21,16 +21,16 @@ class BodyWave(BodyStepper):
         self.longest_step = _STABLE_PHASE / self.top_frequency if self.top_frequency else math.inf
 
     def _force(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._problem.linear(t, x) + self._problem.nonlinear(t, x)
+        return self.problem.linear(t, x) + self.problem.nonlinear(t, x)
 
-    def begin(self, t: float) -> np.ndarray:
-        return self._force(t, self.state[0])
-
-    def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
+    def step(self, h: float, t: float, end: float, first: FirstStage | None = None) -> bool:
         u, v = self.state
-        first = self.begin(t) if first is None else first
-        second = self._force(t + (end - t) / 2, u + h / 2 * v + h * h / 8 * first)
-        third = self._force(end, u + h * v + h * h / 2 * second)
-        u += h * v + h * h / 6 * (first + 2 * second)
-        v += h / 6 * (first + 4 * second + third)
+        if first is None:
+            self.problem.draw_noise(t, u, h)
+            first = self.begin(t)
+        at_start = first.linear + first.nonlinear
+        at_middle = self._force(t + (end - t) / 2, u + h / 2 * v + h * h / 8 * at_start)
+        at_end = self._force(end, u + h * v + h * h / 2 * at_middle)
+        u += h * v + h * h / 6 * (at_start + 2 * at_middle)
+        v += h / 6 * (at_start + 4 * at_middle + at_end)
         return bool(np.isfinite(self.state).all())

@@ -1,146 +1,167 @@
-"""Chooses steps by their errors, for any method.
+"""Step size control, for any method: one step is tried, and its error accepts or rejects it and proposes the next.
 
-Steps come from a ladder: the gap between two times, halved again and again. So they hit each time exactly, and a few
-sets of weights or solvers serve a whole run.
+Sizes come from a ladder whose rungs fall by the golden ratio. The two parts of a step are then the next two rungs, so a
+few sets of weights or solvers serve a whole run.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..frontend.float_errors import ignoring_float_errors
 from ..special.compensated import EPS
-from .doubling import Trial, doubled_step, preview
-from .pace import Advance, Pace, time_rounding
-from .stalls import Watch
+from .doubling import GOLDEN, Estimate, doubled_step
+from .integrator import time_rounding
 from .stepper import Stepper
 from .tolerance import Tolerance
 
-_AIM = 0.7  # the share of its allowance that a step is chosen to use
-_LEAST_FACTOR, _MOST_FACTOR = 1 / 8, 4  # from one step to the next
-# As shares of the whole run: the trial that chooses the first step, and the longest step. A long trial could sample a
-# periodic forcing at one phase only, and long steps could leap over a pulse.
-_SCOUT, _STRIDE = 1.7e-4, 1 / 16
-# A component is rising if it is 0 or has lately grown by this factor. Once it holds the steps down to this share of
-# the gap, its future size is sampled at so many times, by steps of that share of the gap.
-_RISE, _SLOW, _SAMPLES, _SAMPLE_STEP = 16, 1 / 128, 24, 1e-3
-_PROGRESS = 1000
+_SAFETY = 0.7  # the share of the allowed error that a step is chosen to have
+_MOST_FACTOR = 8.0  # by which a step is longer or shorter than the one before
+# An error this many times what the step before predicts is no smooth step's. It may understate a jump, or be small by
+# chance while N is unresolved. So unless it is negligible, a shorter step is taken instead.
+_UNEXPECTED, _NEGLIGIBLE = 6.0, 1e-4
+# A smooth step's correction leaves far less than the estimated error, while a jump leaves all of it. So where two
+# steps have been rejected over one stretch of time, the tolerance is this share of itself.
+_ROUGH_SHARE = 1 / 4
 
 
-class ControlledSteps(Pace):
-    """Steps that keep the error of the run within a few `rtol`."""
+class Attempt(NamedTuple):
+    """A step of h that was to reach the time `end`. Its estimate is None if it gave values that are not finite."""
 
-    @ignoring_float_errors
-    def __init__(self, stepper: Stepper, times: list[float] | None, dt: float, rtol: float) -> None:
-        super().__init__(stepper, times, dt)
-        self._tolerance, self._last = Tolerance(stepper, rtol), None if times is None else times[-1]
-        stepper.kept_step_sizes = 4
-        if times is not None:
-            self.total, self.unit = _PROGRESS, " thousandths"
-        self._wanted = 0.0  # the next step, before it is fitted to the ladder
-        self._refusals: dict[int, np.ndarray] = {}  # the latest differences that were too large, by log2 of the step
-        self._shown, self._forecast = 0, np.zeros(())
+    h: float
+    end: float
+    estimate: Estimate | None
+    norm: float
+    accepted: bool
+    was_shortest: bool
 
-    def cross(self, start: float, end: float, advance: Advance) -> float | None:
-        if not self._wanted:
-            self._set_out(start, end)
-        tolerance, rungs = self._tolerance, self._split(start, end)
-        state, sizes, wanted = self.stepper.state.copy(), tolerance.sizes, self._wanted
-        blown = self._climb(start, end, *rungs, advance, may_expect=True)
-        # If errors were measured against a size that never came, try again with less than what did, and then with none.
-        for share in 1 / _RISE, 0:
-            if not tolerance.expected.any():
-                break
-            self.stepper.restart(state)
-            tolerance.expected = np.minimum(self._forecast, share * tolerance.sizes)
-            tolerance.sizes, self._wanted = sizes, wanted
-            blown = self._climb(start, end, *rungs, advance, may_expect=False)
-        self._earlier_sizes = sizes
-        return blown
 
-    def _horizon(self, end: float) -> float:
-        """The last time that is known of."""
-        return end if self._last is None else self._last
+class Controller:
+    """Takes a stepper forward by checked steps.
 
-    def _set_out(self, start: float, end: float) -> None:
-        tolerance = self._tolerance
-        self._origin, self._watch, self._earlier_sizes = start, Watch(self.stepper, tolerance, start), tolerance.sizes
-        h = min(max(_SCOUT * (self._horizon(end) - start), time_rounding(start, end)), end - start, self._longest)
-        self._wanted = h * max(_factor(tolerance.error(preview(self.stepper, h, start, end))), _LEAST_FACTOR)
+    Attributes
+    ----------
+    sizes : those of the present state.
+    forecast : sizes that components are expected to reach, and are measured against until they do; otherwise 0.
+    proposal : the step that the errors so far suggest.
+    """
 
-    def _climb(
-        self, start: float, end: float, count: int, top: float, advance: Advance, may_expect: bool
-    ) -> float | None:
-        """Cross a gap of `count` steps of the size `top`, halved as need be. Returns the time of any blow-up."""
-        stepper, tolerance, last = self.stepper, self._tolerance, self._horizon(end)
-        stride = _STRIDE * (last - self._origin) + time_rounding(self._origin, last)
-        t, h, level, done = start, top, 0, 0  # t is `done` steps of h = top/2^level after the start
-        while done < count << level:
-            shortest, wanted = max(time_rounding(start, t), EPS**2 * (end - start)), min(self._wanted, stride)
-            while h > wanted and h > shortest:
-                h, level, done = h / 2, level + 1, 2 * done
-            while level and done % 2 == 0 and 2 * h <= wanted:
-                h, level, done = 2 * h, level - 1, done // 2
-            reached = end if done + 1 == count << level else min(start + (done + 1) * h, end)
+    def __init__(self, stepper: Stepper, tolerance: Tolerance, top_rung: float) -> None:
+        self._stepper, self._tolerance, self._top_rung = stepper, tolerance, top_rung
+        self.sizes = stepper.sizes(stepper.state)
+        self.forecast = np.zeros_like(self.sizes)
+        self.proposal = top_rung / _MOST_FACTOR**3  # a long first step could hand N wild values
+        self._lag = 0.0  # how far the sum of the steps is behind the time, which is rounded
+        self._odd_step = 0.0  # the latest that was no rung
+        self._rejected_errors: dict[int, np.ndarray] = {}  # the latest, by log2 of the step
+        self._last_accepted: Attempt | None = None
+        self._rejections, self._rejected_until = 0, -math.inf
 
-            before = stepper.state.copy()
-            trial = doubled_step(stepper, before, h, t, reached)
-            error = tolerance.error(trial)
-            factor = min(max(_factor(error), _LEAST_FACTOR), _MOST_FACTOR)
-            # A step that the ladder or the times cut short says nothing against a longer one.
-            self._wanted = max(factor * h, self._wanted if factor == _MOST_FACTOR else shortest / 2)
-            if trial and (error <= 1 or (h <= shortest and self._is_a_jump(trial, h))):
-                t, done = reached, done + 1
-                tolerance.spend(trial, error)
-                self._watch.note(error, h, t, min(t + self._longest, end), last)
-                self._show(t, advance)
-            elif h <= shortest:
-                return reached
-            else:
-                stepper.restart(before)
-                if trial:
-                    self._refusals[math.frexp(h)[1]] = trial.difference
-            if may_expect and trial and factor < 2 and h < _SLOW * (end - start):
-                may_expect = not self._expect_a_rise(trial, t, end)
-        return None
+    def rung(self, limit: float) -> float:
+        """The longest rung within the limit, to rounding."""
+        levels = (math.log(limit) - math.log(self._top_rung)) / math.log(GOLDEN)
+        return float(self._top_rung * GOLDEN ** math.ceil(levels - 1e-9))
 
-    def _expect_a_rise(self, trial: Trial, t: float, end: float) -> bool:
-        """If a rising component limits the steps, look how large it will be by `end`. False if none does.
+    def restart(self, state: np.ndarray) -> None:
+        """Go on from another state."""
+        self._stepper.restart(state)
+        self.sizes, self._lag = self._stepper.sizes(state), 0.0
+        self._rejections, self._rejected_until = 0, -math.inf
 
-        One that leaves 0 as a high power of t, or on the tail of a pulse, takes a great many steps to follow to a share
-        of its own size, and all of that accuracy is swamped later. Short steps at later times show what N will add.
-        """
-        stepper, tolerance = self.stepper, self._tolerance
-        rising = tolerance.sizes >= _RISE * self._earlier_sizes
-        if not rising.flat[tolerance.errors(trial).argmax()]:
+    def expect(self, forecast: np.ndarray) -> None:
+        self.forecast = forecast
+
+    def step_towards(self, t: float, end: float, longest: float, shortest: float) -> Attempt:
+        """Try the proposed step, or the rest of the way if that is shorter."""
+        limit = max(min(self.proposal, longest), shortest)
+        if end - t <= limit + time_rounding(t, end):
+            return self.step_to(t, end, is_shortest=limit <= shortest)
+        h = self.rung(limit)
+        return self._attempt(h, t, t + (h - self._lag), is_shortest=limit <= shortest)
+
+    def step_to(self, t: float, end: float, is_shortest: bool = False) -> Attempt:
+        """Try one step to the time `end`."""
+        h = max(end - t + self._lag, (end - t) / 2)
+        # Evenly spaced times differ in their last bits, which is no reason to compute new weights.
+        if abs(h - self._odd_step) > min(time_rounding(t, end), h / 2):
+            self._odd_step = h
+        return self._attempt(self._odd_step, t, end, is_shortest)
+
+    def preview(self, h: float, t: float) -> Estimate | None:
+        """The estimate for a step that is then taken back."""
+        before = self._stepper.state.copy()
+        result = self._doubled_step(before, h, t, t + h)
+        self._stepper.restart(before)
+        return result and self._measured(result)
+
+    def _doubled_step(self, before: np.ndarray, h: float, t: float, end: float) -> Estimate | None:
+        self._stepper.plan(h, self._tolerance.step_rtol)
+        return doubled_step(self._stepper, before, h, t, end)
+
+    def _measured(self, result: Estimate) -> Estimate:
+        """The errors, with the sizes that they are measured against."""
+        return Estimate(result.errors, np.maximum(reference_sizes(result.sizes, self.sizes), self.forecast))
+
+    def _attempt(self, h: float, t: float, end: float, is_shortest: bool) -> Attempt:
+        before = self._stepper.state.copy()
+        result = self._doubled_step(before, h, t, end)
+        estimate = result and self._measured(result)
+        norm = self._tolerance.norm(estimate, _ROUGH_SHARE if self._rejections >= 2 and not is_shortest else 1)
+        is_unexpected = self._is_unexpected(h, norm) and not is_shortest
+        self._propose(h, norm)
+        is_small = norm <= 1 and not is_unexpected
+        accepted = is_small or (is_shortest and estimate is not None and self._is_a_jump(estimate, h))
+        attempt = Attempt(h, end, estimate, norm, accepted, is_shortest)
+        if result and accepted:
+            self._accept(attempt, t, result.sizes)
+        else:
+            self._reject(attempt, before)
+        return attempt
+
+    def _accept(self, attempt: Attempt, t: float, sizes: np.ndarray) -> None:
+        self.sizes, self.forecast = sizes, np.where(sizes < self.forecast, self.forecast, 0)
+        self._last_accepted = attempt
+        self._lag += (attempt.end - t) - attempt.h
+        self._tolerance.count_step(attempt.norm, sizes)
+        if (ahead := self._rejected_until - attempt.end) > 0:  # what spoilt the longer step may still be to come
+            self.proposal = min(self.proposal, max(attempt.h, GOLDEN * ahead))
+        else:
+            self._rejections = 0
+
+    def _reject(self, attempt: Attempt, before: np.ndarray) -> None:
+        self._stepper.restart(before)
+        self.proposal = min(self.proposal, GOLDEN * attempt.h)
+        self._rejections, self._rejected_until = self._rejections + 1, attempt.end
+        if attempt.norm <= 1:  # it was only unexpected, and rounding could repeat that without end
+            self._last_accepted = None
+        elif attempt.estimate:
+            self._rejected_errors[math.frexp(attempt.h)[1]] = attempt.estimate.errors
+
+    def _is_unexpected(self, h: float, norm: float) -> bool:
+        if self._last_accepted is None or not _NEGLIGIBLE < norm <= 1:
             return False
-        before, h = stepper.state.copy(), min(_SAMPLE_STEP * (end - t), self._longest)
-        found = np.zeros(rising.shape)
-        for later in np.linspace(end, t, _SAMPLES, endpoint=False).tolist():
-            if stepper.step(h, later - h, later):
-                found = np.fmax(found, stepper.sizes(stepper.state))
-            stepper.restart(before)
-        self._forecast = np.where(rising & (found > _RISE * tolerance.sizes) & (found < math.inf), found / 2, 0)
-        tolerance.expected = self._forecast.copy()
-        return True
+        last = self._last_accepted
+        return norm * min(last.h / h, 1 / EPS) ** 5 > _UNEXPECTED * last.norm
 
-    def _is_a_jump(self, trial: Trial, h: float) -> bool:
+    def _propose(self, h: float, norm: float) -> None:
+        """The error goes as the fifth power of the step."""
+        factor = (_SAFETY / norm) ** 0.2 if norm else math.inf
+        if factor < _MOST_FACTOR:
+            self.proposal = h * max(factor, 1 / _MOST_FACTOR)
+        else:  # a step that the times cut short says nothing against a longer one
+            self.proposal = max(h * _MOST_FACTOR, self.proposal)
+
+    def _is_a_jump(self, estimate: Estimate, h: float) -> bool:
         """Whether the shortest step that t can resolve fails at a jump in N, and not at a singularity.
 
-        A jump's error falls in proportion to the step, and what is left now is only the rounding of its time.
+        A jump's error falls in proportion to the step, so it is far below that of a step 2¹⁰ times as long. What is
+        left now is only the rounding of the jump's time.
         """
-        longer = min((size for size in self._refusals if size >= math.frexp(h)[1] + 10), default=None)
-        failed = self._tolerance.errors(trial) > 1
-        return longer is not None and trial.difference[failed].max() <= self._refusals[longer][failed].max() / 16
-
-    def _show(self, t: float, advance: Advance) -> None:
-        if self._last is None:
-            advance(1)
-        elif (shown := int(_PROGRESS * ((t - self._origin) / (self._last - self._origin)))) > self._shown:
-            advance(shown - self._shown)
-            self._shown = shown
+        longer = min((level for level in self._rejected_errors if level >= math.frexp(h)[1] + 10), default=None)
+        failed = self._tolerance.scaled_errors(estimate) > 1
+        return longer is not None and estimate.errors[failed].max() <= self._rejected_errors[longer][failed].max() / 16
 
 
-def _factor(error: float) -> float:
-    """By how much the step should change. The error goes as its fifth power, and below 1e-12 it is only rounding."""
-    return float((_AIM / max(error, 1e-12)) ** 0.2)
+def reference_sizes(sizes: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """A field may pass through 0, so a part of its size at the start of the step counts too."""
+    return np.maximum(sizes, earlier / 4)

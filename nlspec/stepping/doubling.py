@@ -1,7 +1,8 @@
-"""The error of a step, by taking it twice: whole, and in two halves.
+"""The error of a step, by Richardson's extrapolation: it is taken whole, and again in two parts.
 
-The difference is 15 times the error of the halves, so it both measures the step and corrects it to fifth order. Unlike
-a cheaper estimate from the same stages, it sees a forcing that depends on t alone, and a jump anywhere in the step.
+Unlike a cheaper estimate from the same stages, this sees a forcing that depends on t alone, and a jump anywhere in the
+step. The parts are in the golden ratio. With halves, N would be sampled at equal intervals, and a source of that period
+would look constant.
 """
 
 import math
@@ -11,35 +12,39 @@ import numpy as np
 
 from .stepper import Stepper
 
+GOLDEN = (math.sqrt(5) - 1) / 2  # GOLDEN + GOLDEN² = 1
+WIDEST_SAMPLING = GOLDEN / 2  # the longest share of a step without a call of N
 
-class Trial(NamedTuple):
-    """How far the two ways differ, and how large the result is. Both are laid out as by `Stepper.sizes`."""
+# A step's error goes as its fifth power, so the two parts have this share of the whole step's error.
+_REMAINING_ERROR = GOLDEN**5 + GOLDEN**10
+CORRECTION = _REMAINING_ERROR / (1 - _REMAINING_ERROR)
 
-    difference: np.ndarray
+
+class Estimate(NamedTuple):
+    """The error of a state, and its size. Both are laid out as by `Stepper.sizes`."""
+
+    errors: np.ndarray
     sizes: np.ndarray
 
 
-def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: float) -> Trial | None:
-    """Take the stepper from its state, of which `before` is a copy, by h to the time `end`. None on a blow-up."""
-    stepper.plan(h)
-    middle, first = t + (end - t) / 2, stepper.begin(t)
+def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: float) -> Estimate | None:
+    """Take the stepper from its state, of which `before` is a copy, by h to the time `end`. None on a blow-up.
+
+    The estimate is that of the whole step, while the state is corrected to fifth order.
+    """
+    first = stepper.begin(t)
     if not stepper.step(h, t, end, first):
         return None
     whole = stepper.state.copy()
     stepper.restart(before)
-    if not (stepper.step(h / 2, t, middle, first) and stepper.step(h / 2, middle, end, stepper.begin(middle))):
+    split = t + GOLDEN * (end - t)
+    if not stepper.step(GOLDEN * h, t, split, first):
+        return None
+    if not stepper.step(GOLDEN**2 * h, split, end, stepper.begin(split)):
         return None
     change = np.subtract(stepper.state, whole, out=whole)
-    difference = stepper.sizes(change)
-    change *= 1 / 15
+    errors = stepper.sizes(change)
+    change *= CORRECTION
     stepper.restart(np.add(stepper.state, change, out=change))
     sizes = stepper.sizes(stepper.state)
-    return Trial(difference, sizes) if math.isfinite((difference + sizes).max(initial=0)) else None
-
-
-def preview(stepper: Stepper, h: float, t: float, latest: float) -> Trial | None:
-    """A doubled step that leaves the state as it was, and calls N at no time after `latest`."""
-    before = stepper.state.copy()
-    trial = doubled_step(stepper, before, h, t, min(t + h, latest))
-    stepper.restart(before)
-    return trial
+    return Estimate(errors, sizes) if math.isfinite((errors + sizes).max(initial=0)) else None

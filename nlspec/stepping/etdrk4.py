@@ -64,12 +64,21 @@ def _finish_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n4: 
 class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
+    _gain_step = 0.0
+
     def _prepare(self, h: float) -> np.ndarray:
         z = (h * self._problem.linear).reshape(-1)
         weights = np.empty((6, len(z)), z.dtype)
         weight_loop(len(z), z, weights)
         weights[STAGE:] *= h
         return self._with_outer(weights, STAGE)
+
+    def _noise_gain(self, h: float) -> np.ndarray:
+        """A constant force would give a mode tanh(y)/y of its true variance, with y = hλ/2. This makes up for that."""
+        if h != self._gain_step:
+            y = h / 2 * self._problem.linear.real.reshape(-1)
+            self._gain_step, self._gain = h, np.sqrt(np.divide(y, np.tanh(y), out=np.ones_like(y), where=y != 0) / h)
+        return self._gain
 
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
         modes, u = self._modes, self.state[0]

@@ -11,23 +11,32 @@ from numpy.typing import ArrayLike
 
 from ..bodies.body import Body
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
+from .adaptive import AdaptiveSteps
 from .additive import Additive
 from .body_problem import Bodies, BodyProblem, Held
 from .body_wave import BodyWave
-from .control import ControlledSteps
 from .etdrk4 import ETDRK4
+from .exact import ExactSteps, has_exponential
 from .inputs import Nonlinear
+from .integrator import EqualSteps, Integrator
 from .march import checked_times, march, march_and_stack
 from .nystrom import Nystrom
-from .pace import EqualSteps, Pace
 from .problem import Operators, checked_problem
 from .stepper import Stepper
+from .tolerance import Tolerance, checked_atol
 
 _DEFAULT_RTOL = 1e-6
 
 
 def _stepper(
-    linear: Any, nonlinear: Nonlinear, *initial: ArrayLike, held: Held, outer: Operators | None, dealias: bool | float
+    linear: Any,
+    nonlinear: Nonlinear,
+    *initial: ArrayLike,
+    noise: Nonlinear,
+    held: Held,
+    outer: Operators | None,
+    dealias: bool | float,
 ) -> Stepper:
     """The method for the domain of `linear`, and for the order in time that the number of initial fields gives."""
     is_wave = len(initial) == 2
@@ -36,17 +45,35 @@ def _stepper(
             raise ValueError(f"outer must be None on a Body, got {checks.shown(outer)}; apply it inside nonlinear")
         if dealias:
             raise ValueError(f"dealias must be False on a Body, which has no modes to drop, got {dealias}")
-        return (BodyWave if is_wave else Additive)(BodyProblem(linear, nonlinear, *initial, held=held))
+        return (BodyWave if is_wave else Additive)(BodyProblem(linear, nonlinear, *initial, noise=noise, held=held))
     if held is not None:
         raise ValueError(f"held must be None unless linear is a Body, got {checks.shown(held)}; a grid holds no points")
-    return (Nystrom if is_wave else ETDRK4)(checked_problem(linear, nonlinear, *initial, outer=outer, dealias=dealias))
+    problem = checked_problem(linear, nonlinear, *initial, noise=noise, outer=outer, dealias=dealias)
+    return (Nystrom if is_wave else ETDRK4)(problem)
 
 
-def _pace(stepper: Stepper, times: list[float] | None, dt: float | None, rtol: float | None) -> Pace:
+@ignoring_float_errors
+def _integrator(
+    stepper: Stepper,
+    times: list[float] | None,
+    dt: float | None,
+    rtol: float | None,
+    atol: ArrayLike,
+    noise: Nonlinear,
+    interactive: bool = False,
+) -> Integrator:
     longest = math.inf if dt is None else checks.positive("dt", dt)
-    if rtol is None and dt is not None:
+    atols = checked_atol(atol, stepper.components)
+    if dt is not None and rtol is None and not atols.any():
         return EqualSteps(stepper, times, longest)
-    return ControlledSteps(stepper, times, longest, _DEFAULT_RTOL if rtol is None else rtol)
+    if noise is not None:
+        raise ValueError(
+            f"noise needs dt without rtol or atol, since a random step cannot be taken back, got dt = {dt}, "
+            f"rtol = {checks.shown(rtol)} and atol = {checks.shown(atol)}"
+        )
+    tolerance = Tolerance(stepper, _DEFAULT_RTOL if rtol is None else rtol, atols)
+    is_exact = isinstance(stepper, Additive) and has_exponential(stepper, tolerance)
+    return (ExactSteps if is_exact else AdaptiveSteps)(stepper, times, longest, tolerance, interactive)
 
 
 def evolve(
@@ -57,18 +84,20 @@ def evolve(
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    atol: ArrayLike = 0,
+    noise: Nonlinear = None,
     held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
 ) -> np.ndarray:
-    """Solve u_t = linear(u) + outer(nonlinear(t, u)) on a grid or a body, with steps that control their error.
+    """Solve u_t = linear(u) + outer(nonlinear(t, u)) with steps that control their error.
 
-    A stiff linear part does not shorten the steps. On a grid it is solved exactly, by ETDRK4, and on a body implicitly.
+    A stiff linear part does not shorten the steps. It is solved exactly, by ETDRK4, or on a body implicitly.
 
     Parameters
     ----------
-    linear : Multiplier, Body, or a list of either
+    linear : Multiplier, Sphere, Peridynamic, Body, or a list of one kind
         Such as a `Laplacian`. A system has one for each component, all on one grid or with one inside, and the
         component axis of u comes just before the spatial ones.
     nonlinear : callable or None
@@ -80,20 +109,28 @@ def evolve(
     times : sequence of float
         The start, then the later times wanted. Each is hit exactly.
     dt : float, optional
-        The longest step. Without `rtol`, each gap between times is split into equal steps no longer than this, and
-        nothing controls the error.
+        The longest step. Without `rtol` or `atol`, each gap between times is split into equal steps no longer than
+        this, and nothing controls the error.
     rtol : float, optional
         The error aimed at, relative to the largest value of each component. Unless the equation amplifies errors,
-        the result is within 10 rtol. It is at least 1e-13, or 1e-7 in single precision. Without `dt` the default is
-        1e-6.
+        the result is within 10 rtol. It is at least 1e-13, or 1e-7 in single precision. The default is 1e-6, unless
+        `dt` is given alone.
+    atol : float or sequence of float, optional
+        An error that is allowed however small the solution is: one for all components, or one for each. The result is
+        within 10 (atol + rtol · size).
+    noise : callable, optional
+        A function of (t, u) that draws random numbers, and returns an array like u. It is called once at the start of
+        each step h, and √h times its result is added over that step, in Itô's sense. It needs `dt` alone, and is
+        neither multiplied by `outer` nor dealiased.
     held : callable, optional
         On a body, a function of t that returns the held values: a number, a field, or for a system a list of them. By
         default they stay those of u0.
-    outer : Multiplier or list of Multiplier, optional
-        On a grid, an operator in front of the nonlinear term, which costs no extra transform.
+    outer : operator or list of operators, optional
+        Except on a body, an operator on the grid of `linear` in front of the nonlinear term. It costs no transform.
     dealias : bool or float, optional
-        On a grid, the fraction of each axis's modes that is kept in the argument and in the result of `nonlinear`. The
-        other modes evolve linearly. True means 2/3, which is exact for quadratic terms; 1/2 is for cubic ones.
+        Except on a body, the fraction of each axis's modes, or of a sphere's degrees, that is kept in the argument and
+        in the result of `nonlinear`. The other modes evolve linearly. True means 2/3, which is exact for quadratic
+        terms; 1/2 is for cubic ones.
     progress : bool, optional
         Whether to show a progress bar. By default one appears on a terminal, once the run is long.
 
@@ -136,8 +173,8 @@ def evolve(
     1.0
     """
     listed = checked_times(times)
-    stepper = _stepper(linear, nonlinear, u0, held=held, outer=outer, dealias=dealias)
-    return march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
+    stepper = _stepper(linear, nonlinear, u0, noise=noise, held=held, outer=outer, dealias=dealias)
+    return march_and_stack(_integrator(stepper, listed, dt, rtol, atol, noise), listed, progress)
 
 
 def evolve_iter(
@@ -148,6 +185,8 @@ def evolve_iter(
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    atol: ArrayLike = 0,
+    noise: Nonlinear = None,
     held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
@@ -157,10 +196,11 @@ def evolve_iter(
 
     Parameters
     ----------
-    linear, nonlinear, u0, dt, rtol, held, outer, dealias, progress
+    linear, nonlinear, u0, dt, rtol, atol, noise, held, outer, dealias, progress
         As for `evolve`.
     times : iterable of float
-        The start, then the later times wanted. It may be endless.
+        The start, then the later times wanted. It may be endless. A step can span several times only if they are a
+        list, a tuple or an array.
 
     Yields
     ------
@@ -189,8 +229,9 @@ def evolve_iter(
     listed = None
     if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
         times = listed = checked_times(times)
-    stepper = _stepper(linear, nonlinear, u0, held=held, outer=outer, dealias=dealias)
-    return ((t, fields[0]) for t, fields in march(_pace(stepper, listed, dt, rtol), times, progress))
+    stepper = _stepper(linear, nonlinear, u0, noise=noise, held=held, outer=outer, dealias=dealias)
+    integrator = _integrator(stepper, listed, dt, rtol, atol, noise, interactive=True)
+    return ((t, fields[0]) for t, fields in march(integrator, times, progress))
 
 
 def evolve_wave(
@@ -202,15 +243,17 @@ def evolve_wave(
     dt: float | None = None,
     *,
     rtol: float | None = None,
+    atol: ArrayLike = 0,
+    noise: Nonlinear = None,
     held: Held = None,
     outer: Operators | None = None,
     dealias: bool | float = False,
     progress: bool | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve u_tt = linear(u) + outer(nonlinear(t, u)) on a grid or a body, with steps that control their error.
+    """Solve u_tt = linear(u) + outer(nonlinear(t, u)) with steps that control their error.
 
-    On a grid the linear part is solved exactly, and its eigenvalues may be negative (waves), zero (drift), positive
-    (growth) or complex. On a body the method is explicit, and no step is longer than 2 over the highest frequency.
+    The linear part is solved exactly, and its eigenvalues may be negative (waves), zero (drift), positive (growth) or
+    complex. Only on a body is the method explicit, with no step longer than 2 over the highest frequency.
 
     Parameters
     ----------
@@ -218,8 +261,8 @@ def evolve_wave(
         As for `evolve`.
     v0 : array_like or number
         u_t at times[0], in the shape of u0. A number stands for a uniform velocity.
-    times, dt, rtol, held, outer, dealias, progress
-        As for `evolve`.
+    times, dt, rtol, atol, noise, held, outer, dealias, progress
+        As for `evolve`. `atol` holds for u and v alike, and noise is added to v.
 
     Returns
     -------
@@ -247,6 +290,6 @@ def evolve_wave(
     1.0
     """
     listed = checked_times(times)
-    stepper = _stepper(linear, nonlinear, u0, v0, held=held, outer=outer, dealias=dealias)
-    u, v = march_and_stack(_pace(stepper, listed, dt, rtol), listed, progress)
+    stepper = _stepper(linear, nonlinear, u0, v0, noise=noise, held=held, outer=outer, dealias=dealias)
+    u, v = march_and_stack(_integrator(stepper, listed, dt, rtol, atol, noise), listed, progress)
     return u, v

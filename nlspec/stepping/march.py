@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..frontend.progress import progress_bar
-from .pace import Pace
+from .integrator import Integrator
 
 
 class BlowUpError(FloatingPointError):
@@ -44,7 +44,8 @@ class BlowUpError(FloatingPointError):
             "may be too long: leave dt out. If a front is invading an unstable state such as u = 0, the cause is "
             "rounding, which grows ahead of the front however short the steps are: switch the growth off there, "
             "as in np.where(u > 1e-12, u * (1 - u), 0). If nonlinear takes a root or a fractional power of u, a value "
-            "just below 0 gives NaN: take it of np.maximum(u, 0). "
+            "just below 0 gives NaN: take it of np.maximum(u, 0). If the solution has fronts or peaks that are only a "
+            "few points wide, the grid is too coarse: refine it. "
             f"This error's `times` and `states` hold the results up to t = {self.times[-1]:.6g}"
         )
 
@@ -64,7 +65,7 @@ def _require_order(start: float, end: float) -> None:
         raise ValueError(f"times must not decrease, got {end} after {start}")
 
 
-def march(pace: Pace, times: Iterable[float], progress: bool | None) -> Iterator[tuple[float, np.ndarray]]:
+def march(integrator: Integrator, times: Iterable[float], progress: bool | None) -> Iterator[tuple[float, np.ndarray]]:
     """Yield each time with a new array of the stepper's fields.
 
     A BlowUpError holds the last fields that were reached, which for u alone have the shape of one stacked state.
@@ -74,26 +75,26 @@ def march(pace: Pace, times: Iterable[float], progress: bool | None) -> Iterator
     if start is None:
         raise ValueError("times must begin with the start time, got none")
     with np.errstate(all="ignore"):
-        fields = pace.stepper.starting_fields(start)
+        fields = integrator.stepper.starting_fields(start)
     yield start, fields.copy()
-    with progress_bar(pace.total, pace.unit, progress) as advance:
+    with progress_bar(integrator.total, integrator.unit, progress) as advance:
         for end in times:
             _require_order(start, end)
             with np.errstate(all="ignore"):  # a blow-up is reported once, as an error
-                blown = pace.cross(start, end, advance) if end > start else None
-                if blown is not None or not np.isfinite(latest := pace.stepper.fields(end)).all():
+                blown = integrator.cross(start, end, advance) if end > start else None
+                if blown is not None or not np.isfinite(latest := integrator.stepper.fields(end)).all():
                     raise BlowUpError(end if blown is None else blown, np.array([start]), fields)
             start, fields = end, latest
             yield end, fields.copy()
 
 
-def march_and_stack(pace: Pace, times: list[float], progress: bool | None) -> np.ndarray:
+def march_and_stack(integrator: Integrator, times: list[float], progress: bool | None) -> np.ndarray:
     """The results at all times: of the shape (times, ...) for u alone, and (2, times, ...) for u and v."""
-    initial = pace.stepper.initial_fields
+    initial = integrator.stepper.initial_fields
     states, reached = np.empty((len(initial), len(times), *initial.shape[1:]), initial.dtype), 0
     returned = 0 if len(initial) == 1 else slice(None)  # u alone loses its first axis
     try:
-        for _, latest in march(pace, times, progress):
+        for _, latest in march(integrator, times, progress):
             states[:, reached] = latest
             reached += 1
     except BlowUpError as error:

@@ -1,7 +1,6 @@
-"""Checks an equation on a grid, and lays its operators out for a stepper."""
+"""Checks an equation whose operators a transform diagonalises, and lays them out for a stepper."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,64 +9,67 @@ from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
+from ..operators.basis import Basis, Diagonalizable, Eigensystem, eigensystem_of
 from ..operators.fields import as_complex, as_field, layout_of
-from ..operators.grid import Grid, Layout
-from ..operators.multiplier import Multiplier, symbol_of
-from ..operators.symbol import GridSymbol
-from .inputs import Nonlinear, checked_nonlinear, initial_fields
+from ..operators.grid import Layout
+from .inputs import Nonlinear, Term, checked_noise, checked_nonlinear, initial_fields
 
-Operators: TypeAlias = Multiplier | Sequence[Multiplier]
+Operators: TypeAlias = Diagonalizable | Sequence[Diagonalizable]
 
 
 @dataclass(frozen=True)
 class Problem:
     """The right-hand side linear · u + outer · N(t, u), and the initial state.
 
-    The three symbols are laid out as the coefficients of u are, less its batch axes.
+    `linear`, `outer` and `mask` are laid out as the coefficients of u are, less its batch axes.
 
     Attributes
     ----------
     initial : u0, or for a second-order equation u0 and v0, along a new first axis.
-    nonlinear : N, which returns an array of the shape and type of u.
+    nonlinear, noise : functions of (t, u) that return an array of the shape and type of u.
     outer : all that multiplies N, including the dealiasing mask.
     mask : 1 at the modes that dealiasing keeps and 0 at the others, or None to keep all.
     """
 
-    grid: Grid
+    basis: Basis
+    components: int
     initial: np.ndarray
     linear: np.ndarray
-    nonlinear: Callable[[float, np.ndarray], np.ndarray]
+    nonlinear: Term
+    noise: Term | None
     outer: np.ndarray
     mask: np.ndarray | None
 
 
-def _symbols(name: str, operators: Operators) -> tuple[list[GridSymbol], tuple[int, ...]]:
-    """The symbols, and the shape of the component axis, which only a system has."""
-    if isinstance(operators, Multiplier):
-        return [symbol_of(operators)], ()
-    if not (isinstance(operators, Sequence) and operators and all(isinstance(one, Multiplier) for one in operators)):
+def _eigensystems(name: str, operators: Operators) -> tuple[list[Eigensystem], tuple[int, ...]]:
+    """One for each operator, and the shape of the component axis, which only a system has."""
+    if isinstance(operators, Diagonalizable):
+        return [eigensystem_of(operators)], ()
+    listed = operators if isinstance(operators, Sequence) else ()
+    if not (listed and all(isinstance(one, Diagonalizable) for one in listed)):
         raise TypeError(
-            f"{name} must be a Laplacian or another Multiplier{', a Body' if name == 'linear' else ''}, or a list with "
-            f"one for each component, got {checks.shown(operators)}; a number c is written 0 * L + c"
+            f"{name} must be a Laplacian or another Multiplier, a Sphere, a Peridynamic"
+            f"{', a Body' if name == 'linear' else ''}, or a list with one for each component, got "
+            f"{checks.shown(operators)}; a number c is written 0 * L + c, and an Interval is stepped as a 1-D Body"
         )
-    symbols = [symbol_of(one) for one in operators]
-    if len(grids := dict.fromkeys(symbol.grid for symbol in symbols)) > 1:
-        raise ValueError(f"{name} must hold operators on one grid, got {' and '.join(map(str, grids))}")
-    return symbols, (len(symbols),)
+    systems = [eigensystem_of(one) for one in listed]
+    if len(bases := dict.fromkeys(system.basis for system in systems)) > 1:
+        raise ValueError(f"{name} must hold operators on one grid, got {' and '.join(map(str, bases))}")
+    return systems, (len(systems),)
 
 
-def _stacked(symbols: list[GridSymbol], layout: Layout) -> np.ndarray:
-    arrays = [symbol.laid_out(layout) for symbol in symbols]
+def _stacked(systems: list[Eigensystem], layout: Layout) -> np.ndarray:
+    arrays = [system.eigenvalues(layout) for system in systems]
     return arrays[0] if len(arrays) == 1 else np.stack(arrays)
 
 
-def _dealiasing_mask(grid: Grid, dealias: bool | float, layout: Layout) -> np.ndarray | None:
+def _dealiasing_mask(basis: Basis, dealias: bool | float, layout: Layout) -> np.ndarray | None:
     if isinstance(dealias, bool | np.bool_):
         if not dealias:
             return None
         dealias = 2 / 3
     kept = checks.checked_number("dealias", dealias, "True, False or a fraction in (0, 1]", lambda x: 0 < x <= 1)
-    return np.asarray(math.prod(fraction < kept for fraction in grid.nyquist_fractions(layout)), float)
+    return basis.dealiasing_mask(kept, layout)
 
 
 def _read(name: str, value: ArrayLike) -> np.ndarray:
@@ -81,24 +83,33 @@ def checked_problem(
     nonlinear: Nonlinear,
     u0: ArrayLike,
     *v0: ArrayLike,
+    noise: Nonlinear,
     outer: Operators | None,
     dealias: bool | float,
 ) -> Problem:
     """The problem for the arguments of `evolve`, or with v0 for those of `evolve_wave`."""
-    symbols, components = _symbols("linear", linear)
-    grid = symbols[0].grid
-    outer_symbols, outer_components = ([], ()) if outer is None else _symbols("outer", outer)
-    if outer_symbols and (outer_symbols[0].grid != grid or outer_components not in ((), components)):
+    systems, components = _eigensystems("linear", linear)
+    basis = systems[0].basis
+    outer_systems, outer_components = ([], ()) if outer is None else _eigensystems("outer", outer)
+    if outer_systems and (outer_systems[0].basis != basis or outer_components not in ((), components)):
         raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
-    initial = initial_fields(u0, v0, components + grid.shape, _read)
+    initial = initial_fields(u0, v0, components + basis.shape, _read)
     for name, field in zip(("u0", "v0"), initial, strict=False):
         if not np.isfinite(field).all():
             raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
-    if not all(symbol.keeps_real for symbol in symbols + outer_symbols):
+    if not all(system.keeps_real for system in systems + outer_systems):
         initial = as_complex(initial)
 
-    layout = layout_of(initial)
-    function = checked_nonlinear(nonlinear, initial[0], -len(grid.shape) - 1 if components else None, _read)
-    factor = _stacked(outer_symbols, layout) if outer_symbols else np.ones(())
-    mask = _dealiasing_mask(grid, dealias, layout)
-    return Problem(grid, initial, _stacked(symbols, layout), function, factor if mask is None else factor * mask, mask)
+    layout, component_axis = layout_of(initial), -len(basis.shape) - 1 if components else None
+    factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
+    mask = _dealiasing_mask(basis, dealias, layout)
+    return Problem(
+        basis,
+        len(systems),
+        initial,
+        _stacked(systems, layout),
+        checked_nonlinear(nonlinear, initial[0], component_axis, _read),
+        checked_noise(noise, initial[0], component_axis, _read),
+        factor if mask is None else factor * mask,
+        mask,
+    )

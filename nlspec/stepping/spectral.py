@@ -1,5 +1,6 @@
-"""What the methods on a grid share: a state kept as coefficients, and the nonlinear term evaluated from it."""
+"""What the spectral methods share: a state kept as coefficients, and the nonlinear term evaluated from it."""
 
+import functools
 import math
 from abc import abstractmethod
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..compiler.threads import loop
 from ..frontend.float_errors import ignoring_float_errors
 from ..operators.fields import layout_of
-from ..operators.transform import PASS_GRAIN, Transform, scale
+from ..operators.transform import PASS_GRAIN, scale
 from .problem import Problem
 from .stepper import Stepper
 
@@ -34,13 +35,16 @@ class SpectralStepper(Stepper):
     ----------
     _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
         a copy of those of u.
+    _noise : the coefficients of the random force, which is constant during a step.
     """
 
     @ignoring_float_errors
     def __init__(self, problem: Problem) -> None:
         super().__init__()
         self._problem, self._modes = problem, problem.linear.size
-        self._transform = Transform(problem.grid, problem.initial[0])
+        self._transform = problem.basis.transforms(problem.initial[0])
+        self.components = problem.components
+        self._noise: np.ndarray | None = None
         coefficients = self._transform.forward(problem.initial)
         self.initial_fields, self._shape = problem.initial, coefficients.shape
         state = coefficients.reshape(len(coefficients), -1, self._modes)
@@ -48,15 +52,21 @@ class SpectralStepper(Stepper):
 
         # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
         # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
-        self._pairs = problem.grid.conjugate_pairs() if layout_of(problem.initial) == "half" else ()
-        self._state_by_field = self.state.reshape(-1, math.prod(self._shape[-len(problem.grid.shape) :]))  # a view
+        self._pairs = problem.basis.conjugate_pairs(layout_of(problem.initial))
+        self._state_by_field = self.state.reshape(-1, self._modes // self.components)  # a view
 
     def begin(self, t: float) -> np.ndarray:
         return self._nonlinear_term(t)
 
+    def forcing(self, first: np.ndarray) -> np.ndarray:
+        return first * self._outer if self._problem.outer.ndim else first
+
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
         if len(self._pairs):
             _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
+        if self._problem.noise:
+            drawn = self._transform.forward(self._problem.noise(t, self.fields(t)[0]))
+            self._noise = drawn.reshape(-1, self._modes) * self._noise_gain(h)
         return self._advance(self._prepared(h), first, t, t + (end - t) / 2, end)
 
     def restart(self, state: np.ndarray) -> None:
@@ -66,27 +76,39 @@ class SpectralStepper(Stepper):
         return self._on_grid(self.state)
 
     def sizes(self, state: np.ndarray) -> np.ndarray:
-        values = self._on_grid(state).reshape(len(state), -1, math.prod(self._problem.grid.shape))
+        values = self._on_grid(state).reshape(len(state), -1, math.prod(self._problem.basis.shape))
         return np.abs(values).max(axis=-1).astype(float)
 
     def _on_grid(self, state: np.ndarray) -> np.ndarray:
         return self._transform.inverse(state.reshape(self._shape).astype(self._stage.dtype))
 
+    def _noise_gain(self, h: float) -> np.ndarray | float:
+        """What turns the drawn numbers into a force that is constant during a step of h."""
+        return 1 / math.sqrt(h)
+
+    @functools.cached_property
+    def _outer(self) -> np.ndarray:
+        """The factor in front of N, for each mode."""
+        return np.broadcast_to(self._problem.outer, self._problem.linear.shape).reshape(-1)
+
     def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
-        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
-        outer = self._problem.outer
-        if outer.ndim:
-            weights = weights.astype(np.result_type(weights, outer), copy=False)
-            weights[first_row:] *= np.broadcast_to(outer, self._problem.linear.shape).reshape(-1)
+        """The weights, with the factor in front of N multiplied into those from `first_row` on.
+
+        Noise shares those weights and must not get the factor, so with noise the factor goes into N itself.
+        """
+        if self._problem.outer.ndim and not self._problem.noise:
+            weights = weights.astype(np.result_type(weights, self._outer), copy=False)
+            weights[first_row:] *= self._outer
         return weights
 
     def _nonlinear_term(self, t: float) -> np.ndarray:
-        """The coefficients of N(t, u), for the u that `_stage` holds."""
+        """The coefficients of N(t, u), for the u that `_stage` holds, with any noise."""
         problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._shape[1:])
         u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
         if transform.reuses_memory:  # N is free to hold on to its argument
             self._stage = np.empty_like(self._stage)
-        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+        term = transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+        return term if self._noise is None else (self.forcing(term) + self._noise).astype(term.dtype, copy=False)
 
     @abstractmethod
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:

@@ -2,54 +2,92 @@
 
 import math
 
-from .doubling import preview
-from .stepper import Stepper
+from .control import Attempt, Controller
+from .doubling import GOLDEN, Estimate
 from .tolerance import Tolerance
 
-# The watch looks once in so many steps, and judges once in so many looks.
-_STEPS_PER_LOOK, _LOOKS = 32, 16
-# A look tries a step this much longer. Its error grows by 8⁵ if N is smooth, and by about 8 if N is noise.
-_STRETCH, _NOISE_GROWTH, _NOISY_LOOKS = 8, (0.5, 40), 9
-# The steps that may remain, at the present pace. Noise gets fewer, since it takes ever shorter ones.
-_MOST_NOISY_STEPS, _MOST_STEPS = 1e6, 1e8
-# The steps of a blow-up shrink, and those of a transient grow. A pace is believed once it has held this many times.
+# Once in so many attempts, a longer step is previewed. After so many previews, the run is judged.
+_ATTEMPTS_PER_PREVIEW, _PREVIEWS = 32, 16
+# That step is 7 times as long. Its error grows by 7⁵ if N is smooth, and by about 7 if N is noise.
+_STRETCH, _NOISE_GROWTH = GOLDEN**-4, (0.5, 40)
+# The steps that may remain at the present rate. A rough N gets fewer, since it takes ever shorter ones.
+_MOST_ROUGH_STEPS, _MOST_STEPS = 1e6, 1e8
+# The steps of a blow-up shrink, and those of a transient grow. They are believed once they have held this many times.
 _STEADY_VERDICTS = 8
 
+_ROUGH_AT_ZERO = (
+    "because the solution has become small, where nonlinear(t, u) is not smooth or keeps jumping; pass an absolute "
+    "tolerance, such as atol={atol:.0e}, or smooth the term"
+)
+_NOISY = (
+    "because nonlinear(t, u) or held(t) is noisy or keeps jumping; make it smooth and precise, or pass a larger rtol. "
+    "For random forcing, draw the numbers in noise(t, u) instead, and pass dt without rtol"
+)
+_STIFF = (
+    f"and would need over {_MOST_STEPS:g} more; if nonlinear(t, u) has a stiff linear part, move that into linear; if "
+    "it keeps jumping, smooth it; or else pass a larger rtol or an earlier end"
+)
 
-class Watch:
-    """Finds out why the steps are short, and raises once the run is hopeless."""
 
-    def __init__(self, stepper: Stepper, tolerance: Tolerance, start: float) -> None:
-        self._stepper, self._tolerance, self._since = stepper, tolerance, start
-        self._steps = self._noisy_looks = self._steady_verdicts = 0
-        self._errors, self._pace = 0.0, math.inf
+class StallDetector:
+    """Finds out why the steps are short, and ends a run that is hopeless."""
 
-    def note(self, error: float, h: float, t: float, latest: float, last: float) -> None:
-        """Note a step of h that reached t. A look may go up to the time `latest`, and the run goes on to `last`."""
-        self._steps, self._errors = self._steps + 1, self._errors + error
-        if self._steps % _STEPS_PER_LOOK:
+    def __init__(self, controller: Controller, tolerance: Tolerance, start: float) -> None:
+        self._controller, self._tolerance = controller, tolerance
+        self._mean_step, self._steady_verdicts = math.inf, 0
+        self._begin_window(start)
+
+    def _begin_window(self, t: float) -> None:
+        self._since, self._attempts, self._undefined = t, 0, 0
+        self._norms: list[float] = []  # of the accepted steps since the last preview
+        self._noisy_previews: list[Estimate] = []
+
+    def is_blocked(self, attempt: Attempt, t: float, latest: float, last: float) -> bool:
+        """Note an attempt, after which the time is t. True if the run cannot get past NaNs; other causes raise.
+
+        A preview may go up to the time `latest`, and the run goes on to `last`.
+        """
+        self._attempts += 1
+        self._undefined += attempt.estimate is None
+        if attempt.accepted:
+            self._norms.append(attempt.norm)
+        if self._attempts % _ATTEMPTS_PER_PREVIEW == 0:
+            self._preview(_STRETCH * attempt.h, t, latest)
+        if self._attempts < _ATTEMPTS_PER_PREVIEW * _PREVIEWS:
+            return False
+        blocked = self._judge(t, last)
+        self._begin_window(t)
+        return blocked
+
+    def _preview(self, h: float, t: float, latest: float) -> None:
+        norms, self._norms = self._norms, []
+        if not norms or t + h > latest or not (estimate := self._controller.preview(h, t)):
             return
-        usual, self._errors = self._errors / _STEPS_PER_LOOK, 0.0
-        trial = preview(self._stepper, _STRETCH * h, t, latest) if t + _STRETCH * h <= latest else None
-        if trial and _NOISE_GROWTH[0] * usual < self._tolerance.error(trial) < _NOISE_GROWTH[1] * usual:
-            self._noisy_looks, self._noisy_trial = self._noisy_looks + 1, trial
-        if self._steps == _STEPS_PER_LOOK * _LOOKS:
-            self._judge(t, last)
+        usual = sum(norms) / len(norms)
+        if _NOISE_GROWTH[0] * usual < self._tolerance.norm(estimate) < _NOISE_GROWTH[1] * usual:
+            self._noisy_previews.append(estimate)
 
-    def _judge(self, t: float, last: float) -> None:
-        pace = abs(t - self._since) / self._steps
-        self._steady_verdicts = self._steady_verdicts + 1 if 0.8 * self._pace <= pace <= 1.25 * self._pace else 0
-        noisy = self._noisy_looks >= _NOISY_LOOKS and not self._tolerance.allow_for_cancellation(self._noisy_trial)
-        failure = f"rtol = {self._tolerance.rtol:g} cannot be reached: at t = {t:.6g} it takes steps of {pace:.1e}"
-        if noisy and last - t > _MOST_NOISY_STEPS * pace:
-            raise RuntimeError(
-                f"{failure}, because nonlinear(t, u) or held(t) is noisy or keeps jumping; make it smooth and "
-                "precise, pass a larger rtol, or pass dt without rtol to take equal steps"
-            )
-        if self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * pace:
-            raise RuntimeError(
-                f"{failure}, and would need over {_MOST_STEPS:g} more; if nonlinear(t, u) has a stiff linear part, "
-                "move that into linear, which only a grid allows; if it keeps jumping, smooth it; or else pass a "
-                "larger rtol or an earlier end"
-            )
-        self._since, self._pace, self._steps, self._noisy_looks = t, pace, 0, 0
+    def _judge(self, t: float, last: float) -> bool:
+        step = abs(t - self._since) / self._attempts
+        is_steady = 0.8 * self._mean_step <= step <= 1.25 * self._mean_step
+        self._mean_step, self._steady_verdicts = step, self._steady_verdicts + 1 if is_steady else 0
+        is_noisy = len(self._noisy_previews) > _PREVIEWS / 4
+        if is_noisy and self._tolerance.allow_for_cancellation(self._noisy_previews[-1]):
+            return False
+        if last - t <= _MOST_ROUGH_STEPS * step:
+            return False
+        if self._undefined > _PREVIEWS:
+            return True
+        is_endless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
+        atol = self._tolerance.advised_atol(self._noisy_previews[-1]) if is_noisy else 0.0
+        if atol and self._tolerance.atol.all() and not is_endless:
+            return False  # the steps will lengthen once the component falls below its atol
+        if atol:
+            cause = _ROUGH_AT_ZERO.format(atol=max(atol, 100 * self._tolerance.atol.max()))
+        elif is_noisy or is_endless:
+            cause = _NOISY if is_noisy else _STIFF
+        else:
+            return False
+        raise RuntimeError(
+            f"rtol = {self._tolerance.rtol:g} cannot be reached: at t = {t:.6g} it takes steps of {step:.1e}, {cause}"
+        )

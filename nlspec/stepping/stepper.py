@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..special.compensated import EPS
+
+# Under error control: a step and its two parts, and as many again for the step that ends at an output time.
+_KEPT_PREPARATIONS = 6
+
 
 class Stepper(ABC):
     """Advances a state by steps of fourth order. Callers must have NumPy's floating-point errors ignored.
@@ -17,29 +22,36 @@ class Stepper(ABC):
         since in single precision the change in a short step would be rounded away. A step may change it in place.
     longest_step : beyond this the method's treatment of the linear part is unstable.
     top_frequency : for a second-order equation, the linear part's highest. It turns rounding in u into rounding in v.
-    tolerance : the relative error that a step may have, for methods that iterate. Error control sets it.
-    kept_step_sizes : for how many step sizes the preparations are kept. Error control sets it.
+    components : how many a system has, or 1.
     """
 
     initial_fields: np.ndarray
     state: np.ndarray
-    longest_step, top_frequency, tolerance, kept_step_sizes = math.inf, 0.0, 1e-11, 1
+    components: int
+    longest_step, top_frequency = math.inf, 0.0
 
     def __init__(self) -> None:
         self._preparations: dict[float, Any] = {}
+        self._kept_preparations = 1
 
-    def plan(self, h: float) -> None:  # noqa: B027
-        """Settle how to take a step of h and its two halves, which must be by one formula to be compared."""
+    def plan(self, h: float, rtol: float) -> None:
+        """Get ready for a step of h and its parts, which must be by one formula to be compared, and may err by rtol."""
+        self._kept_preparations = _KEPT_PREPARATIONS
 
     @abstractmethod
     def begin(self, t: float) -> Any:
         """The first stage at the present state, which serves every step from it."""
 
     @abstractmethod
+    def forcing(self, first: Any) -> np.ndarray:
+        """The terms in a first stage that the user's functions give, in the coordinates of one row of the state."""
+
+    @abstractmethod
     def step(self, h: float, t: float, end: float, first: Any = None) -> bool:
         """Advance by h, from the time t to `end`. False if the state is no longer finite.
 
-        `first` is what `begin` gave, which must not be changed, or None for a step that stands alone.
+        `first` is what `begin` gave, which must not be changed, or None for a step that stands alone. Only such a
+        step draws the problem's noise.
         """
 
     def restart(self, state: np.ndarray) -> None:
@@ -61,7 +73,9 @@ class Stepper(ABC):
     def _prepared(self, h: float) -> Any:
         """`_prepare(h)`, which is kept for the step sizes that were used last."""
         kept = self._preparations
-        if h not in kept and len(kept) >= self.kept_step_sizes:
+        if h not in kept:  # a part of one step and the whole of another differ by rounding
+            h = next((size for size in kept if abs(size - h) <= 4 * EPS * h), h)
+        if h not in kept and len(kept) >= self._kept_preparations:
             del kept[next(iter(kept))]
         kept[h] = preparation = kept.pop(h) if h in kept else self._prepare(h)
         return preparation

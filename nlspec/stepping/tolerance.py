@@ -1,75 +1,95 @@
-"""How much error one step may have, so that a whole run stays within `rtol`."""
+"""How much error one step may have, so that a whole run stays within `rtol` and `atol`."""
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..special.compensated import EPS
-from .doubling import Trial
+from .doubling import Estimate
 from .stepper import Stepper
 
 # Below these, rounding alone leaves more than 10 rtol in a run of modest length.
 _LEAST_RTOL = {"float32": 1e-7, "float64": 1e-13}
 # Two ways to the same state differ by this much of it, from the rounding of the state alone.
 _ROUNDING = 16 * EPS
-# The n-th step gets rtol/2 · _EARLY/(_EARLY + n). The sum grows only as log n, so a run's length need not be known.
+# The n-th step gets ½ · _EARLY/(_EARLY + n) of the tolerance. The sum grows only as log n, so a run's length need not
+# be known.
 _EARLY = 64
 # In eps of the largest value so far, the most that is put down to cancellation in N.
 _CANCELLATION = 64
+# A component has dwindled below this share of its own peak. Its errors then die with it, so its atol does not shrink.
+_DWINDLED = 0.01
+
+
+def checked_atol(atol: ArrayLike, components: int) -> np.ndarray:
+    values = checks.checked_array("atol", atol, "finite and at least 0", lambda x: (x >= 0) & (x < math.inf))
+    if values.shape not in ((), (components,)):
+        raise ValueError(f"atol must be a number, or {components}: one for each component, got {checks.shown(atol)}")
+    return np.broadcast_to(values, components)
 
 
 class Tolerance:
-    """Measures each component, of each member of a batch, against its own size at that time.
+    """Measures the error of each component, of each member of a batch, against atol + rtol · size.
 
     Attributes
     ----------
-    sizes : those of the present state.
-    expected : sizes that components are expected to reach, and are measured against until they do; otherwise 0.
+    atol : laid out as a row of `Stepper.sizes`.
     """
 
-    def __init__(self, stepper: Stepper, rtol: float) -> None:
+    def __init__(self, stepper: Stepper, rtol: float, atol: np.ndarray) -> None:
         precision = np.finfo(stepper.initial_fields.dtype)
         least = _LEAST_RTOL[precision.dtype.name]
         allowed = f"from {least:g} to below 1 for a u0 of {stepper.initial_fields.dtype}"
         self.rtol = checks.checked_number("rtol", rtol, allowed, lambda x: least <= x < 1)
-        self._stepper, self._eps, self._spent = stepper, float(precision.eps), 0.0
-        self._set_allowance()
-        self.sizes = stepper.sizes(stepper.state)
-        self.expected = np.zeros(self.sizes.shape)
-        self._peak = float(self.sizes.max(initial=0))
+        sizes = stepper.sizes(stepper.state)
+        self.atol = np.resize(atol, sizes.shape[1])
+        self._eps, self._top_frequency = float(precision.eps), stepper.top_frequency
+        self._steps, self._peaks = 0.0, sizes
         # Subnormal numbers have too few digits for any relative accuracy.
-        self._floor = np.full(self.sizes.shape, float(precision.tiny))
+        self._floor = np.full(sizes.shape, float(precision.tiny))
 
-    def _set_allowance(self) -> None:
-        self._stepper.tolerance = max(self.rtol / 2 * _EARLY / (_EARLY + self._spent), _ROUNDING, self._eps / 4)
+    @property
+    def _share(self) -> float:
+        return _EARLY / (_EARLY + self._steps) / 2
 
-    def errors(self, trial: Trial) -> np.ndarray:
-        """Each difference over what it may be."""
-        # The earlier size counts too, since a field may pass through 0.
-        sizes = np.maximum(np.maximum(trial.sizes, self.sizes / 4), self.expected)
-        allowed = np.maximum(self._stepper.tolerance * sizes, self._floor)
-        if self._stepper.top_frequency:
-            allowed[1] = np.maximum(allowed[1], _ROUNDING * self._stepper.top_frequency * trial.sizes[0])
-        return trial.difference / allowed
+    @property
+    def step_rtol(self) -> float:
+        """The relative error that the next step may have."""
+        return max(self._share * self.rtol, _ROUNDING, self._eps / 4)
 
-    def error(self, trial: Trial | None) -> float:
-        """The worst of `errors`. A step stands if it is at most 1."""
-        return float(self.errors(trial).max(initial=0)) if trial else math.inf
+    def scaled_errors(self, estimate: Estimate, share: float = 1.0) -> np.ndarray:
+        """Each error over what it may be, for that share of the tolerance."""
+        errors, sizes = estimate
+        absolute = self.atol * np.where(sizes < _DWINDLED * self._peaks, 1 / 2, self._share)
+        allowed = np.maximum(share * absolute + max(share * self.step_rtol, _ROUNDING) * sizes, self._floor)
+        if self._top_frequency:  # rounding in u turns into this much in v
+            allowed[1] = np.maximum(allowed[1], _ROUNDING * self._top_frequency * sizes[0])
+        return errors / allowed
 
-    def spend(self, trial: Trial, error: float) -> None:
-        """Note a step that was taken. One that used little of its allowance counts for little."""
-        self.sizes, self._spent = trial.sizes, self._spent + min(4 * error, 1)
-        self._peak = max(self._peak, float(trial.sizes.max(initial=0)))
-        self.expected[trial.sizes >= self.expected] = 0
-        self._set_allowance()
+    def norm(self, estimate: Estimate | None, share: float = 1.0) -> float:
+        """The worst of `scaled_errors`. A step stands if it is at most 1."""
+        return float(self.scaled_errors(estimate, share).max(initial=0)) if estimate else math.inf
 
-    def allow_for_cancellation(self, trial: Trial) -> bool:
-        """Stop asking for digits that rounding has taken, from the components whose errors in the trial are noise.
+    def count_step(self, norm: float, sizes: np.ndarray) -> None:
+        """Note an accepted step. One that used less than a quarter of what it was allowed counts for less."""
+        self._steps += min(4 * norm, 1)
+        self._peaks = np.maximum(self._peaks, sizes)
+
+    def advised_atol(self, estimate: Estimate) -> float:
+        """An atol for the component with the worst error if that has dwindled, or else 0."""
+        worst = self.scaled_errors(estimate).argmax()
+        peak = float(self._peaks.flat[worst])
+        return self.rtol * peak if estimate.sizes.flat[worst] < _DWINDLED * peak else 0.0
+
+    def allow_for_cancellation(self, noise: Estimate) -> bool:
+        """Stop asking for digits that rounding has taken, from the components whose errors are this noise.
 
         With N = 1 - exp(u), say, the noise stays at eps while u decays. False if there is no such component.
         """
-        rounding, errors = _CANCELLATION * self._eps * self._peak, self.errors(trial)
-        noisy = (errors >= errors.max() / 8) & (trial.difference <= rounding) & (self._floor < rounding / 2)
-        self._floor[noisy] = rounding
-        return bool(noisy.any())
+        rounding, scaled = _CANCELLATION * self._eps * self._peaks.max(), self.scaled_errors(noise)
+        limits_the_step = scaled >= scaled.max() / 8
+        cancelled = limits_the_step & (noise.errors <= rounding) & (self._floor < rounding / 2)
+        self._floor[cancelled] = rounding
+        return bool(cancelled.any())

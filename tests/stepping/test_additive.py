@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from nlspec.stepping.additive import EXPLICIT, GAMMA, IMPLICIT, TIMES, WEIGHTS
+from nlspec.stepping.doubling import CORRECTION, GOLDEN
 
 B, C = np.array(WEIGHTS), np.array(TIMES)
 A_EXPLICIT, A_IMPLICIT = (np.array([[*row, *[0] * (6 - len(row))] for row in rows]) for rows in (EXPLICIT, IMPLICIT))
@@ -27,6 +28,6 @@ def test_all_conditions_of_order_four_with_their_couplings():
 def test_stability_alone_and_with_the_correction_of_a_doubled_step():
     for a, reach in (A_EXPLICIT, 3), (A_IMPLICIT, 1e6):
         for z in -np.geomspace(1e-3, reach, 100):
-            whole, halves = stability(a, z), stability(a, z / 2) ** 2
-            assert abs(whole) < 1 and abs(halves + (halves - whole) / 15) < 1
+            whole, parts = stability(a, z), stability(a, GOLDEN * z) * stability(a, GOLDEN**2 * z)
+            assert abs(whole) < 1 and abs(parts + CORRECTION * (parts - whole)) < 1
     assert abs(stability(A_IMPLICIT, -1e6)) < 1e-4

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import nlspec
 from nlspec import Algebraic, Body, Local, evolve, evolve_iter, evolve_wave
+from nlspec.stepping.additive import Additive
 
 from ..conftest import assert_close
 from .common import by_solve_ivp, counted, cubic
@@ -256,3 +257,22 @@ def test_the_errors_of_explicit_steps_do_not_keep_them_short():
     responses = ((np.exp(3j) - np.exp(0.3 * rates)) / (10j - rates)).imag
     assert_close(u[B.inside], modes @ (-rates * modes.sum(axis=0) * responses), 1e-7)
     assert len(calls) < 30000  # explicit steps alone need 74,000
+
+
+@pytest.mark.parametrize(("rtol", "dtype", "rate"), [(1e-3, "f4", 60), (1e-6, "c16", 600), (1e-10, "f8", 100)])
+def test_a_linear_decay_takes_no_steps_and_keeps_its_digits(rtol, dtype, rate, monkeypatch):
+    monkeypatch.setattr(Additive, "step", lambda *_: pytest.fail("a step was taken"))
+    rates, modes = np.linalg.eigh(matrix(HELD))
+    times = np.array([0, 1e-3, 1, rate]) / -rates[-1]
+    w0 = np.array([BUMP, np.where(INSIDE, BUMP, 1)], dtype)
+    for t, w in zip(times, evolve([HELD, 0.5 * HELD], None, w0, times, rtol=rtol), strict=True):
+        assert_close(w[0, INSIDE], modes @ (np.exp(rates * t) * (BUMP[INSIDE] @ modes)), 10 * rtol)
+        assert_close(w[1, INSIDE], 1 + modes @ (np.exp(rates * t / 2) * ((BUMP[INSIDE] - 1) @ modes)), 10 * rtol)
+
+
+def test_steps_take_over_where_the_exponential_fails(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError
+
+    monkeypatch.setattr(Body, "propagate", refuse)
+    assert_close(evolve(HELD, None, BUMP, [0, 0.01])[-1, INSIDE], expm(0.01 * matrix(HELD)) @ BUMP[INSIDE], 1e-5)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import ellipj, erf
 
@@ -89,9 +89,80 @@ def test_a_pendulum(rtol):
     assert_close(np.array([u[-1, 0], v[-1, 0]]), [2 * np.arcsin(sn / 2), cn], 10 * rtol)
 
 
-def test_a_periodic_forcing_is_not_sampled_at_one_phase():
-    u = evolve(0 * L, lambda t, u: np.sin(2 * np.pi * t) ** 2, 1 + 0 * X, [0, 64], rtol=1e-3)[-1]
-    assert_close(u, np.full(16, 33), 1e-2)
+ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
+
+
+@settings(max_examples=20)
+@example(0 * L, 1, 64, 16, None, iter)  # an unresolved step whose parts agree with it by chance
+@given(
+    st.sampled_from([0 * L, ROD]),
+    st.sampled_from([1, 0.5, 0.25, 0.2, 0.125, 0.1]),
+    st.sampled_from([10, 16, 20, 32, 64, 100, 128, 256]),
+    st.sampled_from([1, 2, 4, 8, 16, 64, 1 / 4]),
+    st.sampled_from([None, 1, 2, 8]),
+    st.sampled_from([list, iter]),
+)
+def test_no_round_numbers_hide_a_late_periodic_source(A, period, span, gaps, dt, container):
+    """The source vanishes smoothly at its ends, and is 0 at every multiple of the period."""
+    start, length = span // 2, max(2, span // 32)
+    times = np.linspace(0, span, 1 + int(gaps if gaps >= 1 else span / gaps))
+
+    def source(t, u):
+        return (start < t < start + length) * np.sin(np.pi * t / period) ** 4
+
+    *_, (_, u) = evolve_iter(A, source, np.ones(A.shape), container(times), dt, rtol=1e-3)
+    assert_close(u, np.full(A.shape, 1 + 3 / 8 * length), 1e-2)
+
+
+def test_an_onset_that_is_sampled_next_to_a_zero():
+    u = evolve(0 * L, lambda t, u: (32 < t < 34) * np.sin(10 * np.pi * t) ** 2, 1 + 0 * X, [0, 64], rtol=1e-3)
+    assert_close(u[-1], np.full(16, 2), 1e-2)
+
+
+def test_a_late_tone_burst_in_a_wave():
+    def burst(t, u):
+        return np.exp(-((t - 32) ** 2)) * np.sin(2 * np.pi * t)
+
+    omega = 2 * np.pi
+    _, v = evolve_wave(0 * L - omega**2, burst, 1 + 0 * X, 0, [0, 64.25], rtol=1e-4)
+    assert_close(v[-1], np.full(16, np.sqrt(np.pi) / 2 - omega), 1e-3)
+
+
+def test_the_errors_of_many_jumps_do_not_add_up():
+    u = evolve(0 * L, lambda t, u: np.sign(np.sin(2 * np.pi * t)), 1 + 0 * X, [0, 40], rtol=1e-3)[-1]
+    assert_close(u, np.ones(16), 3e-3)
+
+
+def test_atol_ends_the_cost_of_a_decay():
+    decay, calls = counted(lambda t, u: -u)
+    u = evolve(L, decay, 1 + 0 * X, [0, 10, 1000], atol=1e-9)
+    np.testing.assert_allclose(u[:, 0], np.exp([0, -10, -1000]), 1e-5, 1e-8)
+    assert len(calls) < 5000
+
+
+@pytest.mark.parametrize("A", [0 * L, ROD])
+def test_each_component_has_its_own_atol(A):
+    """Both fall to 1e-20 and come back, which only the one with no atol can follow."""
+    u0 = np.ones((2, 2, *A.shape))
+
+    def run(rates, atol):
+        N, calls = counted(lambda t, w: np.c_[rates] * np.cos(t) * w)
+        return evolve([A, A], N, u0, [0, np.pi], 1, rtol=1e-3, atol=atol)[-1], len(calls)
+
+    (followed, cost), (_, less) = run([-46, 0], [0, 1e-3]), run([0, -46], [0, 1e-3])
+    assert_close(followed, u0, 1e-2)
+    assert less < 0.6 * cost
+
+
+def test_atol_beside_dt_turns_error_control_on():
+    u, v = evolve_wave(L, lambda t, u: -9 * u, 1 + 0 * X, 0, [0, 1], 1, atol=1e-6)
+    assert_close([u[-1, 0], v[-1, 0]], [np.cos(3), -3 * np.sin(3)], 1e-5)
+
+
+@pytest.mark.parametrize("atol", [-1, np.nan, np.inf, "small", [1, 1, 1], np.ones((2, 16)), 1j])
+def test_bad_atol(atol):
+    with pytest.raises((ValueError, TypeError), match=r"^atol must .*got "):
+        evolve([L, L], None, [WAVE, WAVE], [0, 1], atol=atol)
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c8", 1e-4), ("f8", 1e-9), ("c16", 1e-9)])

@@ -118,3 +118,32 @@ def test_waves_example(example):
     k, x = np.arange(0.005, 40, 0.01), np.arange(256)[:, None] * 32 / 512
     spectrum = 0.3 / np.sqrt(np.pi) * np.exp(-0.0225 * k * k) * np.cos(12 * np.sqrt(24 * (1 - np.sinc(k / 2 / np.pi))))
     assert peak == pytest.approx(np.abs(0.01 * np.cos(k * x) @ spectrum).max(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("shape", "dtype"), [((6,), "f8"), ((4, 6), "f8"), ((5, 4), "c16"), ((4, 3, 2), "f4")])
+def test_elastic_waves_with_a_force(shape, dtype, rng):
+    P, times = 0.5 * nlspec.Peridynamic(KERNEL, shape, mu=1, lam=2) - 0.3, [0, 0.4, 1]
+    state = (rng.uniform(-1, 1, (2, 2, len(shape), *shape)) * (1 + 0.3j if dtype == "c16" else 1)).astype(dtype)
+    free = np.array(evolve_wave(P, None, *state, [0, 30], 30))[:, -1]
+    assert_close(free, np.array(P.propagate(*state, 30)), 1000 * np.finfo(dtype).eps)
+    forced = np.stack(evolve_wave(P, cubic, *state, times, rtol=1e-5), axis=1)
+    exact = by_solve_ivp(
+        lambda t, w: [w[1], P(w[0]) + cubic(t, w[0])], state.astype(np.result_type(state, float)), times
+    )
+    assert forced.dtype == dtype
+    assert_close(forced, exact, 1e-4)
+
+
+def test_a_system_of_elastic_media_with_outer_and_dealiasing(rng):
+    P = nlspec.Peridynamic(KERNEL, (4, 6), mu=1, lam=2)
+    kept = nlspec.Multiplier(lambda k0, k1: 1.0 * (abs(k0) < 1.2) * (abs(k1) < 1.9), (4, 6))
+    state = rng.uniform(-1, 1, (2, 2, 2, 4, 6))
+
+    def coupling(t, w):
+        return np.array([w[1] ** 2, -w[0]])
+
+    def rate(t, w):
+        return [w[1], np.array([P(w[0, 0]), 2 * P(w[0, 1])]) + P(kept(coupling(t, kept(w[0]))))]
+
+    result = evolve_wave([P, 2 * P], coupling, *state, [0, 0.5], outer=P, dealias=True)
+    assert_close(np.stack(result, axis=1), by_solve_ivp(rate, state, [0, 0.5]), 1e-5)

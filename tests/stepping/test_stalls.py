@@ -1,22 +1,61 @@
+import re
+
 import numpy as np
 import pytest
 
-from nlspec import Laplacian, evolve, evolve_wave
+from nlspec import Algebraic, BlowUpError, Gradient, Laplacian, Local, evolve, evolve_wave
 
 from ..conftest import assert_close
-from .common import KERNEL, counted
+from .common import KERNEL, by_solve_ivp, counted
 
 L = Laplacian(KERNEL, 8)
 U0 = 1 + 0.5 * np.sin(L.grid[0])
 
 
-def test_noise_is_an_error_and_equal_steps_cure_it(rng):
+def test_noise_in_the_nonlinear_term_is_an_error_and_moving_it_cures_it(rng):
     def noisy(t, u):
-        return 1e-2 * rng.normal(size=8)
+        return rng.normal(size=u.shape)
 
-    with pytest.raises(RuntimeError, match=r"rtol = 1e-09 cannot be reached.* noisy.* pass dt without rtol"):
+    with pytest.raises(RuntimeError, match=r"rtol = 1e-09 cannot be.* noisy.* noise\(t, u\).* dt without") as caught:
         evolve(L, noisy, U0, [0, 1], rtol=1e-9)
-    assert_close(evolve(L, noisy, U0, [0, 1], 0.01)[-1], L.propagate(U0, 1), 1e-2)
+    assert "atol" not in str(caught.value)
+    assert evolve(0 * L, None, np.zeros((500, 8)), [0, 1], 0.1, noise=noisy)[-1].var() == pytest.approx(1, abs=0.1)
+
+
+def test_an_extinction_stops_early_and_atol_cures_it():
+    A = Laplacian(Algebraic(1, 0.3), 32)
+    u0, times = 1 + 0.5 * np.sin(A.grid[0]), [0, 1, 100]
+    absorption, calls = counted(lambda t, u: -np.sqrt(np.maximum(u, 0)))
+    with pytest.raises(RuntimeError, match="absolute tolerance") as caught:
+        evolve(A, absorption, u0, times)
+    assert len(calls) < 30000
+    calls.clear()
+    atol = float(re.search(r"atol=(\S+),", str(caught.value))[1])
+    u = evolve(A, absorption, u0, times, atol=atol)
+    assert len(calls) < 3000 and abs(u[2]).max() < 10 * atol
+    assert_close(u[:2], by_solve_ivp(lambda t, u: A(u) - np.sqrt(u), u0, times[:2]), 10 * atol)
+    assert abs(evolve(A, absorption, u0, times, atol=1e-9)[2]).max() < 1e-8  # as slow as a stall, but it ends
+
+
+@pytest.mark.parametrize("size", [12, 20])
+@pytest.mark.parametrize("factor", [0, 1])
+def test_a_nan_is_never_blamed_on_stiffness(factor, size):
+    A = factor * Laplacian(Algebraic(1, 0.3), size)
+    with pytest.raises(BlowUpError, match="fractional power"):
+        evolve(A, lambda t, u: -(u**1.5), 5 * np.maximum(np.sin(A.grid[0]), 0), [0, 1])
+
+
+def test_a_coarse_grid_is_named_and_refining_it_cures_it():
+    def burgers(size):
+        (D,) = Gradient(Local(), size)
+        return evolve(0.02 * D @ D, lambda t, u: -u * u / 2, np.sin(D.grid[0] + 0.1), [0, 5], 0.01, outer=D)[-1]
+
+    with pytest.raises(BlowUpError, match="grid is too coarse"):
+        burgers(16)
+    # Cole and Hopf's solution is a weighted mean of (x - y)/t.
+    x, y = np.arange(256)[:, None] * 2 * np.pi / 256 + 0.1, np.linspace(-10, 16, 2000)
+    weights = np.exp(25 * (np.cos(y) - (x - y) ** 2 / 10))
+    assert_close(burgers(256), (weights * (x - y) / 5).sum(axis=1) / weights.sum(axis=1), 1e-3)
 
 
 def test_an_imprecise_term_is_an_error_and_a_larger_rtol_cures_it():

@@ -19,7 +19,7 @@ def time_rounding(start: float, end: float) -> float:
     return _TIME_ROUNDING * max(abs(start), abs(end))
 
 
-class Pace(ABC):
+class Integrator(ABC):
     """Chooses a stepper's steps, none longer than dt. `times` are those of the run, or None if they come one by one.
 
     Attributes
@@ -30,7 +30,6 @@ class Pace(ABC):
     def __init__(self, stepper: Stepper, times: list[float] | None, dt: float) -> None:
         self.stepper, self._dt = stepper, dt
         self._longest = min(dt, stepper.longest_step)
-        self._equal_step = self._lag = 0.0
         self.total = None if times is None else sum(self._count(*gap) for gap in itertools.pairwise(times))
         self.unit = " steps"
 
@@ -52,6 +51,21 @@ class Pace(ABC):
         # A gap that exceeds a whole number of steps only by rounding, as 0.1 + 0.2 does, gets no extra step.
         return max(math.ceil((end - start - time_rounding(start, end)) / self._longest), int(end > start))
 
+
+class EqualSteps(Integrator):
+    """The longest equal steps, whatever their error."""
+
+    _equal_step = _lag = 0.0
+
+    def cross(self, start: float, end: float, advance: Advance) -> float | None:
+        (count, h), reached = self._split(start, end), start
+        for step in range(1, count + 1):
+            t, reached = reached, end if step == count else min(start + step * h, end)
+            if not self.stepper.step(h, t, reached):
+                return reached
+            advance(1)
+        return None
+
     def _split(self, start: float, end: float) -> tuple[int, float]:
         """The number and the size of the longest equal steps between two times.
 
@@ -63,16 +77,3 @@ class Pace(ABC):
             self._equal_step = gap / count
         self._lag = gap - count * self._equal_step
         return count, self._equal_step
-
-
-class EqualSteps(Pace):
-    """The longest equal steps, whatever their error."""
-
-    def cross(self, start: float, end: float, advance: Advance) -> float | None:
-        (count, h), reached = self._split(start, end), start
-        for step in range(1, count + 1):
-            t, reached = reached, end if step == count else min(start + step * h, end)
-            if not self.stepper.step(h, t, reached):
-                return reached
-            advance(1)
-        return None

@@ -1,0 +1,85 @@
+"""Random forcing, against the moments of processes that have closed forms. A batch holds the samples."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from nlspec import Body, Laplacian, Local, evolve, evolve_iter, evolve_wave
+
+from ..conftest import assert_close
+from .common import KERNEL, counted
+
+L = Laplacian(KERNEL, 2000)
+DOMAINS = pytest.mark.parametrize("A", [0 * L, 0 * Body(Local(), np.ones(2000, bool), 1)], ids=["grid", "body"])
+
+
+@pytest.fixture
+def white(rng):
+    return lambda t, u: rng.normal(size=u.shape)
+
+
+@DOMAINS
+def test_brownian_motion_is_the_sum_of_its_draws(A, rng):
+    draws = rng.normal(size=(5, 2000))
+    rows = iter(draws)
+    noise, calls = counted(lambda t, u: next(rows))
+    u = evolve(A, None, np.zeros(2000), [0, 0.1, 1], 0.25, noise=noise)[-1]
+    assert_allclose(calls, [0, 0.1, 0.325, 0.55, 0.775])
+    assert_close(u, np.sqrt([0.1, *[0.225] * 4]) @ draws, 1e-14)
+    assert u.var() == pytest.approx(1, abs=0.1)
+
+
+@DOMAINS
+def test_geometric_brownian_motion_is_read_as_ito_does(A, white):
+    """Stratonovich's mean would be 13% higher."""
+    *_, (_, u) = evolve_iter(A, lambda t, u: u, np.ones(2000), [0, 1], 0.025, noise=lambda t, u: u * white(t, u) / 2)
+    assert u.mean() == pytest.approx(np.e, rel=0.04)
+
+
+@DOMAINS
+def test_a_wave_gets_its_noise_in_the_velocity(A, white):
+    u, v = evolve_wave(A, None, np.zeros(2000), 0, [0, 2], 0.1, noise=white)
+    assert_allclose(np.cov(u[-1], v[-1]), [[8 / 3, 2], [2, 2]], rtol=0.1)
+
+
+@pytest.mark.parametrize("dt", [0.05, 2])
+def test_each_mode_of_the_heat_equation_has_its_stationary_variance(dt, white):
+    A = Laplacian(Local(), 16) - 1
+    u = evolve(A, None, np.zeros((4000, 16)), [0, 3], dt, noise=white)[-1]
+    assert_allclose(np.mean(abs(np.fft.fft(u, norm="ortho")) ** 2, axis=0), -0.5 / A.eigenvalues, rtol=0.08)
+
+
+def test_the_modes_of_a_body_have_theirs_if_the_steps_resolve_them(white):
+    B = Body(Local(), np.ones(4, bool), 4)
+    rates, modes = np.linalg.eigh(B.tosparse().toarray())
+    u = evolve(B, None, np.zeros(4), np.arange(2000), 0.25, noise=white)
+    assert_allclose((u @ modes).var(axis=0), -0.5 / rates, rtol=0.15)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "c16"])
+def test_noise_is_neither_multiplied_by_outer_nor_dealiased(dtype):
+    A = Laplacian(Local(), 8)
+    slow, quick = np.cos(np.outer([1, 3], A.grid[0]))
+    u0, options = np.zeros((2, 8), dtype), {"outer": 2 * A, "dealias": True, "noise": lambda t, w: (quick, 1)}
+    w = evolve([0 * A, 0 * A], lambda t, w: (slow + quick, 0), u0, [0, 4], 4, **options)[-1]
+    assert w.dtype == dtype
+    assert_close(w, [2 * quick - 8 * slow, np.full(8, 2)], 1e-6)
+
+
+@DOMAINS
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"dt": None},
+        {"rtol": 1e-3},
+        {"atol": 1e-3},
+        {"noise": 0.1},
+        {"noise": lambda t: 0},
+        {"noise": lambda t, u: u[:3]},
+        {"noise": lambda t, u: 1j},
+        {"noise": lambda t, u: None},
+    ],
+)
+def test_bad_noise(A, options, white):
+    with pytest.raises((ValueError, TypeError), match=r"^noise(\(t, u\))? (must|needs) .*got "):
+        evolve(A, None, np.zeros(2000), [0, 1], **{"dt": 0.5, "noise": white, **options})
