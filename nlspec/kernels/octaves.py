@@ -210,16 +210,19 @@ class Octaves:
         rows, sizes = self.sampled(octaves, _MOST_SAMPLES)
         before = np.ldexp(rows[:-2], (sizes[:-2] - sizes[1:-1])[:, None])
         after = np.ldexp(rows[2:], (sizes[2:] - sizes[1:-1])[:, None])
-        for fineness in _FINENESSES:
+        least = 0
+        # The finest samples come first, because coarser ones may take a quick wave for a slow one.
+        for fineness in reversed(_FINENESSES):
             stride = _FINENESSES[-1] // fineness
             margin = _DIFFERENCE_ORDER // 2 * stride
             differences = np.hstack([before[:, -margin:], rows[1:-1], after[:, :margin]]) / 2**_DIFFERENCE_ORDER
             for _ in range(_DIFFERENCE_ORDER):
                 differences = differences[:, stride:] - differences[:, :-stride]
-            roughness = np.abs(differences).ravel()
-            if roughness.max() <= _ROUGHNESS:
-                return fineness
-        self._refuse_roughness(2.0 ** (octaves[1] + roughness.argmax() / _MOST_SAMPLES))
+            roughness = np.abs(differences)
+            if roughness.max() > _ROUGHNESS:
+                break
+            least = fineness
+        return least or self._refuse_roughness(2.0 ** (octaves[1] + roughness.argmax() / _MOST_SAMPLES))
 
     def _refuse_roughness(self, radius: float) -> NoReturn:
         cure = "give it a horizon, or add a Radial with a horizon for the rough part to a smooth one without"

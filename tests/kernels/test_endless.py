@@ -98,6 +98,12 @@ def test_logarithms_overflows_and_zero_mass(profile, d, transform):
     assert kernel.mass(d) == pytest.approx(transform(0.0), rel=TOLERANCE, abs=0)
 
 
+def test_a_faint_wave_that_the_coarsest_samples_would_miss():
+    kernel, z = as_it_is(lambda r: np.exp(-r) * (1 + 1e-11 * np.cos(290 * np.log(r)))), mpmath.mpc(1, 290)
+    wave = (mpmath.gamma(z) * ((1 - 2j) ** -z + (1 + 2j) ** -z - 2)).real
+    assert kernel.eigenvalue(2, 1) == pytest.approx(-1.6 + 1e-11 * float(wave), rel=1e-12, abs=0)
+
+
 def test_bits_do_not_depend_on_earlier_calls():
     first, second = (as_it_is(lambda r: (1 + r) ** -2.5) for _ in range(2))
     assert_array_equal([first.eigenvalue(k, 2) for k in K[::-100]], second.eigenvalue(K, 2)[::-100])
@@ -119,6 +125,7 @@ def test_the_measure_of_a_narrow_profile_and_of_a_fat_tail():
         (lambda r: 1 / ((2 + r) * np.log(2 + r) ** 2), "exponentially or as one power"),
         (lambda r: np.sinc(r) ** 2, "exponentially or as one power"),
         (lambda r: (2 + np.sin(r)) / (1 + r**4), "no lasting oscillation.* give it a horizon"),
+        (lambda r: np.exp(-r) * (2 + np.cos(290 * np.log(r))), "changes too quickly"),  # one period to a coarse step
         (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* add a Radial with a horizon"),
         (lambda r: np.where(r < 1e6, 1 / (1 + r * r), 0), r"near r = 1e\+06 it jumps"),
         (lambda r: np.exp(-np.float32(r)), "is noisy"),
