@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import cg, spsolve
+from scipy.sparse.linalg import cg, eigsh, spsolve
 
 import nlspec
 
@@ -49,6 +49,19 @@ def solve(tiny):
     f = noise(B.shape) + 10 * B.grid[0]
     # Many pairs in a row last about as long as a solve, so that a quiet instant favours neither.
     return Side("nlspec", lambda: B.solve(f)), repeated(PAIR, lambda: transform_pair(f, 2), 40, THREADS)
+
+
+def modes(tiny, kernel, **options):
+    """`eigsh` has the quickest options that were found, and a tolerance at which it misses no repeated eigenvalue."""
+    inside = np.hypot(*centres(24 if tiny else 512, 2)) < DIAMETER / 2
+    build = functools.partial(nlspec.Body, kernel, inside, 1)
+
+    def by_eigsh():
+        matrix = build().tosparse().tocsc() if "sigma" in options else build().aslinearoperator()
+        return eigsh(matrix, 5, v0=noise(inside.shape)[inside], **options)
+
+    assert tiny or np.allclose(np.sort(by_eigsh()[0])[::-1], build().modes(5)[0], rtol=1e-10)
+    return Side("nlspec", lambda: build().modes(5)), Side("`eigsh`", by_eigsh)
 
 
 def flow(tiny, shape, delta):
@@ -101,6 +114,9 @@ CASES = [
     Case("`B(u)`, a disc in 1024²", product, body=disc, n=1024),
     Case("`B(u)`, pores in 512², δ = 3 cells", product, body=pores, n=512),
     Case("`solve`, a disc in 1024²", solve),
+    Case("5 `modes`, a disc in 512², `Local()`", modes, kernel=nlspec.Local(), sigma=0, tol=1e-8),
+    Case("5 `modes`, a disc in 512², `Fractional(0.5)`", modes, kernel=nlspec.Fractional(0.5), which="LA", tol=1e-8),
+    Case("5 `modes`, a disc in 512², δ = 42 cells", modes, kernel=nlspec.Algebraic(1, 0.083), which="LA", tol=1e-10),
     Case("set-up and `solve`, pores in 256², δ = 0", flow, shape=SQUARE, delta=0),
     Case("set-up and `solve`, pores in 256², δ = 3 cells", flow, shape=SQUARE, delta=3),
     Case("set-up and `solve`, pores in 64³, δ = 3 cells", flow, shape=CUBE, delta=3),

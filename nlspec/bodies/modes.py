@@ -22,6 +22,7 @@ ROUNDING = 32 * EPS  # relative to the matrix's norm
 _STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a new eigenvalue this often
 # Where products are cheap beside the upkeep of the basis, a few steps of conjugate gradients improve each correction.
 _INNER_RTOL, _INNER_STEPS = 0.1, 10
+_SMOOTHINGS, _NOISE_KEPT = 3, 1e-4  # the preconditioner alone does the work of the first few steps
 _LEAST_SHIFT = 1e-12  # relative to the norm; it keeps that preconditioner positive
 
 
@@ -75,7 +76,7 @@ def _of_dense_matrix(interior: Interior, loose: Pieces, count: int) -> tuple[np.
 
 def _by_iteration(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
     search = _Search(interior, loose)
-    start = np.random.default_rng(0).random((count, interior.size)) - 0.5
+    start = np.array([search.smoothed(x) for x in np.random.default_rng(0).random((count, interior.size)) - 0.5])
     stagnation = Stagnation(interior.solvers.stagnation_steps)
     # BLAS's threads spin between its calls, and would fight ours for the cores.
     with progress_bar(None, " steps") as advance, pool.withheld():
@@ -122,6 +123,14 @@ class _Search:
         self._negated = operator.shifted(-self._added, self.norm)
         self._inner = System(operator.shifted(shift, self.norm), self._precondition, self._loose.centred)
         self._inner_steps = 0 if isinstance(operator, Spectral) else _INNER_STEPS
+
+    def smoothed(self, noise: np.ndarray) -> np.ndarray:
+        """A first guess. Some of the noise stays, or the guesses might all be one mode."""
+        x = noise
+        for _ in range(_SMOOTHINGS):
+            x = self._precondition(self._loose.centred(x))
+            x /= np.abs(x).max()
+        return x + _NOISE_KEPT * noise
 
     def product(self, x: np.ndarray) -> np.ndarray:
         image = self._negated(x)
