@@ -96,10 +96,10 @@ def choose_plan(body: Facts, task: Task) -> Plan:
 _CONTRAST = 100
 # With more bonds than this in all, summing them is slower still.
 _MANY_BONDS = 10**9
-# Up to this many bonds a point, aggregates are about as quick as the periodic inverse at its best.
+# Up to this many bonds a point, aggregates are about as quick as the periodic inverse, or quicker.
 _NARROW = 400
-# On a convex body, one solve repays their set-up only up to this many bonds a point, by dimension.
-_NARROW_IF_CONVEX = {1: 30, 2: 100, 3: 100}
+# The periodic inverse is at its best on a compact body, and wins there from this many bonds a point, by dimension.
+_NARROW_IF_COMPACT = {1: 30, 2: 100, 3: 100}
 
 
 def _follows_bonds(body: Facts, task: Task) -> bool:
@@ -108,13 +108,11 @@ def _follows_bonds(body: Facts, task: Task) -> bool:
         return False
     if max(body.contrast, task.shift_contrast) > _CONTRAST and body.points * body.bonds <= _MANY_BONDS:
         return True
-    if body.bonds > _NARROW:
-        return False
-    if body.all_held and body.crossings <= _FEW_CROSSINGS:  # it is close to the periodic problem
-        return False
-    if task.use == "one solve" and _is_convex(body):
-        return body.bonds <= _NARROW_IF_CONVEX[body.dimension]
-    return True
+    if body.all_held and _is_compact(body):  # it is close to the periodic problem
+        return body.bonds <= _NARROW_IF_COMPACT[body.dimension]
+    if task.use == "one solve" and _is_convex(body):  # which does not repay the set-up of aggregates
+        return body.bonds <= _NARROW_IF_COMPACT[body.dimension]
+    return body.bonds <= _NARROW
 
 
 # If points lose this fraction of the matrix's norm to a shift or to held points, its diagonal dominates.
