@@ -41,6 +41,7 @@ def calls(size):
         "eigenvalue": lambda: nlspec.eigenvalue(k, 1.3, 0.2, 3),
         "eigenvalue of a number": lambda: nlspec.eigenvalue(40.0, 1.3, 0.2, 3),
         "eigenvalue with many alpha": lambda: nlspec.eigenvalue(few, alpha, 0.2, 3),
+        "eigenvalue_derivatives": lambda: nlspec.eigenvalue_derivatives(k, 1.3, 0.2, 3),
         "Kernel.eigenvalue": lambda: [kernel.eigenvalue(k, 3) for kernel in (KERNEL, *OTHER_KERNELS)],
         "peridynamic_eigenvalues": lambda: nlspec.peridynamic_eigenvalues(few, 1.3, 0.2, 3, mu=1, lam=2),
         "drummond_approximants": lambda: nlspec.drummond_approximants(1, 1, 8, 5),
