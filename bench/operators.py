@@ -1,5 +1,6 @@
 """Operators and equal time steps, against the transforms that they cannot avoid, and against rkstiff."""
 
+import ducc0
 import numpy as np
 from rkstiff.etd4 import ETD4
 from scipy import fft
@@ -34,6 +35,18 @@ def peridynamic(tiny):
     shape = shrunk(CUBE, tiny)
     P, u = nlspec.Peridynamic(KERNEL, shape, mu=1, lam=2), noise((3, *shape))
     return Side("nlspec", lambda: P(u)), Side(PAIR, lambda: transform_pair(u, 3))
+
+
+def sphere(tiny):
+    S = nlspec.Sphere(KERNEL, 15 if tiny else 511)
+    u, (rings, meridians) = noise(S.shape), S.shape
+    options = {"spin": 0, "lmax": rings - 1, "geometry": "GL", "nthreads": THREADS}
+
+    def pair():
+        coefficients = ducc0.sht.analysis_2d(map=u[None], **options)
+        return ducc0.sht.synthesis_2d(alm=coefficients, ntheta=rings, nphi=meridians, **options)
+
+    return Side("nlspec", lambda: S(u)), Side("ducc0's two transforms", pair)
 
 
 def allen_cahn(t, u):
@@ -71,6 +84,7 @@ def step(tiny, against_rkstiff=False):
 CASES = [
     Case("`L(u)`, 128³", laplacian),
     Case("`Peridynamic`, 128³", peridynamic),
+    Case("`Sphere`, lmax = 511", sphere),
     Case("an Allen–Cahn step, 128³", step),
     Case("an Allen–Cahn step, 128³", step, against_rkstiff=True),
 ]

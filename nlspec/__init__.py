@@ -17,6 +17,7 @@ from .operators.diagonal import Diagonal
 from .operators.laplacian import Laplacian
 from .operators.multiplier import Multiplier
 from .operators.peridynamic import Peridynamic
+from .operators.sphere import Sphere
 from .operators.vector import Curl, Divergence, Gradient
 from .special.approximants import drummond_approximants
 from .spectra.lattice import spectrum
@@ -46,6 +47,7 @@ __all__ = [
     "Peridynamic",
     "Radial",
     "Shell",
+    "Sphere",
     "Tempered",
     "distributed",
     "drummond_approximants",

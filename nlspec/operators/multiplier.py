@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -15,19 +14,20 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
 from .basis import Diagonalizable, Eigensystem, GridBasis
+from .combinations import Combinable
 from .fields import as_complex, as_field, layout_of
 from .geometry import OnGrid
 from .grid import Boundary, Grid, Shape
 from .sampling import from_wavevector_function, mapped
 from .singular import require_solvable
-from .symbol import GridSymbol, combined, constant, power
+from .symbol import GridSymbol
 from .transform import Transform, scale
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class Multiplier(OnGrid, Diagonalizable):
+class Multiplier(OnGrid, Combinable["Multiplier"], Diagonalizable):
     """The operator that multiplies the wave exp(i k·x) by symbol(k), applied by fast transforms.
 
     Fields are real or complex arrays whose last axes are `shape`. Leading axes are batches, single precision is
@@ -66,8 +66,6 @@ class Multiplier(OnGrid, Diagonalizable):
     >>> np.allclose(((1 - D @ D) ** -0.5)(np.sin(x)), np.sin(x) / np.sqrt(2))
     True
     """
-
-    __array_ufunc__ = None  # NumPy's numbers then defer to the methods below
 
     @ignoring_float_errors
     def __init__(
@@ -213,11 +211,8 @@ class Multiplier(OnGrid, Diagonalizable):
         >>> np.allclose(advection.propagate(np.sin(x), 0.3), np.sin(x - 0.3))
         True
         """
-        field, t = self._field("u", u), checks.finite("t", t)
-        growth = np.exp(t * self._symbol.values)
-        if not np.abs(growth).max() <= np.finfo(field.dtype).max:
-            raise ValueError(f"t must keep exp(t A) within the range of {field.dtype}, got {t}")
-        return self._multiply(field, self._symbol.expand(growth, layout_of(field)))
+        field = self._field("u", u)
+        return self._multiply(field, self._symbol.expand(self._symbol.exponential(t, field.dtype), layout_of(field)))
 
     @ignoring_float_errors
     def energy(self, u: ArrayLike) -> np.ndarray:
@@ -312,71 +307,11 @@ class Multiplier(OnGrid, Diagonalizable):
         """The class of a sum or product of this operator and `other`."""
         return Multiplier
 
-    @ignoring_float_errors
-    def _combine(self, sign: str, other: object, reflected: bool = False) -> Multiplier:
-        """`self sign other`, or `other sign self` if reflected."""
-        if isinstance(other, np.ndarray) and not other.ndim:
-            other = other.item()
-        if isinstance(other, Multiplier) and sign != "*":
-            operand = other._symbol
-        elif isinstance(other, numbers.Complex) and sign != "@":
-            operand = constant(self._grid, other)
-        elif isinstance(other, np.ndarray) and sign != "@":
-            raise TypeError(
-                f"a {type(self).__name__} combines only with numbers and multipliers, got {checks.shown(other)}, and a "
-                "coefficient that varies in space is neither. In evolve, put it in the nonlinear term, as in "
-                "lambda t, u: -c * u. To solve (L - c) u = f, use a Body's solve(f, shift=c). To apply L, write L(u)"
-            )
-        else:
-            return NotImplemented
-        left, right = (operand, self._symbol) if reflected else (self._symbol, operand)
-        divides_by_operator = sign == "/" and (reflected or isinstance(other, Multiplier))
-        result_type = Multiplier if divides_by_operator else self._polynomial_type(other)
-        return from_symbol(combined(left, sign, right), result_type)
+    def _symbol_of_peer(self, other: object) -> GridSymbol | None:
+        return other._symbol if isinstance(other, Multiplier) else None
 
-    def __add__(self, other: Multiplier | complex) -> Multiplier:
-        """The sum. A number stands for that multiple of the identity."""
-        return self._combine("+", other)
-
-    def __sub__(self, other: Multiplier | complex) -> Multiplier:
-        """The difference. A number stands for that multiple of the identity."""
-        return self._combine("-", other)
-
-    def __rsub__(self, other: complex) -> Multiplier:
-        """A multiple of the identity minus the operator."""
-        return self._combine("-", other, reflected=True)
-
-    def __mul__(self, other: complex) -> Multiplier:
-        """The operator times a number. Two operators are composed with `@`."""
-        return self._combine("*", other, reflected=True)
-
-    def __matmul__(self, other: Multiplier) -> Multiplier:
-        """The composition: (A @ B)(u) is A(B(u))."""
-        if isinstance(other, np.ndarray):
-            raise TypeError("@ composes two operators; apply one to a field with L(u)")
-        return self._combine("@", other)
-
-    def __truediv__(self, other: Multiplier | complex) -> Multiplier:
-        """The quotient by a number, or by an operator that has no singular mode."""
-        return self._combine("/", other)
-
-    def __rtruediv__(self, other: complex) -> Multiplier:
-        """A multiple of the inverse. For an operator with singular modes, see `solve` and `map`."""
-        return self._combine("/", other, reflected=True)
-
-    def __neg__(self) -> Multiplier:
-        """The operator times -1."""
-        return self * -1
-
-    @ignoring_float_errors
-    def __pow__(self, exponent: float) -> Multiplier:
-        """The principal power. If real fields stay real, a fractional one needs that no eigenvalue is negative."""
-        exponent = checks.finite("exponent", exponent)
-        result_type = self._polynomial_type(self) if exponent >= 0 and exponent % 1 == 0 else Multiplier
-        return from_symbol(power(self._symbol, exponent), result_type)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
+    def _result(self, symbol: GridSymbol, other: object, is_polynomial: bool) -> Multiplier:
+        return from_symbol(symbol, self._polynomial_type(other) if is_polynomial else Multiplier)
 
 
 def from_symbol(symbol: GridSymbol, kind: type[Multiplier] = Multiplier) -> Multiplier:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frontend import memory
+from ..frontend import checks, memory
 from ..spectra.lattice import blocks
 from .grid import Grid, Indices, Layout
 from .singular import first_mode, zero_to_rounding
@@ -68,6 +68,14 @@ class GridSymbol:
         pairs = zip(self.grid.opposite(indices), indices, strict=True)
         stored = self.values[tuple(np.where(is_missing, opposite, own) for opposite, own in pairs)]
         return np.where(is_missing, stored.conj(), stored) if np.iscomplexobj(stored) else stored
+
+    def exponential(self, t: float, dtype: np.dtype) -> np.ndarray:
+        """exp(t · values), for a field of that type."""
+        t = checks.finite("t", t)
+        growth = np.exp(t * self.values)
+        if not np.abs(growth).max() <= np.finfo(dtype).max:
+            raise ValueError(f"t must keep exp(t A) within the range of {dtype}, got {t}")
+        return growth
 
     @functools.cached_property
     def singular(self) -> np.ndarray:

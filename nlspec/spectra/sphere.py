@@ -79,17 +79,17 @@ def _root_of_share(alpha: float, delta: float) -> tuple[float, float]:
         return float(root), float(root - decimal.Decimal(float(root)))
 
 
-def _by_recurrence(kernel: Algebraic | Shell | Local, lmax: int) -> np.ndarray:
+def _by_recurrence(kernel: Algebraic | Shell | Local, lmax: int, radius: float) -> np.ndarray:
     out = np.zeros(lmax + 1)
     if isinstance(kernel, Shell):
-        if kernel.delta <= _DIAMETER:
-            _shell_spectrum(kernel.delta, out)
+        if kernel.delta / radius <= _DIAMETER:
+            _shell_spectrum(kernel.delta / radius, out)
     elif isinstance(kernel, Local) or checked_is_local(kernel.alpha, kernel.delta, 2):
         _shell_spectrum(0.0, out)
-    elif kernel.delta <= _DIAMETER:
-        _algebraic_spectrum(kernel.alpha, kernel.delta, 1.0, 0.0, out)
+    elif kernel.delta / radius <= _DIAMETER:
+        _algebraic_spectrum(kernel.alpha, kernel.delta / radius, 1.0, 0.0, out)
     else:
-        _algebraic_spectrum(kernel.alpha, _DIAMETER, *_root_of_share(kernel.alpha, kernel.delta), out)
+        _algebraic_spectrum(kernel.alpha, _DIAMETER, *_root_of_share(kernel.alpha, kernel.delta / radius), out)
     return out
 
 
@@ -105,13 +105,13 @@ def _step_shells(degree: float, chords: np.ndarray, weights: np.ndarray, state: 
         terms[i] = weights[i] * rounded(shell)
 
 
-def _by_quadrature(kernel: Kernel, lmax: int) -> np.ndarray:
+def _by_quadrature(kernel: Kernel, lmax: int, radius: float) -> np.ndarray:
     # P_l oscillates evenly in the angle, not in the chord.
     angles = np.linspace(0, math.pi, math.ceil(lmax * math.pi / _PANEL_PHASE) + 2)
-    chords, weights = radial_rule(kernel, 2, _DIAMETER * np.sin(angles / 2))
+    chords, weights = radial_rule(kernel, 2, _DIAMETER * radius * np.sin(angles / 2))
     state, terms, out = tuple(np.zeros((4, len(chords)))), np.empty(len(chords)), np.zeros(lmax + 1)
     with np.errstate(all="ignore"):
-        weights = weights / second_moment(2)
+        chords, weights = chords / radius, weights / second_moment(2)
         for degree in range(lmax):
             _step_shells(float(degree), chords, weights, state, terms)
             out[degree + 1] = terms.sum()
@@ -160,6 +160,11 @@ def sphere_spectrum(kernel: Kernel, lmax: int) -> np.ndarray:
     >>> nlspec.sphere_spectrum(nlspec.Gaussian(0.1), 3).round(4).tolist()
     [0.0, -2.0, -5.94, -11.703]
     """
+    return spectrum_at_radius(kernel, lmax, 1.0)
+
+
+def spectrum_at_radius(kernel: Kernel, lmax: int, radius: float) -> np.ndarray:
+    """The spectrum on any sphere. In the units of the radius, the chords are those of the unit sphere."""
     terms = terms_of(kernel)
     if all(isinstance(term, Algebraic | Shell | Local) for _, term in terms):
         lmax = checks.whole("lmax", lmax, 0, _RECURRENCE_LIMIT)
@@ -167,9 +172,10 @@ def sphere_spectrum(kernel: Kernel, lmax: int) -> np.ndarray:
         lmax = checks.whole("lmax, for a kernel that needs quadrature,", lmax, 0, _QUADRATURE_LIMIT)
     total = np.zeros(lmax + 1)
     for coefficient, term in terms:
-        values = (
-            _by_recurrence(term, lmax) if isinstance(term, Algebraic | Shell | Local) else _by_quadrature(term, lmax)
-        )
+        if isinstance(term, Algebraic | Shell | Local):
+            values = _by_recurrence(term, lmax, radius)
+        else:
+            values = _by_quadrature(term, lmax, radius)
         with np.errstate(all="ignore"):
-            total += np.multiply(values, coefficient, out=values)
+            total += np.multiply(values, coefficient / radius**2, out=values)
     return total
