@@ -17,7 +17,7 @@ from ..algebraic.scalar import EIGENVALUE
 from ..compiler import lanes
 from ..compiler.addresses import call_at
 from ..compiler.jit import compiled, read_only
-from ..compiler.lanes import fused, minimum, select
+from ..compiler.lanes import fused, select
 from ..compiler.stack import scratch
 from ..compiler.values import WIDTH
 from ..special.compensated import rounded, wide
@@ -26,7 +26,8 @@ _POINTS = 2 * WIDTH  # of a panel; they interpolate a wave of `_PANEL_PHASE` rad
 _PANEL_PHASE = 16
 # The shells' function falls as 1/(x t)², and interpolation errs relative to a panel's largest value.
 _FIRST_EDGES = 0, 4, 8
-_BATCH = 512  # shells that are evaluated at once
+_BATCH = 2**17  # shells that are evaluated at once, which stay in the processor's cache
+_MOST_SHARED_NODES = 1000  # a longer rule serves more blocks than the cache of shells holds
 _PARTS = 2 * WIDTH  # of a sum in lanes of pairs
 
 
@@ -84,26 +85,38 @@ def shortened(nodes: np.ndarray, weights: np.ndarray, reach: float) -> tuple[np.
 
 
 @compiled
-def _sum_shells(
-    x: np.ndarray,
-    out: np.ndarray,
-    nodes: np.ndarray,
-    weights: np.ndarray,
-    offset: float,
-    factors: np.ndarray,
-    shell_loop: int,
-    table: tuple,
-) -> None:
-    """out = Σ weight · (offset + factor · S), where S is the eigenvalue of the shell of radius x at the node."""
-    shells, parts = scratch(_BATCH, np.float64), scratch(_PARTS, np.float64)
+def _fill_shells(x: np.ndarray, nodes: np.ndarray, out: np.ndarray, shell_loop: int, table: tuple) -> None:
     for i in range(len(x)):
+        call_at(shell_loop, (0, len(nodes), nodes, out[i * len(nodes) :], x[i], *table))
+
+
+def _shells(x: np.ndarray, nodes: np.ndarray, d: int) -> np.ndarray:
+    """For each x in turn, the eigenvalues of the shell of that radius at the nodes. So x t is never rounded."""
+    out = np.empty(len(x) * len(nodes))
+    arguments = tuned.loop_arguments(EIGENVALUE, SHELL, float(x.max()), d, 1.0)
+    assert arguments is not None
+    shell_loop = tuned.tuned_loop.address(0, 0, read_only(nodes), out, *arguments)
+    _fill_shells(read_only(x), read_only(nodes), out, shell_loop, arguments[1:])
+    return out
+
+
+@functools.lru_cache(maxsize=32)
+def _shared_shells(x: bytes, nodes: bytes, d: int) -> np.ndarray:
+    """Short rules have the same nodes for every kernel, so a fit finds their shells only once."""
+    return _shells(np.frombuffer(x), np.frombuffer(nodes), d)
+
+
+@compiled
+def _weighted_sums(
+    shells: np.ndarray, weights: np.ndarray, offset: float, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """Σ weight · (offset + factor · S) for each row of shells and its factor."""
+    count, parts = len(weights), scratch(_PARTS, np.float64)
+    for i in range(len(out)):
         total = wide(0.0, 0.0)
-        for first in range(0, len(nodes), _BATCH):
-            count = minimum(_BATCH, len(nodes) - first)
-            call_at(shell_loop, (0, count, nodes[first:], shells, x[i], *table))  # with x as δ, x t is never rounded
-            for j in range(0, count, WIDTH):
-                value = fused(factors[i], lanes.load(shells, j, count), offset)
-                total = total + lanes.load(weights, first + j, first + count) * value
+        for j in range(0, count, WIDTH):
+            value = fused(factors[i], lanes.load(shells, i * count + j, (i + 1) * count), offset)
+            total = total + lanes.load(weights, j, count) * value
         lanes.store(parts, 0, WIDTH, total.hi)
         lanes.store(parts, WIDTH, _PARTS, total.lo)
         result = wide(0.0, 0.0)
@@ -118,11 +131,16 @@ def shell_averages(x: np.ndarray, nodes: np.ndarray, weights: np.ndarray, d: int
     With S that of the shell of radius x at the wavenumber t, λ/(-k²) = -Σ w S/t², and g = Σ w (1 + x² S/(2d)).
     """
     x, out = np.abs(x), np.empty(len(x))
-    arguments = tuned.loop_arguments(EIGENVALUE, SHELL, float(x.max()), d, 1.0)
-    assert arguments is not None
-    shell_loop = tuned.tuned_loop.address(0, 0, read_only(nodes), out, *arguments)
     if is_gradient:
-        _sum_shells(x, out, nodes, weights, 1.0, x * x / (2 * d), shell_loop, arguments[1:])
+        offset, factors = 1.0, x * x / (2 * d)
     else:
-        _sum_shells(x, out, nodes, weights / np.square(nodes), 0.0, np.full(len(x), -1.0), shell_loop, arguments[1:])
+        offset, factors, weights = 0.0, np.full(len(x), -1.0), weights / np.square(nodes)
+    step = max(1, _BATCH // len(nodes))
+    for first in range(0, len(x), step):
+        rows = slice(first, first + step)
+        if len(nodes) <= _MOST_SHARED_NODES:
+            shells = _shared_shells(x[rows].tobytes(), nodes.tobytes(), d)
+        else:
+            shells = _shells(x[rows], nodes, d)
+        _weighted_sums(shells, weights, offset, factors[rows], out[rows])
     return out
