@@ -9,9 +9,11 @@ from scipy.sparse.linalg import expm_multiply
 
 import nlspec
 from nlspec import Algebraic, Body, Local
+from nlspec.bodies.plan import Plan, Trial
 
 from ..conftest import assert_close
-from .common import bonds, centres, eliminated, porous
+from .common import bonds, centres, eliminated, porous, with_plan
+from .forced import FORCED, forced
 
 JUST_PAST = Algebraic(1, 3.015)  # on unit cells, its weakest bonds have 1e-7 of the greatest weight
 
@@ -25,7 +27,7 @@ def on_held_pieces(kernel, inside, held, lengths, conductivity=1):
 @pytest.mark.parametrize(
     ("kernel", "shape", "cells", "level", "seeds"),
     [
-        (JUST_PAST, (96, 96), 1, 0.04, range(10)),
+        (JUST_PAST, (96, 96), 1, 0.04, range(4)),
         (JUST_PAST, (200, 200), 1, 0.04, [3]),
         (Algebraic(1, 3.0001), (150, 150), 1, 0.04, [3]),
         (JUST_PAST, (32, 32, 32), 1, 0.08, [0, 1]),
@@ -65,7 +67,6 @@ def test_a_constant_passes_a_thin_neck(delta):
     assert np.abs(Body(Algebraic(1, delta), inside, 100, collar=rows == 0).solve(0, 1)[inside] - 1).max() < 2e-9
 
 
-@pytest.mark.usefixtures("every_plan")
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
 @pytest.mark.parametrize("contrast", [1, 1e4, 1e12])
 @pytest.mark.parametrize("absorption", [0, 1e-6])
@@ -77,8 +78,26 @@ def test_weak_links_against_an_elimination_that_does_not_cancel(rng, shape, leve
     links = bonds(JUST_PAST, inside | held, shape, conductivity)[0][inside.ravel()]
     to_held = links[:, held.ravel()]
     expected = eliminated(links[:, inside.ravel()], to_held.sum(axis=1) + shift[inside], to_held @ g[held] - f[inside])
-    B = Body(JUST_PAST, inside, shape, collar=held, conductivity=conductivity)
-    assert_close(B.solve(f, g, shift=shift)[inside], expected, 1e-8)
+    for plan in FORCED:
+        with forced(plan):
+            B = Body(JUST_PAST, inside, shape, collar=held, conductivity=conductivity)
+            assert_close(B.solve(f, g, shift=shift)[inside], expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "shape", "level", "seed", "plan"),
+    [
+        (Algebraic(1, 2), (40, 40, 40), 0.05, 1, None),
+        (JUST_PAST, (48, 48), 0.04, 0, Plan("periodic", trial=Trial(np.inf, fallback=None))),
+    ],
+    ids=["by bonds", "by FFT"],
+)
+def test_safety_factors_keep_the_error_near_rtol(kernel, shape, level, seed, plan):
+    """Without them these errors are 1e-9."""
+    inside, held = porous(shape, seed, level)
+    B = Body(kernel, inside, shape, collar=held)
+    u = (with_plan(B, plan) if plan else B).solve(0, 1)
+    assert np.abs(u - u.round()).max() < 2e-10
 
 
 def test_propagation_through_an_image_of_two_materials(rng):

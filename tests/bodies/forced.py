@@ -1,3 +1,7 @@
+"""Gives small bodies the plans of wide kernels and of large bodies."""
+
+import contextlib
+
 import pytest
 
 from nlspec.bodies.plan import Plan, plan_by_bonds, plan_by_fft
@@ -25,10 +29,10 @@ FORCED = {
 }
 
 
-@pytest.fixture(scope="module", params=FORCED)
-def every_plan(request):
-    """Gives small bodies the plans of wide kernels and of large bodies."""
+@contextlib.contextmanager
+def forced(plan):
+    """It applies to the bodies that are made within it."""
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in FORCED[request.param].items():
+        for name, value in FORCED[plan].items():
             patch.setattr(f"nlspec.bodies.{name}", value)
         yield
