@@ -33,10 +33,13 @@ def propagated(interior: Interior, start: np.ndarray, held: np.ndarray, t: float
     if t * interior.sign < 0 and (fastest := -interior.solvers.bounds[0]):
         cause = "its negative factor makes it diffuse backwards, which" if t > 0 else "diffusing backwards"
         _require_short(t, _BACKWARD_GROWTH / fastest, f"{cause} amplifies rounding")
+    has_source = held[interior.domain.read].any()
+    if not (has_source or start.any()):  # however fast a mode would grow
+        return start
     direction = 1 if t > 0 else -1
     added = direction * interior.added
     # A decay that all points share is exact as a factor, so that a result which has died away keeps its digits.
-    decay = 0.0 if held[interior.domain.read].any() else min(float(np.max(added)), 0.0)
+    decay = 0.0 if has_source else min(float(np.max(added)), 0.0)
     forward = interior.with_terms(direction * interior.sign, added - decay)
     return _forwards(forward, start, held, t) * math.exp(abs(t) * decay)
 
@@ -56,7 +59,7 @@ def _forwards(interior: Interior, start: np.ndarray, held: np.ndarray, t: float)
     x = conserving.centred(start)
     longest_step = 1 / max(top / _STEP_GROWTH, (top - bottom) / _STIFF)
     if interior.sign < 0 or (time * (top - bottom) <= _STIFF and time <= _MOST_STEPS * longest_step):
-        _require_short(t, _MOST_STEPS * longest_step, "what is added to it varies so much")
+        _require_short(t, _MOST_STEPS * longest_step, "what is added to it is so large")
         steps = max(math.ceil(time / longest_step), 1)
         return start - x + _by_products(interior, conserving, x, held, time, steps)
     if time * top > _STEP_GROWTH:  # the bound may be far above the true rate of growth

@@ -39,6 +39,10 @@ def test_a_uniform_decay_keeps_its_digits(rng):
     assert B.integrate((B - 100).propagate(u, 2)) == pytest.approx(np.exp(-200) * B.integrate(u), rel=1e-13, abs=0)
 
 
+def test_nothing_grows_from_nothing():
+    assert not (Body(Local(), LINE, 10) + 1).propagate(np.zeros(10), 1e6).any()
+
+
 def test_a_negative_factor_runs_diffusion_backwards_for_a_short_time(rng):
     A, u = np.arange(10) - Body(Local(), LINE, 10), rng.random(10)
     for t in 2.2, -5:
@@ -89,6 +93,7 @@ def test_a_field_is_copied_aligned_and_read_only_inside(rng):
         (lambda B: (B - B.modes(2)[0][1]).solve(np.arange(10)), SingularError, "change shift"),
         (lambda B: (B + 1).propagate(LINE, 1e3), ValueError, "overflowed"),
         (lambda B: (B + 1).propagate(LINE, 1e6), ValueError, "overflowed"),
+        (lambda B: (B - 1e6).propagate(LINE, -1), ValueError, "t must be at least -0.02 .* added to it is so large"),
         (lambda B: B.energy(np.where(LINE, np.nan, 0)), ValueError, "u must be finite"),
         (lambda B: B.energy(np.arange(10) * 1e200), ValueError, "overflowed"),
     ],

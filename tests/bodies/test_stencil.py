@@ -44,6 +44,11 @@ def test_a_weight_is_its_hat_s_share(i, j):
     assert weights[i, j] == pytest.approx(4 * share / (i * i + j * j), rel=3e-3)
 
 
+@pytest.mark.parametrize(("kernel", "reach"), [(nlspec.Gaussian(1), 8), (nlspec.Exponential(1), 35)], ids=repr)
+def test_a_tail_reaches_as_far_as_the_manual_says(kernel, reach):
+    assert build_stencil(kernel, (1000,), (100,)).reach[0] / 10 == pytest.approx(reach, rel=0.1)
+
+
 def test_no_axis_is_favoured():
     weights = build_stencil(nlspec.Shell(2.6), (8,) * 3, (8,) * 3).weights
     assert_close(weights.transpose(1, 0, 2), weights, 1e-13)
