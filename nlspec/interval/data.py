@@ -1,59 +1,39 @@
 """Turns the user's numbers and functions into series, or says where that cannot be done."""
 
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..frontend import checks
+from ..frontend import checks, functions
 from ..frontend.imports import imported
-from .series import DEGREE, TINY, Frame, Series, Sides, bisect, gauss, interpolate, leniency, misfits, polynomials
+from .budget import MARGIN, Budget
+from .fitting import Fitted, bisect, interpolate, last_terms, misfits
+from .frame import Frame
+from .series import NODES, TINY, WALLS, Series, Sides, polynomials
 
-Data: TypeAlias = complex | Callable[..., Any]
+Function: TypeAlias = Callable[..., Any]
+Data: TypeAlias = complex | Function
 
 _PROBES = 2048  # evenly spaced samples, which find a feature that lies between a wide piece's nodes
-_MOST_OPEN = 4096
-_FINEST, _COARSEST = 4e-15, 3e-11  # the relative error allowed on the whole interval, and on narrow pieces
-_LEAST = 2.0**-60  # of the length; bisection goes this far, to name the very double at which data jump
-_STEEPEST = 1e3
+_PROBE_OFFSET = 0.382  # of their spacing; it keeps them off round numbers, where data may be singular
+_MOST_FAILING = 4096  # when more pieces than this fail at once, the cause is noise and not a few kinks
+_LEAST_WIDTH = 2.0**-60  # of the length; bisection goes this far, to name the very double at which data jump
 _CROWDED = 2048  # on a piece with fewer doubles than this, rounded nodes may coincide
-
-
-def _sample(name: str, function: Callable[..., Any], x: np.ndarray, frame: Frame) -> np.ndarray:
-    points = x.ravel()
-    try:
-        values = function(points.copy())
-    except Exception:  # it may take only one float; any other fault is raised again below
-        values = None
-    if np.shape(values) != points.shape:
-        values = [_sample_one(name, function, point) for point in points.tolist()]
-    masked, values = np.ma.getmaskarray(values), np.asarray(values)
-    if values.dtype == object and all(isinstance(value, numbers.Complex) for value in values.flat):  # mpmath's
-        values = values.astype(complex)
-        values = values if values.imag.any() else values.real
-    values = checks.number_array(f"the values of {name}", values)
-    if values.shape != points.shape:
-        raise ValueError(f"{name} must return one number for each x, got the shape {values.shape[1:]}")
-    values = np.where(masked, np.nan, values.astype(complex if values.dtype.kind == "c" else float))
-    if len(bad := np.flatnonzero(~np.isfinite(values))):
-        point, cure = points[bad[0]], ""
-        if not frame.a <= point <= frame.b:
-            cure = f"; it is read as far as the kernel reaches, so extend it, as in lambda x: np.nan_to_num({name}(x))"
-        raise ValueError(f"{name} must be finite, got {values[bad[0]]} at x = {point}{cure}")
-    return values.reshape(x.shape)
-
-
-def _sample_one(name: str, function: Callable[..., Any], x: float) -> object:
-    try:
-        return function(x)
-    except (ArithmeticError, ValueError) as error:
-        raise ValueError(f"{name} must be defined at x = {x}, but it raised {error!r}") from error
+_CROWDED_ERROR = 64  # so such a piece may be off by as much as a unit slope changes over this many doubles
+_PLATEAU = 10  # last terms that have fallen by less than this over six orders are noise
+_MOST_RANGE = 1e3  # one series holds values that differ by this factor, each to its own digits
+_LEAST_STEEP = 1e-6  # a narrower piece with a larger range holds a jump or a root, and halving will not help
+_NEGLIGIBLE = 1e-13  # bounded data this close to a corner, in lengths, have no effect
+_HELD_MARGIN = 1e-9  # held values next to a wall act everywhere, so their bound grows only within this distance
+_COLLAR_RATIO = 4.0  # between the distances from the wall at which the first pieces outside end
 
 
 def number(name: str, value: object) -> complex:
-    single = isinstance(value, np.ndarray) and not (value.ndim or np.ma.is_masked(value))
-    if not (single or isinstance(value, numbers.Number | np.bool_)):
+    is_scalar_array = isinstance(value, np.ndarray) and not (value.ndim or np.ma.is_masked(value))
+    if not (is_scalar_array or isinstance(value, numbers.Number | np.bool_)):
         raise TypeError(f"{name} must be a number or a function of x, got {checks.shown(value)}")
     result = checks.number_array(name, value).item() + 0.0
     if not np.isfinite(result):
@@ -61,87 +41,206 @@ def number(name: str, value: object) -> complex:
     return result
 
 
-def inside(name: str, data: Data, frame: Frame, floor: float = np.inf, contrast: float = 1.0) -> Series:
-    """Errors count against the largest value over `contrast`, or `floor` if less; or the local value, if greater."""
+def inside(name: str, data: Data, frame: Frame, budget: Budget, floor: float = np.inf, contrast: float = 1.0) -> Series:
+    """The data between the walls.
+
+    Errors count against the largest value over `contrast`, or `floor` if that is less, or the local value if greater.
+    """
     if not callable(data):
         return Series.constant(number(name, data))
-    return _resolve(name, data, frame, np.array([frame.a, frame.b]), floor, contrast)
+    return _Fitter(name, data, frame, budget, frame.walls, floor, contrast).series()
 
 
-def outside(name: str, data: Data, frame: Frame, reach: float) -> Sides:
+def outside(name: str, data: Data, frame: Frame, budget: Budget, reach: float) -> Sides:
     """The data within `reach` of the left wall and of the right one."""
-    if not (callable(data) and reach):
-        walls = np.array([frame.a, frame.b])
-        values = _sample(name, data, walls, frame) if callable(data) else np.full(2, number(name, data))
-        width = max(reach, 1)
-        left, right = (Series.constant(value).terms for value in values)
-        return Series(np.array([-width, 0]), left), Series(np.array([1, 1 + width]), right)
-    width = max(reach * frame.length, 2 * _CROWDED * np.spacing(max(abs(frame.a), abs(frame.b))))
+    if not callable(data):
+        return constant_sides(number(name, data), number(name, data), reach)
+    if not reach:
+        left, right = (_limit_from_outside(name, data, frame, side) for side in (0, 1))
+        return constant_sides(left, right, reach)
+    least_depth = 2 * _CROWDED * np.spacing(np.abs(frame.walls).max())
     # Pieces lengthen with the distance, so that large values far away do not round the near ones.
-    steps = frame.length * 4.0 ** np.arange(np.log2(reach) // 2)
-    steps = np.concatenate([[0], steps, [width]])
-    return _resolve(name, data, frame, frame.a - steps[::-1]), _resolve(name, data, frame, frame.b + steps)
+    steps = _COLLAR_RATIO ** np.arange(math.log(reach / 2, _COLLAR_RATIO))
+    depths = np.concatenate([[0], steps * frame.length, [max(reach * frame.length, least_depth)]])
+    return (
+        _Fitter(name, data, frame, budget, frame.a - depths[::-1]).series(),
+        _Fitter(name, data, frame, budget, frame.b + depths).series(),
+    )
 
 
-def _resolve(
-    name: str, function: Any, frame: Frame, edges: np.ndarray, floor: float = np.inf, contrast: float = 1.0
-) -> Series:
-    """A series between the first and last of these x, which are the walls or lie to one side of the interval."""
-    held, scipy = edges[0] != frame.a, imported("scipy.interpolate")
-    knots = function.x if isinstance(function, scipy.BPoly | scipy.PPoly) else []
-    ends = np.union1d(np.append(frame.declared, edges[[0, -1]]), knots)
-    ends = ends[(ends >= edges[0]) & (ends <= edges[-1])]
-    probes = edges[0] + (edges[-1] - edges[0]) * (np.arange(_PROBES) + 0.382) / _PROBES
-    probes = probes[~np.isin(probes, ends)]
-    probed, nodes = _sample(name, function, probes, frame), gauss(DEGREE + 1)[0]
-    largest = np.abs(probed[np.abs(frame.to_unit(probes) - 0.5) < 1.5]).max(initial=0)
-    scale = max(min(largest / contrast, floor), TINY)
+def constant_sides(left: complex, right: complex, reach: float) -> Sides:
+    depth = max(reach, 1)
+    return Series.constant(left, np.array([-depth, 0])), Series.constant(right, np.array([1, 1 + depth]))
 
-    def fit(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        width, spacing = high - low, np.spacing(np.maximum(np.abs(low), np.abs(high))).clip(min=_LEAST * frame.length)
+
+def _limit_from_outside(name: str, function: Function, frame: Frame, side: int) -> complex:
+    """What the local limit holds at the left wall (side 0) or the right one. If undefined there, read the wall."""
+    wall = frame.walls[side]
+    step = max(math.ulp(wall), _LEAST_WIDTH * frame.length) * (1 if side else -1)
+    on_wall = _value_or_nan(name, function, wall)
+    near, farther = (_value_or_nan(name, function, wall + count * step) for count in (1, 16))
+    if not np.isfinite(farther - near):
+        return _sample(name, function, np.array([wall]), frame)[0]
+    if abs(near - on_wall) <= abs(farther - near):  # it is continuous, and the value on the wall is exact
+        return on_wall
+    return near - (farther - near) / 15  # extrapolated, since a step is not small far from the origin
+
+
+def _value_or_nan(name: str, function: Function, x: float) -> complex:
+    try:
+        return functions.sample(name, function, np.array([x]), may_fail_at=x)[0]
+    except LookupError:  # a table that ends at the wall
+        return math.nan
+
+
+def _sample(name: str, function: Function, x: np.ndarray, frame: Frame) -> np.ndarray:
+    values = functions.sample(name, function, x)
+    bad = ~np.isfinite(values)
+    if not bad.any():
+        return values
+    point, value = x[bad][0], values[bad][0]
+    cure = ""
+    if np.isinf(value):
+        cure = f"; cap it, as in lambda x: np.clip({name}(x), -cap, cap){_and_list(point, frame)}"
+    elif not frame.a <= point <= frame.b:
+        cure = f"; it is read as far as the kernel reaches, so extend it, as in lambda x: np.nan_to_num({name}(x))"
+    raise ValueError(f"{name} must be finite, got {value} at x = {point}{cure}")
+
+
+def _and_list(point: float, frame: Frame) -> str:
+    return "" if point in frame.declared else ", and list that x in breakpoints"
+
+
+class _Fitter:
+    """Fits a function between the first and last of `edges`, which are the walls or lie to one side of the interval.
+
+    It works in the user's x, so that a breakpoint is the very double that was listed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Function,
+        frame: Frame,
+        budget: Budget,
+        edges: np.ndarray,
+        floor: float = np.inf,
+        contrast: float = 1.0,
+    ) -> None:
+        self._name = name
+        self._function = function
+        self._frame = frame
+        self._budget = budget
+        self._edges = edges
+        self._is_held = edges[0] != frame.a
+
+        # The function may jump at the declared places, and so is never sampled on one.
+        scipy = imported("scipy.interpolate")
+        knots = function.x if isinstance(function, scipy.BPoly | scipy.PPoly) else []
+        declared = np.unique(np.concatenate([frame.declared, edges[[0, -1]], knots]))
+        self._declared = declared[(declared >= edges[0]) & (declared <= edges[-1])]
+
+        probes = edges[0] + (edges[-1] - edges[0]) * (np.arange(_PROBES) + _PROBE_OFFSET) / _PROBES
+        self._probes = probes[~np.isin(probes, self._declared)]
+        self._probed = _sample(name, function, self._probes, frame)
+        z = frame.to_unit(self._probes)
+        within_a_length = (z > WALLS[0] - 1) & (z < WALLS[1] + 1)
+        self._largest = np.abs(self._probed[within_a_length]).max(initial=0)
+        self._scale = max(min(self._largest / contrast, floor), TINY)
+
+    def series(self) -> Series:
+        edges = np.union1d(self._edges, self._declared)
+        fitted = bisect(edges, self._fit, _LEAST_WIDTH * self._frame.length, _MOST_FAILING)
+        if fitted.excess.max() > 1:
+            raise ValueError(self._complaint(fitted))
+        z = self._frame.to_unit(fitted.edges)
+        distinct = np.diff(z) > 0
+        return Series(np.append(z[:-1][distinct], z[-1]), fitted.terms[distinct])
+
+    def _fit(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        width = high - low
+        spacing = np.spacing(np.maximum(np.abs(low), np.abs(high))).clip(min=_LEAST_WIDTH * self._frame.length)
+        crowded = width < _CROWDED * spacing
+
         # The ends are sampled too, so that no jump falls between two pieces. A declared one is approached from inside.
         inset = np.minimum(spacing, width)
-        first, last = low + inset * np.isin(low, ends), high - inset * np.isin(high, ends)
-        x = (low[:, None] + width[:, None] * np.append(nodes, [0, 1])).clip(first[:, None], last[:, None])
-        values, t = _sample(name, function, x, frame), (x - low[:, None]) / width[:, None]
+        first = low + inset * np.isin(low, self._declared)
+        last = high - inset * np.isin(high, self._declared)
+        x = (low[:, None] + width[:, None] * np.append(NODES, [0, 1])).clip(first[:, None], last[:, None])
+        values = _sample(self._name, self._function, x, self._frame)
+        at_nodes, at_ends = values[:, :-2], values[:, -2:]
+
         # The series goes through the nodes as they were rounded, which keeps its digits far from the origin.
-        crowded = width < _CROWDED * spacing
-        terms, error = interpolate(np.where(crowded[:, None], nodes, t[:, :-2]), values[:, :-2])
-        at_ends = np.einsum("pqk,pk->pq", polynomials(t[:, -2:]), terms)
-        error = np.maximum(error, np.abs(at_ends - values[:, -2:]).max(axis=1))
-        error = np.maximum(error, misfits(low, high, terms, probes, probed))
+        t = (x - low[:, None]) / width[:, None]
+        terms = interpolate(at_nodes, np.where(crowded[:, None], NODES, t[:, :-2]))
+        end_errors = np.abs(np.einsum("pqk,pk->pq", polynomials(t[:, -2:]), terms) - at_ends).max(axis=1)
+        probe_errors = misfits(low, high, terms, self._probes, self._probed)
+        errors = np.max([last_terms(terms), end_errors, probe_errors], axis=0)
 
-        sizes = np.abs(values[:, :-2])
-        span = np.maximum(frame.length, np.minimum(np.abs(low - frame.a), np.abs(high - frame.a)))
-        allowed = (_FINEST * span / width).clip(_FINEST, _COARSEST)
-        allowed = np.maximum(allowed, crowded * 64 * spacing / span) * np.maximum(scale, sizes.max(axis=1))
-        # The held values next to a wall act everywhere, so those get far less leniency.
-        lenient = leniency(frame.to_unit(low), frame.to_unit(high), frame.corners)
-        lenient = np.maximum(1, lenient * (1e-7 if held else 1)) * np.where(lenient > 1e11, 1e7, 1)
-        allowed = np.minimum(allowed * lenient, np.maximum(allowed, 100 * scale))
-        # One series cannot hold values of very different sizes, each to its own digits.
-        steep = (sizes.max(axis=1) > _STEEPEST * np.maximum(sizes.min(axis=1), scale)) & (width > 1e-6 * span)
-        unbounded = crowded & (sizes.max(axis=1) > largest * np.maximum(1e3, 1e-13 * span / spacing))
-        refused = np.where(crowded, unbounded * sizes.max(axis=1) / largest, 2 * steep) if largest else 0
-        return terms, np.where(np.isfinite(error), np.maximum(error / allowed, refused), np.inf)
+        sizes = np.abs(at_nodes)
+        span = np.maximum(self._frame.length, np.minimum(np.abs(low - self._frame.a), np.abs(high - self._frame.a)))
+        tolerances = self._relative_tolerances(terms, width / span, crowded * spacing / span)
+        tolerances *= np.maximum(self._scale, sizes.max(axis=1))
+        excess = errors / self._relaxed(tolerances, low, high)
+        if self._largest:
+            too_large = self._excess_size(sizes, spacing / span)
+            too_steep = self._is_too_steep(sizes, width / span)
+            excess = np.maximum(excess, np.where(crowded, too_large, 2 * too_steep))
+        return terms, np.where(np.isfinite(errors), excess, np.inf)
 
-    x, terms, excess = bisect(np.union1d(edges, ends), fit, _LEAST * frame.length, _MOST_OPEN)
-    if excess.max() > 1:
-        raise ValueError(_complaint(name, x, excess, frame))
-    z = frame.to_unit(x)
-    wide = np.diff(z) > 0
-    return Series(np.append(z[:-1][wide], z[-1]), terms[wide])
+    def _relative_tolerances(self, terms: np.ndarray, width: np.ndarray, crowded_spacing: np.ndarray) -> np.ndarray:
+        """An error acts through its integral, so a narrower piece may have a larger one."""
+        budget = self._budget
+        tolerances = (budget.wide_data / width).clip(budget.wide_data, budget.narrow_data)
+        only_noise_is_left = _PLATEAU * last_terms(terms) > last_terms(terms[:, :-6])
+        return np.max([tolerances, only_noise_is_left * budget.data_noise, _CROWDED_ERROR * crowded_spacing], axis=0)
+
+    def _relaxed(self, tolerances: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Near a corner data may be singular, as a solution that is fed back is."""
+        relaxation = self._budget.relaxation(self._frame.to_unit(low), self._frame.to_unit(high))
+        negligible = relaxation > MARGIN / _NEGLIGIBLE
+        if self._is_held:
+            relaxation = np.maximum(1, relaxation * _HELD_MARGIN / MARGIN)
+        relaxed = np.where(negligible, np.inf, tolerances * relaxation)
+        return np.minimum(relaxed, np.maximum(tolerances, self._scale / MARGIN))
+
+    def _is_too_steep(self, sizes: np.ndarray, width: np.ndarray) -> np.ndarray:
+        least = np.maximum(sizes.min(axis=1), self._scale)
+        return (sizes.max(axis=1) > _MOST_RANGE * least) & (width > _LEAST_STEEP)
+
+    def _excess_size(self, sizes: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+        """Values over the most that is harmless where only a few doubles sample them."""
+        return sizes.max(axis=1) / (self._largest * np.maximum(_MOST_RANGE, _NEGLIGIBLE / spacing))
+
+    def _complaint(self, fitted: Fitted) -> str:
+        name = self._name
+        failing = np.flatnonzero(fitted.excess > 1)
+        if len(failing) > _MOST_FAILING:
+            rtol = self._budget.rtol_for(fitted.excess.max() * self._budget.narrow_data / self._budget.data_noise)
+            return (
+                f"{name} cannot be resolved between x = {fitted.edges[failing[0]]} and "
+                f"{fitted.edges[failing[-1] + 1]} by {_MOST_FAILING} pieces: it is noisy or too wiggly; "
+                + (f"pass rtol={rtol:g}, or " if rtol else "smooth it, or ")
+                + "compute it to double precision, which is easiest on an interval near the origin"
+            )
+        worst = fitted.excess.argmax()
+        point = _shortest_between(*fitted.edges[worst : worst + 2])
+        size = np.abs(fitted.terms[worst, 0])
+        if size > _MOST_RANGE * self._largest > 0:
+            cap = 10.0 ** math.ceil(math.log10(self._largest))
+            return (
+                f"{name} must be bounded, but it reaches {size:.1g} at x = {point}, over {_MOST_RANGE:g} times its "
+                f"size elsewhere; cap it, as in lambda x: np.clip({name}(x), {-cap:g}, {cap:g})"
+                + _and_list(point, self._frame)
+            )
+        if point in self._frame.declared:
+            return f"{name} cannot be resolved at x = {point}: it must settle to a limit on each side; smooth it there"
+        return f"{name} cannot be resolved at x = {point}: it jumps or is singular there; list that x in breakpoints"
 
 
-def _complaint(name: str, x: np.ndarray, excess: np.ndarray, frame: Frame) -> str:
-    rough, worst = np.flatnonzero(excess > 1), excess.argmax()
-    if len(rough) > _MOST_OPEN:
-        return (
-            f"{name} cannot be resolved between x = {x[rough[0]]} and {x[rough[-1] + 1]}: it is noisy or too wiggly; "
-            "smooth it, or compute it to double precision, which is easiest on an interval near the origin"
-        )
-    low, high = x[worst : worst + 2]
+def _shortest_between(low: float, high: float) -> float:
+    """The number from low to high that has the fewest digits."""
+    if low <= 0 <= high:
+        return 0.0
     roundings = (float(f"{end:.{digits}g}") for digits in range(1, 18) for end in (low, high))
-    point = 0.0 if low <= 0 <= high else next(point for point in roundings if low <= point <= high)
-    cure = "it must be bounded, and if it jumps there, list that x in breakpoints"
-    return f"{name} cannot be resolved at x = {point}: {cure}"
+    return next(point for point in roundings if low <= point <= high)

@@ -6,24 +6,159 @@ however narrow the pieces or the horizon. A piece's rise is a sum of shapes: a r
 """
 
 import functools
-import itertools
 from collections import defaultdict
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from .series import DEGREE, gauss
-from .weight import SAMPLES, Weight
+from .series import DEGREE, NODES, WEIGHTS, gauss
+from .weight import EXTRA_NODES, SAMPLES, Weight
 
 _MIRROR = (-1.0) ** np.arange(DEGREE)  # turns the rise from a piece's left end into the rise to its right end
-_FAR_NODES = DEGREE + 4
-_BATCH = 24  # segments at a time, so that their samples stay in the processor's cache
+_MIRROR_BOTH = np.outer(_MIRROR, _MIRROR)
+_DEGREE_STEP = 4  # near pairs are integrated up to multiples of this, so that they fall into few groups
+_FAR_GAP = 0.3  # of the wider piece; layers that are three apart are just farther than this
+_FAR_EXTRA_NODES = 4  # beyond the highest degree; the rule's error at that gap is then the square of the mesh's
+_BATCH_SAMPLES = 2**18  # so that a batch of segments stays in the processor's cache
+
+
+class _NearPair(NamedTuple):
+    """The integrals over two pieces, whose shapes both start from the ends that face each other.
+
+    The rows and columns are the step, the shapes of the wider piece, and those of the narrower one.
+    """
+
+    degrees: tuple[int, int]
+    integrals: np.ndarray
+
+
+_Geometry: TypeAlias = tuple[float, float, float]  # the larger width, the smaller one and the gap
+NearPairs: TypeAlias = dict[_Geometry, _NearPair]
+
+
+class Form:
+    """The integrals of the products of steps and shapes. Pairs with neither piece `inside` are left out.
+
+    left, right    the pieces of each pair that the kernel links, with left < right
+    steps          for each pair, step × step
+    mixed_left     for each pair, step × each shape of its left piece; `mixed_right` likewise
+    shapes         shape × shape, where those of piece i start at `starts[i]`
+    near_pairs     what the next form may reuse, as this one reuses those that are `known`
+    """
+
+    def __init__(
+        self, weight: Weight, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray, known: NearPairs
+    ) -> None:
+        self._weight = weight
+        self._widths = widths = np.diff(edges)
+        self._degrees = degrees
+        self.starts = np.append(0, np.cumsum(degrees))
+
+        gaps = edges[None, :-1] - edges[1:, None]
+        self.left, self.right = np.nonzero(np.triu(gaps < weight.reach, 1) & (inside[:, None] | inside))
+        self._gaps = gaps = gaps[self.left, self.right]
+        self.steps = np.zeros(len(gaps))
+        self.mixed_left = np.zeros((len(gaps), DEGREE))
+        self.mixed_right = np.zeros((len(gaps), DEGREE))
+        self.shapes = np.zeros((self.starts[-1], self.starts[-1]))
+
+        self._own = np.zeros((len(degrees), DEGREE, DEGREE))  # shape × shape on one piece
+        for i in np.flatnonzero(inside).tolist():
+            products = weight.compressed(widths[i], 2) @ _within_a_piece()
+            self._own[i] = products.reshape(DEGREE, DEGREE) / widths[i]
+
+        first, second = widths[self.left], widths[self.right]
+        far = weight.is_smooth_between(gaps, gaps + first + second) & (gaps > _FAR_GAP * np.maximum(first, second))
+        self._add_far(np.flatnonzero(far))
+        self.near_pairs = self._add_near(np.flatnonzero(~far), known)
+        for i, degree in enumerate(degrees.tolist()):
+            own, later = self._shapes_of(i), slice(self.starts[i + 1], None)
+            self.shapes[own, own] = self._own[i, :degree, :degree]
+            self.shapes[later, own] = self.shapes[own, later].T
+
+    def _shapes_of(self, piece: int) -> slice:
+        return slice(self.starts[piece], self.starts[piece + 1])
+
+    def _add_far(self, pairs: np.ndarray) -> None:
+        """ρ is smooth over these pairs, so Gauss's rule in x and in y serves."""
+        widths = self._widths
+        highest = self._degrees.max()
+        nodes, weights = gauss(highest + _FAR_EXTRA_NODES)
+        area_weights = np.outer(weights, weights)
+        from_start = _shapes(nodes, DEGREE).T
+        to_end = from_start * _MIRROR
+        # The mass that each node is linked to on its right, and on its left.
+        rightwards, leftwards = np.zeros((2, len(widths), len(nodes)))
+
+        pieces, firsts = np.unique(self.left[pairs], return_index=True)
+        for i, row in zip(pieces, np.split(pairs, firsts)[1:], strict=True):
+            js = self.right[row]
+            s = (self._gaps[row, None] + widths[js, None] * nodes)[:, None] + widths[i] * nodes[:, None]
+            links = self._weight.density(s) * area_weights * (widths[i] * widths[js, None, None])
+            at_x, at_y = links.sum(axis=2), links.sum(axis=1)
+            rightwards[i] += at_x.sum(axis=0)
+            leftwards[js] += at_y
+            self.steps[row] = at_x.sum(axis=1)
+            self.mixed_left[row] = at_x @ to_end
+            self.mixed_right[row] = at_y @ from_start
+
+            blocks = (to_end.T[: self._degrees[i]] @ links @ from_start).transpose(1, 0, 2)
+            used = np.arange(DEGREE) < self._degrees[js, None]
+            columns = (self.starts[js, None] + np.arange(DEGREE))[used]
+            self.shapes[self._shapes_of(i), columns] = blocks[:, used]
+        self._own += (to_end.T * rightwards[:, None]) @ to_end + (from_start.T * leftwards[:, None]) @ from_start
+
+    def _add_near(self, pairs: np.ndarray, known: NearPairs) -> NearPairs:
+        """A pair and its mirror image have the same integrals, and so may pairs of the last form."""
+        pieces = np.stack([self.left[pairs], self.right[pairs]], axis=1)
+        is_left_wider = self._widths[pieces[:, 0]] >= self._widths[pieces[:, 1]]
+        by_width = np.where(is_left_wider[:, None], pieces, pieces[:, ::-1])
+        geometries = list(map(tuple, np.column_stack([self._widths[by_width], self._gaps[pairs]]).tolist()))
+        near_pairs = _near_pairs(self._weight, geometries, self._degrees[by_width].tolist(), known)
+
+        for pair, (i, j), geometry, in_order in zip(pairs, pieces.tolist(), geometries, is_left_wider, strict=True):
+            (wider_degree, _), integrals = near_pairs[geometry]
+            left_start, right_start = (1, 1 + wider_degree) if in_order else (1 + wider_degree, 1)
+            p, q = self._degrees[i], self._degrees[j]
+            of_left = slice(left_start, left_start + p)
+            of_right = slice(right_start, right_start + q)
+            self.steps[pair] = integrals[0, 0]
+            self.mixed_left[pair, :p] = integrals[0, of_left] * _MIRROR[:p]
+            self.mixed_right[pair, :q] = integrals[0, of_right]
+            self._own[i, :p, :p] += integrals[of_left, of_left] * _MIRROR_BOTH[:p, :p]
+            self._own[j, :q, :q] += integrals[of_right, of_right]
+            self.shapes[self._shapes_of(i), self._shapes_of(j)] = integrals[of_left, of_right] * _MIRROR[:p, None]
+        return near_pairs
+
+
+def _near_pairs(weight: Weight, geometries: list[_Geometry], degrees: list[list[int]], known: NearPairs) -> NearPairs:
+    """The integrals for each geometry, up to at least these degrees. Those that are not `known` are found in groups."""
+    needed: dict[_Geometry, tuple[int, int]] = {}
+    for geometry, (p, q) in zip(geometries, degrees, strict=True):
+        so_far = needed.get(geometry, (p, q))
+        needed[geometry] = max(p, so_far[0]), max(q, so_far[1])
+
+    result: NearPairs = {}
+    groups = defaultdict(list)
+    for geometry, (p, q) in needed.items():
+        old = known.get(geometry)
+        if old and old.degrees[0] >= p and old.degrees[1] >= q:
+            result[geometry] = old
+        else:
+            groups[p + -p % _DEGREE_STEP, q + -q % _DEGREE_STEP].append(geometry)
+    for group_degrees, group in groups.items():
+        for geometry, integrals in zip(group, _near_integrals(weight, np.array(group), group_degrees), strict=True):
+            result[geometry] = _NearPair(group_degrees, integrals)
+    return result
 
 
 def _shapes(t: np.ndarray, degree: int) -> np.ndarray:
     """The ramp t and the bubbles P_k - P_(k-2) of [0, 1], along a new first axis. They keep their digits near t = 0."""
-    shapes, x = np.empty((degree + 1, *t.shape)), 2 * t - 1
-    shapes[0], shapes[1] = 0, -6 * t * (1 - t)
+    x = 2 * t - 1
+    shapes = np.empty((degree + 1, *t.shape))
+    shapes[0] = 0  # for the recurrence; the ramp takes its place below
+    shapes[1] = -6 * t * (1 - t)
     for k in range(3, degree + 1):
         np.multiply(x, shapes[k - 2], out=shapes[k - 1])
         shapes[k - 1] *= (2 * k - 1) / k
@@ -34,100 +169,74 @@ def _shapes(t: np.ndarray, degree: int) -> np.ndarray:
 
 @functools.cache
 def _within_a_piece() -> np.ndarray:
-    """For each s of `SAMPLES`, the integral over [0, 1 - s] of the products of the shapes' divided differences."""
-    (nodes, weights), s = gauss(DEGREE + 1), SAMPLES[:, None, None]
-    slopes = legendre.legvander(2 * ((1 - s) * nodes[:, None] + s * nodes) - 1, DEGREE - 1)
-    differences = weights @ slopes * np.append(1, 4 * np.arange(2, DEGREE + 1) - 2)
-    return (1 - s) * (differences.transpose(0, 2, 1) * weights) @ differences
+    """A row for each s of `SAMPLES`: the integrals over [0, 1 - s] of the products of the shapes' divided differences.
 
-
-class Form:
-    """The integrals of the products of steps and shapes. Pairs with neither piece `inside` are left out.
-
-    steps[i, j]      step × step, for i < j
-    mixed[i, j, k]   the step between i and j × shape k of piece i
-    shapes           shape × shape, where those of piece i start at `starts[i]`
+    A divided difference is the mean of a slope, and the slope of each shape is a multiple of a Legendre polynomial.
     """
+    s = SAMPLES[:, None, None]
+    between = (1 - s) * NODES[:, None] + s * NODES
+    slopes = legendre.legvander(2 * between - 1, DEGREE - 1) * np.append(1, 4 * np.arange(2, DEGREE + 1) - 2)
+    differences = WEIGHTS @ slopes
+    products = (1 - s) * (differences.transpose(0, 2, 1) * WEIGHTS) @ differences
+    return products.reshape(len(SAMPLES), -1)
 
-    def __init__(self, weight: Weight, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray) -> None:
-        count = len(degrees)
-        self._weight, self._widths, self._degrees = weight, np.diff(edges), degrees
-        self.starts = np.append(0, np.cumsum(degrees))
-        self.steps, self.mixed = np.zeros((count, count)), np.zeros((count, count, DEGREE))
-        self.shapes = np.zeros((self.starts[-1],) * 2)
-        self._own = np.zeros((count, DEGREE, DEGREE))
-        for i in np.flatnonzero(inside):
-            self._own[i] = np.tensordot(weight.compressed(self._widths[i], 2), _within_a_piece(), 1) / self._widths[i]
 
-        gaps = edges[None, :-1] - edges[1:, None]
-        linked = np.triu(gaps < weight.reach, 1) & (inside[:, None] | inside)
-        spans = np.searchsorted(weight.features, [gaps, gaps + self._widths + self._widths[:, None]], side="right")
-        far = linked & (spans[0] == spans[1]) & (gaps > 0.3 * np.maximum(self._widths, self._widths[:, None]))
-        self._add_far(gaps, far)
-        self._add_near(gaps, linked & ~far)
-        self.shapes += self.shapes.T
-        for start, degree, block in zip(self.starts, degrees, self._own, strict=False):
-            self.shapes[start : start + degree, start : start + degree] = block[:degree, :degree]
+def _near_integrals(weight: Weight, pairs: np.ndarray, degrees: tuple[int, int]) -> np.ndarray:
+    """The integrals over pairs with these rows of geometries.
 
-    def _add_far(self, gaps: np.ndarray, far: np.ndarray) -> None:
-        """ρ is smooth over these pairs, so Gauss's rule in x and in y serves."""
-        (nodes, weights), widths = gauss(_FAR_NODES), self._widths
-        right = _shapes(nodes, DEGREE).T
-        left, (as_left, as_right) = right * _MIRROR, np.zeros((2, len(widths), _FAR_NODES))
-        for i in np.flatnonzero(far.any(axis=1)):
-            js = np.flatnonzero(far[i])
-            s = (gaps[i, js, None] + widths[js, None] * nodes)[:, None] + widths[i] * nodes[:, None]
-            links = self._weight.density(s) * np.outer(weights, weights) * (widths[i] * widths[js, None, None])
-            rows, columns = links.sum(axis=2), links.sum(axis=1)
-            as_left[i] += rows.sum(axis=0)
-            as_right[js] += columns
-            self.steps[i, js], self.mixed[i, js], self.mixed[js, i] = rows.sum(axis=1), rows @ left, columns @ right
-            used = np.arange(DEGREE) < self._degrees[js, None]
-            blocks = (left.T[: self._degrees[i]] @ links @ right).transpose(1, 0, 2)
-            places = (self.starts[js, None] + np.arange(DEGREE))[used]
-            self.shapes[self.starts[i] : self.starts[i + 1], places] = blocks[:, used]
-        self._own += (left.T * as_left[:, None]) @ left + (right.T * as_right[:, None]) @ right
+    The outer integral is over t, the distance less the gap. It is cut wherever ρ or the overlap of the pieces changes
+    form, and the inner one is then exact.
+    """
+    longer, shorter, gaps = pairs.T
+    blocks = np.zeros((len(pairs), 1 + sum(degrees), 1 + sum(degrees)))
 
-    def _add_near(self, gaps: np.ndarray, near: np.ndarray) -> None:
-        """With s outermost, cut wherever ρ or the overlap of the pieces changes form, the inner integral is exact."""
-        weight = self._weight
-        segments: dict[tuple[int, bool], list[tuple]] = defaultdict(list)
-        for i, j in np.argwhere(near).tolist():
-            gap, (short, long) = gaps[i, j], sorted(self._widths[[i, j]])
-            start, end = 0.0 if gap else min(short, weight.features[0]), min(short + long, weight.reach - gap)
-            cuts = weight.cuts[slice(*np.searchsorted(weight.cuts, [gap + start, gap + end]))] - gap
-            cuts = sorted({start, end, *(cut for cut in (short, long, *cuts) if start < cut < end)})
-            degree = max(self._degrees[i], self._degrees[j])
-            segments[degree, False] += [(i, j, gap, *ends) for ends in itertools.pairwise(cuts)]
-            segments[degree, True] += [] if gap else [(i, j, gap, 0.0, start)]
-        for (degree, singular), rows in segments.items():
-            for first in range(0, len(rows), _BATCH):
-                left, right, gap, low, high = map(np.array, zip(*rows[first : first + _BATCH], strict=True))
-                if singular:  # the inner integral has this power of s as a factor, which makes up for ρ
-                    t, power = high[:, None] * SAMPLES, 1 if weight.jumps else 3
-                    weights = np.array([weight.compressed(end, power) for end in high]) / t**power
-                else:
-                    (nodes, weights), width = gauss(degree + 12), (high - low)[:, None]
-                    t = low[:, None] + width * nodes
-                    weights = weight.density(gap[:, None] + t) * width * weights
-                self._add_segments(left, right, t, weights, degree)
+    # Between pieces that touch, ρ is singular at t = 0. The inner integral has a power of t that makes up for it.
+    start = np.where(gaps > 0, 0.0, np.minimum(shorter, weight.features[0]))
+    touching = np.flatnonzero(gaps == 0)
+    if len(touching):
+        power = 1 if weight.has_finite_mass else 3
+        t = start[touching, None] * SAMPLES
+        weights = np.array([weight.compressed(end, power) for end in start[touching]]) / t**power
+        _add_segments(blocks, touching, pairs, degrees, t, weights)
 
-    def _add_segments(self, left: np.ndarray, right: np.ndarray, t: np.ndarray, outer: np.ndarray, degree: int) -> None:
-        """Row n is a rule for pieces left[n] and right[n], in t = s less their gap."""
-        (nodes, weights), t = gauss(degree + 1), t[..., None]
-        first, second = self._widths[left, None, None], self._widths[right, None, None]
-        overlap = np.minimum(np.minimum(t, first + second - t), np.minimum(first, second))
-        to_end = _shapes(((t - second).clip(min=0) + overlap * nodes) / first, degree)
-        from_end = _shapes(((t - first).clip(min=0) + overlap * nodes[::-1]) / second, degree)
-        parts = np.concatenate([np.ones_like(to_end[:1]), to_end, from_end]).reshape(2 * degree + 1, len(t), -1)
-        parts, signs = parts.transpose(1, 0, 2), np.concatenate([[1], _MIRROR[:degree], np.ones(degree)])
-        products = (parts * (outer[..., None] * overlap * weights).reshape(len(t), 1, -1)) @ parts.transpose(0, 2, 1)
-        for i, j, block in zip(left, right, products * np.outer(signs, signs), strict=True):
-            p, q = self._degrees[i], self._degrees[j]
-            of_i, of_j = slice(1, 1 + p), slice(1 + degree, 1 + degree + q)
-            self.steps[i, j] += block[0, 0]
-            self.mixed[i, j, :p] += block[0, of_i]
-            self.mixed[j, i, :q] += block[0, of_j]
-            self._own[i, :p, :p] += block[of_i, of_i]
-            self._own[j, :q, :q] += block[of_j, of_j]
-            self.shapes[self.starts[i] : self.starts[i + 1], self.starts[j] : self.starts[j + 1]] += block[of_i, of_j]
+    # The overlap grows up to the shorter width, stays until the longer, and then shrinks.
+    end = np.minimum(shorter + longer, weight.reach - gaps)
+    stages = np.stack([start, shorter, longer, end], axis=1).clip(start[:, None], end[:, None])
+    rows, stage = np.nonzero(np.diff(stages) > 0)
+    low, high, gap = stages[rows, stage], stages[rows, stage + 1], gaps[rows]
+    ranges, below, above = weight.segments(gap + low, gap + high)
+    low, high, gap = low[ranges], high[ranges], gap[ranges]
+    low, high = (below - gap).clip(low, high), (above - gap).clip(low, high)
+
+    nodes, weights = gauss(max(degrees) + EXTRA_NODES)
+    widths = (high - low)[:, None]
+    t = low[:, None] + widths * nodes
+    _add_segments(blocks, rows[ranges], pairs, degrees, t, weight.density(gap[:, None] + t) * widths * weights)
+    return blocks
+
+
+def _add_segments(
+    blocks: np.ndarray,
+    rows: np.ndarray,
+    pairs: np.ndarray,
+    degrees: tuple[int, int],
+    t: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Add to the block of each of `rows` its integral by one row of the outer rule, with nodes t and these weights."""
+    inner_nodes, inner_weights = gauss(max(degrees) + 1)
+    batch_size = _BATCH_SAMPLES // (t.shape[1] * len(inner_nodes) * blocks.shape[1])
+    for offset in range(0, len(rows), batch_size):
+        batch = slice(offset, offset + batch_size)
+        longer, shorter = pairs[rows[batch], :2].T[..., None, None]
+        outer = t[batch, :, None]
+        overlap = np.minimum(np.minimum(outer, longer + shorter - outer), shorter)
+        in_longer = (np.maximum(outer - shorter, 0) + overlap * inner_nodes) / longer
+        in_shorter = (np.maximum(outer - longer, 0) + overlap * inner_nodes[::-1]) / shorter
+
+        step = np.ones((1, *in_longer.shape))
+        parts = np.concatenate([step, _shapes(in_longer, degrees[0]), _shapes(in_shorter, degrees[1])])
+        parts = parts.reshape(len(parts), len(outer), -1).transpose(1, 0, 2)
+        area_weights = (weights[batch, :, None] * overlap * inner_weights).reshape(len(outer), 1, -1)
+        for row, product in zip(rows[batch], (parts * area_weights) @ parts.transpose(0, 2, 1), strict=True):
+            blocks[row] += product

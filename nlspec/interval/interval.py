@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Hermite, HermiteE, Laguerre, Legendre, Polynomial
@@ -11,13 +11,21 @@ from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
-from ..kernels.base import Kernel, checked_kernel
+from ..kernels.base import Kernel, checked_kernel, measure_of
+from ..operators.arithmetic import Affine, Arithmetic
+from ..operators.singular import SingularError, zero_to_rounding
 from . import data
-from .data import Data
-from .pointwise import Applied, on_polynomial
-from .problems import Problems
-from .series import Frame, Series, Sides
-from .space import collar
+from .applying import applied, on_polynomial
+from .budget import COARSEST_RTOL, FINEST_RTOL, MOST_RESONANCE, Budget
+from .collar import Collar, collar_of, tail_share
+from .data import Data, Function
+from .frame import Frame
+from .merging import merged_at_corners
+from .modes import slowest_modes
+from .problems import NO_SHIFT, Problems
+from .propagation import propagate
+from .series import Series
+from .solving import solve
 from .weight import Weight
 
 if TYPE_CHECKING:
@@ -25,14 +33,20 @@ if TYPE_CHECKING:
 
 _MOST_MODES = 500
 _FEWEST_DOUBLES = 2**20  # between the walls
+_TAIL_STRETCHES = 1, 2, 4, 8  # an exponential tail that is eight times as long ends near the least double
+_FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature of this size
+_HORIZON_CURE = "give the kernel a horizon, as in Fractional(s, delta) or Radial(profile, delta)"
 
 
-class Interval:
+class Interval(Arithmetic):
     """L u(x) = ∫ ρ(|y - x|) (u(y) - u(x)) dy for a < x < b, where y runs over the whole line or the interval alone.
 
     It gives reference solutions, by Galerkin's method on polynomial pieces that it refines until they are resolved.
-    Eigenvalues are within a relative 1e-11. Solutions are within 1e-10 of their largest value, farther than a hundredth
-    of the length from a wall or a breakpoint. What cannot be resolved raises a ValueError.
+    Eigenvalues are within a relative `rtol`/10. Solutions are within `rtol` of their largest value, farther than a
+    hundredth of the length from a wall or a breakpoint. What cannot be resolved raises a ValueError.
+
+    `c * I`, `I / c`, `-I`, `I + c`, `I - c` and `c - I` are intervals too, and every method then means that operator
+    by L. A factor is a real number, and what is added may also be a function of x.
 
     Data are real or complex numbers, or functions of an array or of one float. Results are instances of
     `scipy.interpolate.BPoly`, which are NaN outside [a, b], and can be the data of another call.
@@ -40,13 +54,15 @@ class Interval:
     Parameters
     ----------
     kernel : Kernel
-        Any kernel but `Shell`.
+        Any kernel without a `Shell`.
     a, b : float
         The walls, with a < b.
     insulated : bool, optional
         Whether points exchange only with others inside. By default they exchange with held values outside too.
     breakpoints : sequence of float, optional
         Where any data jump or kink, inside the interval or outside it.
+    rtol : float, optional
+        The accuracy, from 1e-10 to 0.01. A larger value is quicker, and admits rougher data.
 
     Raises
     ------
@@ -63,54 +79,79 @@ class Interval:
 
     @ignoring_float_errors
     def __init__(
-        self, kernel: Kernel, a: float, b: float, *, insulated: bool = False, breakpoints: ArrayLike = ()
+        self,
+        kernel: Kernel,
+        a: float,
+        b: float,
+        *,
+        insulated: bool = False,
+        breakpoints: ArrayLike = (),
+        rtol: float = FINEST_RTOL,
     ) -> None:
-        self._kernel, self._insulated = checked_kernel(kernel), checks.boolean("insulated", insulated)
+        self._kernel = checked_kernel(kernel)
+        self._insulated = checks.boolean("insulated", insulated)
         a = checks.finite("a", a)
         b = checks.checked_number("b", b, f"above a = {a}, by 1e-100 to 1e100", lambda b: 1e-100 <= b - a <= 1e100)
         if b - a < _FEWEST_DOUBLES * math.ulp(a):
             raise ValueError(f"b must be a million doubles or more from a = {a}, got {b}; move the interval towards 0")
         points = checks.checked_array("breakpoints", breakpoints, "finite", np.isfinite)
+        rtol = checks.checked_number(
+            "rtol", rtol, f"from {FINEST_RTOL} to {COARSEST_RTOL}", lambda rtol: FINEST_RTOL <= rtol <= COARSEST_RTOL
+        )
         self._frame = Frame(a, b, tuple(np.unique(points).tolist()))
-        self._weight = Weight(kernel, b - a)
-        self._problems = Problems(self._weight, self._frame)
+        self._budget = Budget(rtol, self._frame.corners)
+        self._problems = self._new_problems()
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel, without any factor that arithmetic has put on the operator."""
+        return self._kernel
+
+    @property
+    def a(self) -> float:
+        """The left wall."""
+        return self._frame.a
+
+    @property
+    def b(self) -> float:
+        """The right wall."""
+        return self._frame.b
+
+    def _options(self) -> dict[str, Any]:
+        """The keyword arguments that differ from their defaults."""
+        given = {"insulated": self._insulated, "breakpoints": self._frame.breakpoints, "rtol": self._budget.rtol}
+        defaults = {"insulated": False, "breakpoints": (), "rtol": FINEST_RTOL}
+        return {name: value for name, value in given.items() if value != defaults[name]}
 
     def __repr__(self) -> str:
-        frame = self._frame
-        options = ", insulated=True" * self._insulated + f", breakpoints={frame.breakpoints}" * bool(frame.breakpoints)
-        return f"Interval({self._kernel!r}, {frame.a}, {frame.b}{options})"
+        options = "".join(f", {name}={value}" for name, value in self._options().items())
+        return self._affine.describe(f"Interval({self._kernel!r}, {self.a}, {self.b}{options})")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"kernel": self._kernel, "insulated": self._insulated, **vars(self._frame)}
+        state = {"kernel": self._kernel, "a": self.a, "b": self.b, **self._options()}
+        if "_affine" in vars(self):
+            state["affine"] = self._affine
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Interval.__init__(self, **state)
+        arguments = dict(state)
+        if "affine" in arguments:
+            self._affine = arguments.pop("affine")
+        Interval.__init__(self, **arguments)
 
-    def _outside(self, name: str, held: Data) -> Sides:
-        if self._weight.endless and callable(held):
-            raise ValueError(
-                f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
-                "Algebraic(1 + 2 * s, delta) is that kernel with a horizon"
+    def _checked_term(self, term: Any) -> float | Function:
+        if callable(term):
+            return term
+        if np.ndim(term):
+            raise TypeError(
+                f"what is added to an Interval must be a number or a function of x, got {checks.shown(term)}"
             )
-        sides = data.outside(name, held, self._frame, self._weight.reach)
-        if self._weight.truncated:
-            self._weight.require_negligible_tail(name, *sides)
-        return sides
+        return checks.finite("what is added to an Interval", term)
 
-    def _collar(self, g: Data) -> Sides | None:
-        if not self._insulated:
-            return collar(self._weight, self._outside("g", g))
-        if callable(g) or data.number("g", g):
-            raise ValueError(f"g must be 0 on an insulated interval, where nothing is held, got {checks.shown(g)}")
-        return None
-
-    def _rate(self, name: str, rate: Data, **accuracy: float) -> Series:
-        """Data that are measured against L, as they are on an interval of length 1."""
-        series = data.inside(name, rate, self._frame, **accuracy)
-        terms = series.terms * self._frame.length**2
-        if not np.isfinite(terms).all():
-            raise ValueError(f"{name} times the squared length must be within the range of doubles; rescale it")
-        return Series(series.edges, terms)
+    def _with(self, affine: Affine) -> Self:
+        result = super()._with(affine)
+        result._problems = self._problems  # and with them the last mesh and matrices
+        return result
 
     @ignoring_float_errors
     def solve(self, f: Data, g: Data = 0, *, shift: Data = 0, project: bool = False) -> BPoly:
@@ -121,7 +162,7 @@ class Interval:
         f : number or callable
             The source.
         g : number or callable, optional
-            The held values, read as far outside as the kernel reaches. With `Fractional` it must be a number.
+            The held values, read as far outside as the kernel reaches. If that is everywhere, it must be a number.
         shift : number or callable, optional
             It must keep a relative 1e-4 away from every eigenvalue. At 0 on an insulated interval, f must have zero
             mean, and so does u.
@@ -136,8 +177,9 @@ class Interval:
         Raises
         ------
         ValueError
-            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow; or if the problem
-            is singular.
+            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow.
+        SingularError
+            If the problem is singular, or too nearly so. It is a ValueError too.
 
         Examples
         --------
@@ -146,11 +188,23 @@ class Interval:
         >>> print(u([0, 0.6, 2]).round(10))
         [1.  0.8 nan]
         """
-        project, stiffness = checks.boolean("project", project), self._weight.stiffness(0.1)
-        # Where the shift is small, it and f must keep their digits, however large they are elsewhere.
-        sink = self._rate("shift", shift, floor=stiffness / self._frame.length**2)
-        source = self._rate("f", f, contrast=(stiffness + sink.sizes.max()) / (stiffness + sink.sizes.min()))
-        return self._frame.bpoly(self._problems.solve(source, self._collar(g), sink, project))
+        project = checks.boolean("project", project)
+        factor = self._affine.factor
+        problems, collar = self._problems_and_collar(g)
+        if not factor:
+            return self._frame.bpoly(self._quotient(f, shift))
+        total_shift = self._shift(shift)
+        # Where the shift is small, f must keep its digits, however large it is elsewhere.
+        stiffness = problems.weight.stiffness(_FEATURE)
+        contrast = (stiffness + total_shift.size) / (stiffness + total_shift.sizes.min())
+        source = data.inside("f", f, self._frame, self._budget, contrast=contrast)
+        is_floating = self._insulated and not total_shift.terms.any()
+        if is_floating and not project and abs(source.mean) > self._budget.rtol * source.size:
+            raise SingularError(
+                f"f must have zero mean on an insulated interval, got {source.mean:.3g}; "
+                "subtract it, pass project=True to drop it, or pass a shift"
+            )
+        return self._frame.bpoly(solve(problems, self._on_unit_length("f", source, factor), collar, total_shift))
 
     @ignoring_float_errors
     def propagate(self, u: Data, t: float, g: Data = 0) -> BPoly:
@@ -173,7 +227,8 @@ class Interval:
         Raises
         ------
         ValueError
-            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow.
+            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow; or if the
+            operator has a negative factor and the kernel's mass is infinite, so that fine modes blow up.
 
         Examples
         --------
@@ -183,12 +238,30 @@ class Interval:
         0.3678794412
         """
         t = checks.checked_number("t", t, "finite and at least 0", lambda t: 0 <= t < math.inf)
-        start, sides, t = data.inside("u", u, self._frame), self._collar(g), t / self._frame.length**2
-        return self._frame.bpoly(self._problems.propagate(start, t, sides) if t else start)
+        factor = self._affine.factor
+        if factor < 0 and not self._problems.weight.has_finite_mass and not self._problems.weight.is_signed:
+            raise ValueError(
+                f"the factor of an Interval must be positive to propagate it, got {factor}: {self._kernel} has an "
+                "infinite mass, so fine modes would grow without bound; write I - c in place of c - I"
+            )
+        sign = -1.0 if factor < 0 else 1.0
+        start = data.inside("u", u, self._frame, self._budget)
+        problems, collar = self._problems_and_collar(g, sign)
+        if not factor:
+            return self._frame.bpoly(
+                self._combined("u", lambda u, added: u * np.exp(t * added), start, self._added_less())
+            )
+        time = t * abs(factor) / self._frame.length**2
+        if not time:
+            return self._frame.bpoly(start)
+        return self._frame.bpoly(propagate(problems, start, time, collar, self._real_shift("propagate").times(sign)))
 
     @ignoring_float_errors
     def modes(self, n: int) -> tuple[np.ndarray, list[BPoly]]:
-        """The n eigenvalues of L nearest 0, and their eigenfunctions. Any held values are 0.
+        """The n highest eigenvalues of L, and their eigenfunctions. Any held values are 0.
+
+        After a negative factor, as in `V - I`, they are the n lowest. A single kernel that changes sign gives those
+        nearest 0, unless a function is added.
 
         Parameters
         ----------
@@ -198,7 +271,7 @@ class Interval:
         Returns
         -------
         eigenvalues : ndarray
-            From the one nearest 0, which is exactly 0 if the interval is insulated.
+            From the slowest mode on. That of a constant on an insulated interval is exact.
         functions : list of scipy.interpolate.BPoly
             They are orthonormal on [a, b], and positive next to b.
 
@@ -215,12 +288,22 @@ class Interval:
         >>> print(eigenvalues.round(8))  # the harmonic numbers
         [ 0.         -1.         -1.5        -1.83333333]
         """
-        n, frame = checks.whole("n", n, 1, _MOST_MODES), self._frame
-        values, functions = ([0.0], [Series.constant(1.0)]) if self._insulated else ([], [])
-        if n > len(values):
-            rates, found = self._problems.modes(n - len(values), self._collar(0))
-            values, functions = [*values, *(-rates / frame.length**2)], functions + found
-        return np.array(values), [frame.bpoly(u, u.last_sign / math.sqrt(frame.length)) for u in functions]
+        n = checks.whole("n", n, 1, _MOST_MODES)
+        factor = self._affine.factor
+        if not factor:
+            raise ValueError("the factor of an Interval must not be 0 to find its modes, as no point feels another")
+        # An added number only moves the eigenvalues, so it is left out of the search.
+        varying = self._real_shift("find its modes", with_number=False)
+        is_single = len(measure_of(self._kernel, 1).terms) == 1
+        by_size = self._problems.weight.is_signed and is_single and not self._affine.functions.terms
+        length = self._frame.length
+
+        def eigenvalue(rate: Any) -> Any:
+            return self._affine.added - rate * factor / length**2
+
+        rates, functions = slowest_modes(self._problems, n, varying, by_size, eigenvalue)
+        functions = [merged_at_corners(u, self._budget).times(1 / math.sqrt(length)) for u in functions]
+        return eigenvalue(rates), [self._frame.bpoly(u) for u in functions]
 
     @ignoring_float_errors
     def __call__(self, u: Data) -> BPoly | Chebyshev | Legendre:
@@ -239,8 +322,8 @@ class Interval:
         Raises
         ------
         ValueError
-            If u is not finite where it is read, or too rough; or if the interval is held and the kernel is
-            `Fractional`, which would read u everywhere.
+            If u is not finite where it is read, or too rough; or if the interval is held and the kernel has
+            a fat tail, which would read u everywhere.
 
         Examples
         --------
@@ -249,20 +332,120 @@ class Interval:
         >>> print(I(np.polynomial.Chebyshev([0, 0, 0, 1])).coef.round(12))  # 4x³ - 3x gives 24x
         [ 0. 24.]
         """
-        frame, weight, held = self._frame, self._weight, not self._insulated
-        if held and weight.endless:
+        frame, affine = self._frame, self._affine
+        held = not self._insulated
+        if held and self._problems.weight.is_endless:
             raise ValueError(
                 f"kernel must have a finite reach for L u on a held interval, got {self._kernel}, which would read u "
-                "everywhere; Algebraic(1 + 2 * s, delta) is that kernel with a horizon"
+                f"everywhere; {_HORIZON_CURE}"
             )
-        if held and isinstance(u, Chebyshev | Legendre):
-            return on_polynomial(weight, u)
-        if held and isinstance(u, Polynomial | Hermite | HermiteE | Laguerre):
-            exact = on_polynomial(weight, u.convert([frame.a, frame.b], Legendre))
-            return frame.bpoly(data.inside("L u", exact, frame))
-        series = data.inside("u", u, frame)
-        if held and weight.reach:
-            left, right = self._outside("u", u)
-            edges = np.concatenate([left.edges[:-1], series.edges, right.edges[1:]])
-            series = Series(edges, np.concatenate([left.terms, series.terms, right.terms]))
-        return frame.bpoly(Applied(weight, series, frame).series(), frame.length**-2)
+        if held and isinstance(u, Chebyshev | Legendre) and not affine.functions.terms:
+            return affine.factor * on_polynomial(self._kernel, u) + affine.added * u
+        if held and isinstance(u, Chebyshev | Legendre | Polynomial | Hermite | HermiteE | Laguerre):
+            exact = on_polynomial(self._kernel, u.convert([frame.a, frame.b], Legendre))
+            result = data.inside("L u", exact, frame, self._budget)
+        else:
+            result = self._applied(u)
+        result = result.times(affine.factor)
+        if affine.added or affine.functions.terms:
+            result = result.plus(self._added_less().product(data.inside("u", u, frame, self._budget)))
+        return frame.bpoly(result)
+
+    def _applied(self, u: Data) -> Series:
+        weight = self._problems.weight if self._insulated else self._problems_for("u", u).weight
+
+        def read(frame: Frame, budget: Budget) -> Series:
+            inside = data.inside("u", u, frame, budget)
+            if self._insulated or not weight.reach:
+                return inside
+            left, right = data.outside("u", u, frame, budget, weight.reach)
+            return Series.joined(left, inside, right)
+
+        return applied(weight, read, self._frame, self._budget).times(self._frame.length**-2)
+
+    def _new_problems(self, sign: float = 1.0, stretch: float = 1.0) -> Problems:
+        weight = Weight(self._kernel, self._frame.length, sign, stretch)
+        return Problems(weight, self._frame, self._budget, self._insulated)
+
+    def _problems_and_collar(self, g: Data, sign: float = 1.0) -> tuple[Problems, Collar | None]:
+        if not self._insulated:
+            problems = self._problems_for("g", g, sign)
+            sides = data.outside("g", g, self._frame, self._budget, problems.weight.reach)
+            return problems, collar_of(problems.weight, sides, self._budget)
+        if callable(g) or data.number("g", g):
+            raise ValueError(f"g must be 0 on an insulated interval, where nothing is held, got {checks.shown(g)}")
+        return self._problems if sign > 0 else self._new_problems(sign), None
+
+    def _problems_for(self, name: str, held: Data, sign: float = 1.0) -> Problems:
+        """A kernel that only decays is cut off where it is below rounding. Values that grow need more of its tail."""
+        if callable(held) and self._problems.weight.is_endless:
+            raise ValueError(
+                f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
+                + _HORIZON_CURE
+            )
+        longest = 0.0
+        for stretch in _TAIL_STRETCHES:
+            problems = self._problems if sign == stretch == 1 else self._new_problems(sign, stretch)
+            share = tail_share(name, held, problems.weight, self._frame) if callable(held) else 0.0
+            if share <= self._budget.wide_data or (share == math.inf and stretch == 1):  # the fit names a bad value
+                return problems
+            if share < math.inf:
+                longest = problems.weight.reach * self._frame.length
+        raise ValueError(
+            f"{name} must not grow so quickly that the tail of {self._kernel} counts past r = {longest:.3g}; "
+            "give the kernel a horizon no longer than that"
+        )
+
+    def _quotient(self, f: Data, shift: Data) -> Series:
+        """The solve where the factor is 0, so that the operator only multiplies."""
+        divisor = self._added_less(shift, math.inf)
+        values = divisor.at_nodes
+        zero = np.abs(values) <= divisor.size / MOST_RESONANCE
+        if zero.any() or (np.isrealobj(values) and values.min() < 0 < values.max()):
+            place = self._frame.shown(divisor.nodes.flat[np.abs(values).argmin()], 3)
+            raise SingularError(
+                f"the operator has the factor 0, and what is added to it, less the shift, is 0 at x = {place} or "
+                "changes sign; move the shift"
+            )
+        return self._combined("f", np.divide, data.inside("f", f, self._frame, self._budget), divisor)
+
+    def _combined(self, name: str, operation: Function, first: Series, second: Series) -> Series:
+        """An operation on two series, point by point."""
+        one, other = self._frame.bpoly(first), self._frame.bpoly(second)
+        return data.inside(name, lambda x: operation(one(x), other(x)), self._frame, self._budget)
+
+    def _added_less(self, shift: Data = 0, floor: float = math.inf, with_number: bool = True) -> Series:
+        """What arithmetic has added, less a shift. Errors count against `floor`, where that is less than their size."""
+        added = float(self._affine.added) if with_number else 0.0
+        given = data.inside("shift", shift, self._frame, self._budget, floor)
+        total = Series.constant(added).plus(given.times(-1))
+        if zero_to_rounding(np.array(total.size), np.array(added)):
+            total = NO_SHIFT
+        for coefficient, function in self._affine.functions.terms:
+            if coefficient:
+                series = data.inside(
+                    "the added function", function, self._frame, self._budget, floor / abs(coefficient)
+                )
+                total = total.plus(series.times(coefficient))
+        return total
+
+    def _shift(self, shift: Data = 0, with_number: bool = True) -> Series:
+        """The s for which the operator less `shift` is a multiple of L - s, on the unit length."""
+        factor = self._affine.factor
+        # Where it is small it must keep its digits, however large it is elsewhere.
+        floor = abs(factor) * self._problems.weight.stiffness(_FEATURE) / self._frame.length**2
+        total = self._added_less(shift, floor, with_number)
+        return self._on_unit_length("shift", total, -factor) if total.terms.any() else NO_SHIFT
+
+    def _real_shift(self, purpose: str, with_number: bool = True) -> Series:
+        shift = self._shift(with_number=with_number)
+        if shift.terms.imag.any():
+            raise ValueError(f"the function added to an Interval must be real to {purpose}; only solve takes others")
+        return Series(shift.edges, shift.terms.real)
+
+    def _on_unit_length(self, name: str, rate: Series, factor: float) -> Series:
+        """Data that are measured against the operator, as they are for L alone on an interval of length 1."""
+        scaled = rate.times(self._frame.length**2 / factor)
+        if not np.isfinite(scaled.terms).all():
+            raise ValueError(f"{name} times the squared length must be within the range of doubles; rescale it")
+        return scaled

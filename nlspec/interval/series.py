@@ -1,29 +1,19 @@
-"""Functions as Legendre series on pieces, which is the one form that data and solutions take inside this package.
-
-Places are measured from the left wall, in lengths of the interval, so that the walls are at 0 and 1.
-"""
+"""Functions as Legendre series on pieces, which is the one form that data and solutions take inside this package."""
 
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
-
-from ..frontend.imports import imported
-
-if TYPE_CHECKING:
-    from scipy.interpolate import BPoly
 
 DEGREE = 20
 ORDERS = np.arange(DEGREE + 1)
 NARROWEST = 2.0**-46  # no piece is split below this width, which is 64 doubles wide at the right wall
 TINY = np.finfo(float).tiny
-_MARGIN = 0.01  # full accuracy is promised farther than this from a wall or a breakpoint
+WALLS = np.array([0.0, 1.0])
 
 
 @functools.cache
@@ -38,22 +28,38 @@ def polynomials(t: np.ndarray) -> np.ndarray:
     return legendre.legvander(2 * t - 1, DEGREE)
 
 
+NODES, WEIGHTS = gauss(DEGREE + 1)  # a piece's values at these nodes determine its terms
+_AT_NODES = polynomials(NODES)
+
+
+def nodes_between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A row of nodes for each piece. On the narrowest, those that would round to an end are moved inside."""
+    z = low[:, None] + (high - low)[:, None] * NODES
+    return z.clip(np.nextafter(low, np.inf)[:, None], np.nextafter(high, -np.inf)[:, None])
+
+
 def distance(z: np.ndarray, points: np.ndarray) -> np.ndarray:
     """From each z to the nearest of these sorted points."""
-    above = np.searchsorted(points, z).clip(max=len(points) - 1)
-    return np.minimum(np.abs(points[above] - z), np.abs(z - points[(above - 1).clip(min=0)]))
+    above = np.minimum(np.searchsorted(points, z), len(points) - 1)
+    below = np.maximum(above - 1, 0)
+    return np.minimum(np.abs(points[above] - z), np.abs(z - points[below]))
 
 
-def leniency(low: np.ndarray, high: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """The factor by which a piece's error may grow because it lies near a corner: a wall or a breakpoint.
+def merged(edges: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """The edges, with those of `more` that lie between them and leave no piece that rounding alone has made."""
+    sliver = NARROWEST / 4
+    more = np.sort(more[(more > edges[0]) & (more < edges[-1])])
+    more = more[distance(more, edges) > sliver]
+    more = more[np.diff(more, prepend=-np.inf) > sliver]
+    return np.sort(np.concatenate([edges, more]))
 
-    Solutions are singular there. An error in inverse proportion to the distance has no effect farther away.
-    """
-    farthest = np.maximum(distance(low, corners), distance(high, corners)).clip(min=(high - low) / 2)
-    return np.maximum(1, _MARGIN / farthest)
+
+def envelope(terms: np.ndarray) -> np.ndarray:
+    """For each term along the last axis, the largest absolute value of it and of those that follow."""
+    return np.maximum.accumulate(np.abs(terms)[..., ::-1], axis=-1)[..., ::-1]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
     """`terms[i]` are the Legendre coefficients between `edges[i]` and `edges[i + 1]`."""
 
@@ -61,8 +67,14 @@ class Series:
     terms: np.ndarray
 
     @classmethod
-    def constant(cls, value: complex) -> Series:
-        return cls(np.array([0.0, 1.0]), value * (ORDERS == 0)[None])
+    def constant(cls, value: complex, edges: np.ndarray = WALLS) -> Series:
+        return cls(edges, np.tile(value * (ORDERS == 0), (len(edges) - 1, 1)))
+
+    @classmethod
+    def joined(cls, *parts: Series) -> Series:
+        """Series that each start where the one before ends, as one."""
+        edges = np.concatenate([part.edges[:-1] for part in parts] + [parts[-1].edges[-1:]])
+        return cls(edges, np.concatenate([part.terms for part in parts]))
 
     @property
     def widths(self) -> np.ndarray:
@@ -73,15 +85,56 @@ class Series:
         return self.widths @ self.terms[:, 0]
 
     @property
-    def sizes(self) -> np.ndarray:
-        """The largest absolute value on each piece, as far as samples show."""
-        return np.abs(self.terms @ polynomials(gauss(DEGREE + 1)[0]).T).max(axis=1)
+    def nodes(self) -> np.ndarray:
+        return nodes_between(self.edges[:-1], self.edges[1:])
 
     @property
-    def last_sign(self) -> float:
-        """The sign of a real function where, coming from the right, it first stands clear of 0."""
-        values = (self.terms @ polynomials(gauss(DEGREE + 1)[0]).T).ravel()
-        return np.sign(values[np.abs(values) > 1e-3 * np.abs(values).max()][-1])
+    def at_nodes(self) -> np.ndarray:
+        return self.terms @ _AT_NODES.T
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The largest absolute value on each piece, as far as samples show."""
+        return np.abs(self.at_nodes).max(axis=1)
+
+    @property
+    def size(self) -> float:
+        return self.sizes.max()
+
+    @property
+    def least(self) -> float:
+        """The least real part, as far as samples show."""
+        return self.at_nodes.real.min()
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return ((self.terms != 0) * ORDERS).max(axis=1)
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.terms) == 1 and not self.terms[0, 1:].any()
+
+    def equals(self, other: Series) -> bool:
+        return np.array_equal(self.edges, other.edges) and np.array_equal(self.terms, other.terms)
+
+    def times(self, factor: float) -> Series:
+        return Series(self.edges, self.terms * factor)
+
+    def plus(self, other: Series) -> Series:
+        edges = np.union1d(self.edges, other.edges)
+        return Series(edges, self.on(edges).terms + other.on(edges).terms)
+
+    def product(self, other: Series) -> Series:
+        """On pieces of half the width, where the terms that it lacks are as small as those that the factors lack."""
+        edges = np.union1d(self.edges, other.edges)
+        if not self.is_constant:
+            edges = merged(edges, (edges[:-1] + edges[1:]) / 2)
+        values = self.on(edges).at_nodes * other.on(edges).at_nodes
+        return Series(edges, (values * WEIGHTS) @ _AT_NODES * (2 * ORDERS + 1))
+
+    def part(self, start: int, stop: int | None) -> Series:
+        """The pieces from `start` to before `stop`."""
+        return Series(self.edges[start : None if stop is None else stop + 1], self.terms[start:stop])
 
     def piece_at(self, z: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges[1:-1], z, side="right")
@@ -91,111 +144,32 @@ class Series:
         t = ((start - self.edges[pieces])[:, None] + offsets) / self.widths[pieces, None]
         return legendre.legval(2 * t - 1, self.terms[pieces].T[:, :, None], tensor=False)
 
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        flat = z.ravel()
+        return self.values(flat, np.zeros((len(flat), 1)), self.piece_at(flat)).reshape(z.shape)
+
     def on(self, edges: np.ndarray) -> Series:
         """The projection on other pieces, which lie within these."""
+        if np.array_equal(edges, self.edges):
+            return Series(edges, self.terms.copy())
+        if self.is_constant:
+            return Series.constant(self.terms[0, 0], edges)
+
+        # The integrals are summed over segments, each of which lies within one old piece and one new one.
         cuts = np.union1d(edges, self.edges[(self.edges > edges[0]) & (self.edges < edges[-1])])
-        (nodes, weights), start, width = gauss(DEGREE + 1), cuts[:-1], np.diff(cuts)[:, None]
+        starts = cuts[:-1]
+        widths = np.diff(cuts)[:, None]
+        values = self.values(starts, widths * NODES, self.piece_at(starts))
         result = Series(edges, np.zeros((len(edges) - 1, DEGREE + 1), self.terms.dtype))
-        target = result.piece_at(start)
-        values, whole = self.values(start, width * nodes, self.piece_at(start)), result.widths[target, None]
+        targets = result.piece_at(starts)
+        target_widths = result.widths[targets, None]
+
         # With a level taken out first, a narrow piece's higher terms get no rounding from it.
-        result.terms[target, 0] = values[:, DEGREE // 2]
-        shares = (values - result.terms[target, :1]) * weights * (width / whole)
-        tests = polynomials(((start - edges[target])[:, None] + width * nodes) / whole)
-        np.add.at(result.terms, target, np.einsum("pq,pqk->pk", shares, tests) * (2 * ORDERS + 1))
+        result.terms[targets, 0] = values[:, DEGREE // 2]
+        weighted = (values - result.terms[targets, :1]) * WEIGHTS * (widths / target_widths)
+        tests = polynomials(((starts - edges[targets])[:, None] + widths * NODES) / target_widths)
+        np.add.at(result.terms, targets, np.einsum("pq,pqk->pk", weighted, tests) * (2 * ORDERS + 1))
         return result
 
 
 Sides: TypeAlias = tuple[Series, Series]  # the held values to the left of the interval, and to its right
-
-
-def bisect(
-    edges: np.ndarray, fit: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]], least: float, most: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Halve pieces until they fit, or are only `least` wide, or more than `most` are still open.
-
-    `fit(low, high)` gives each piece's terms, and its error as a multiple of what is allowed. Returns the edges, the
-    terms and those multiples.
-    """
-    low, high, finished = edges[:-1], edges[1:], []
-    while len(low):
-        (terms, excess), middle = fit(low, high), low + (high - low) / 2
-        split = (excess > 1) & (high - low > least) & (low < middle) & (middle < high)
-        split &= split.sum() <= most
-        finished.append((low[~split], terms[~split], excess[~split]))
-        low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
-    low, terms, excess = map(np.concatenate, zip(*finished, strict=True))
-    order = low.argsort()
-    return np.append(low[order], edges[-1]), terms[order], excess[order]
-
-
-def narrowest_places(edges: np.ndarray) -> np.ndarray:
-    """Where bisection closed in on a kink or a narrow feature, the sharpest first."""
-    spans = np.concatenate([[np.inf], edges[2:] - edges[:-2], [np.inf]])
-    least = (spans[1:-1] < spans[:-2]) & (spans[1:-1] <= spans[2:]) & (spans[1:-1] < 1e-3)
-    return edges[1:-1][least][spans[1:-1][least].argsort()]
-
-
-def interpolate(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's series through its values at the points t of [0, 1], and the size of its last terms."""
-    level = values[:, DEGREE // 2, None]
-    terms = np.linalg.solve(polynomials(np.broadcast_to(t, values.shape)), (values - level)[..., None])[..., 0]
-    return terms + level * (ORDERS == 0), np.abs(terms[:, -2:]).max(axis=1)
-
-
-def misfits(low: np.ndarray, high: np.ndarray, terms: np.ndarray, probes: np.ndarray, probed: np.ndarray) -> np.ndarray:
-    """Each piece's largest error at the probes that lie within it."""
-    order, errors = low.argsort(), np.zeros(len(low))
-    piece = order[np.searchsorted(low[order], probes) - 1]
-    within = (probes > low[piece]) & (probes < high[piece])
-    piece = piece[within]
-    fitted = (polynomials((probes[within] - low[piece]) / (high - low)[piece]) * terms[piece]).sum(axis=1)
-    np.maximum.at(errors, piece, np.abs(fitted - probed[within]))
-    return errors
-
-
-@functools.cache
-def _to_bernstein() -> np.ndarray:
-    """Row n holds the Bernstein coefficients of Legendre's n-th polynomial, summed in integers."""
-
-    def entry(n: int, j: int) -> float:
-        parts = ((-1) ** (n + i) * math.comb(n, i) ** 2 * math.comb(DEGREE - n, j - i) for i in range(j + 1))
-        return sum(parts) / math.comb(DEGREE, j)
-
-    return np.array([[entry(n, j) for j in range(DEGREE + 1)] for n in range(DEGREE + 1)])
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The user's coordinate x, with the walls and the breakpoints."""
-
-    a: float
-    b: float
-    breakpoints: tuple[float, ...]
-
-    @property
-    def length(self) -> float:
-        return self.b - self.a
-
-    @property
-    def declared(self) -> np.ndarray:
-        return np.unique([self.a, self.b, *self.breakpoints])
-
-    @property
-    def corners(self) -> np.ndarray:
-        return self.to_unit(self.declared)
-
-    def to_unit(self, x: np.ndarray) -> np.ndarray:
-        return (x - self.a) / self.length
-
-    def place(self, z: float) -> str:
-        return f"x = {self.a + z * self.length:.{6 + max(0, int(math.log10(1 + abs(self.a) / self.length)))}g}"
-
-    def bpoly(self, series: Series, factor: float = 1.0) -> BPoly:
-        """Far from the origin, narrow pieces merge as their edges round."""
-        x = np.interp(series.edges, self.corners, self.declared).clip(self.a, self.b)  # corners come back exactly
-        z, first = np.unique(self.to_unit(x), return_index=True)
-        coefficients = (series.on(z).terms @ _to_bernstein()).T * factor
-        if not np.isfinite(coefficients).all():
-            raise ValueError("the result must be within the range of doubles, but it overflowed; rescale the data")
-        return imported("scipy.interpolate").BPoly(coefficients, np.append(x[first[:-1]], self.b), extrapolate=False)

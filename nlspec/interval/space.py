@@ -12,182 +12,211 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..frontend.imports import imported
-from .form import Form
-from .mesh import Mesh, layers, merged
-from .series import DEGREE, NARROWEST, ORDERS, Series, Sides, gauss, interpolate, polynomials
+from .collar import Collar
+from .form import Form, NearPairs
+from .mesh import Mesh
+from .series import DEGREE, ORDERS, Series, gauss, polynomials
 from .weight import Weight
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def _plateaus(edges: np.ndarray, held: bool, density: np.ndarray | float) -> np.ndarray:
-    """Each column is 1 on a run of edges, and 0 on the others. Unless `held`, the first is the constant.
-
-    Runs are joined across the shortest piece first. At each join, the run with the smaller integral of `density` is
-    a column.
-    """
-    widths, count = np.diff(edges), len(edges)
-    areas = np.convolve(widths * density, [1, 1])
-    if held:
-        areas[[0, -1]] = np.inf
-    other_end, runs = list(range(count)), []
-    for piece in widths.argsort(kind="stable"):
-        first, last = other_end[piece], other_end[piece + 1]
-        other_end[first], other_end[last] = last, first
-        lighter = min(slice(first, piece + 1), slice(piece + 1, last + 1), key=lambda run: areas[run].sum())
-        runs += [lighter] * bool(areas[lighter].sum() < np.inf)
-    starts, stops = np.array([(0, count)] * (not held) + [(run.start, run.stop) for run in runs]).T
-    return ((np.arange(count)[:, None] >= starts) & (np.arange(count)[:, None] < stops)).astype(float)
-
-
-def collar(weight: Weight, held: Sides) -> Sides:
-    """The held values on layers that lengthen away from the walls, without the terms that are only rounding."""
-    reach, sides = max(weight.reach, NARROWEST), []
-    # Narrow pieces enclose the kernel's far features, so that nearly all the rest can become a source.
-    features = weight.features[weight.features > 8][-16:]
-    depths = np.concatenate([layers(2 * NARROWEST, reach), features - 1.25, features + 0.25])
-    for side, wall, sign in zip(held, (0, 1), (-1, 1), strict=True):
-        edges = merged(np.sort([wall, wall + sign * reach]), side.edges)
-        side = side.on(merged(edges, wall + sign * depths))
-        side.terms[np.abs(side.terms) < 1e-15 * side.sizes[:, None]] = 0
-        sides.append(side)
-    return sides[0], sides[1]
-
-
-def far_as_source(weight: Weight, sides: Sides) -> tuple[Sides, Series]:
-    """The collar with the wall's value on its far pieces, and what the rest of their values adds to L u.
-
-    Large values far away may cancel with f or with each other. They must do so as series, since the solution magnifies
-    the rounding of a load by the square of the degree.
-    """
-    (nodes, weights), x = gauss(DEGREE + 12), gauss(DEGREE + 1)[0]
-    near, source = [], np.zeros(len(x))
-    for side, wall in zip(sides, (-1, 0), strict=True):
-        gaps = np.maximum(-side.edges[1:], side.edges[:-1] - 1)
-        spans = np.searchsorted(weight.features, [gaps, gaps + side.widths + 1], side="right")
-        far, level = (gaps > 2) & (spans[0] == spans[1]), side.terms[wall] * (ORDERS == 0)
-        near.append(Series(side.edges, np.where(far[:, None], level, side.terms)))
-        if far.any():
-            y = side.edges[:-1][far, None] + side.widths[far, None] * nodes
-            shares = (side.terms[far] - level) @ polynomials(nodes).T * side.widths[far, None] * weights
-            source = source + (weight.density(np.abs(y.ravel() - x[:, None])) * shares.ravel()).sum(axis=1)
-    return (near[0], near[1]), Series(np.array([0.0, 1.0]), interpolate(x, source[None])[0])
-
-
-def degrees_of(series: Series) -> np.ndarray:
-    return ((series.terms != 0) * ORDERS).max(axis=1).clip(min=1)
-
-
 class Space:
-    """The unknown functions on a mesh, and a known one, the lift, which has the held values outside.
+    """The unknown functions on a mesh, which are 0 outside, and the known ones that carry a collar's values.
 
-    stiffness         a(u, v) for the unknown functions; if insulated, the first of them is the constant
-    lift, pull        the lift's terms inside, and its energy with each unknown function
-    far               the terms of what far held values, which the lift lacks, add to L u
+    Each kind has its piecewise linear functions first, and then its bubbles. Without a collar the interval is
+    insulated, and the first unknown function is the constant.
+
+    stiffness   a(u, v) for the unknown functions
+    mass        ∫ u v for them, as a sparse matrix
     """
 
-    def __init__(self, weight: Weight, mesh: Mesh, sides: Sides | None, shift: Series | None) -> None:
-        self.mesh, sparse = mesh, imported("scipy.sparse")
-        edges, degrees, before = mesh.edges, mesh.degrees, 0
-        self._held, far = bool(sides), Series.constant(0.0)
-        if sides:
-            sides, far = far_as_source(weight, sides)
-            edges = np.concatenate([sides[0].edges[:-1], edges, sides[1].edges[1:]])
-            degrees, before = np.concatenate([degrees_of(sides[0]), degrees, degrees_of(sides[1])]), len(sides[0].terms)
-        self._inside = inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
-        left, right, unknown = self._end_values(weight, before, shift)
-        bubbles = (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
-        unknown = np.append(unknown, np.repeat(inside, degrees - 1))
+    def __init__(self, weight: Weight, mesh: Mesh, collar: Collar | None, shift: Series, known: NearPairs) -> None:
+        sparse = imported("scipy.sparse")
+        self.mesh = mesh
+        self.is_held = collar is not None
+        self._collar = collar
+        self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)  # of Legendre's polynomials, squared
 
-        # P_k - P_(k-2) is the bubble k, and the end values give the first two terms.
-        eye, pieces = np.eye(DEGREE + 1), sparse.eye_array(len(inside), format="csr")[np.flatnonzero(inside)]
-        means, slopes = (sparse.csr_array(values[inside] / 2) for values in (right + left, right - left))
-        lines = sparse.kron(means, eye[:, :1], format="csc") + sparse.kron(slopes, eye[:, 1:2], format="csc")
-        higher = sparse.kron(pieces, eye - np.eye(DEGREE + 1, k=2), format="csc")[:, np.flatnonzero(bubbles)]
-        to_terms = sparse.csc_array(sparse.hstack([lines, higher]))
-        self._to_terms = to_terms[:, np.flatnonzero(unknown)]
-        self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)
+        edges, degrees = mesh.edges, mesh.degrees
+        if collar:
+            left, right = collar.near
+            edges = np.concatenate([left.edges[:-1], edges, right.edges[1:]])
+            degrees = np.insert(collar.degrees, len(left.terms), degrees)
+        inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
 
-        energy = _energy(Form(weight, edges, degrees, inside), left, right, degrees)
-        known = _coefficients(sides, bubbles[~inside]) if sides else np.empty(0)
-        self.stiffness, self.pull = energy[np.ix_(unknown, unknown)], energy[np.ix_(unknown, ~unknown)] @ known
-        self.lift = (to_terms[:, np.flatnonzero(~unknown)] @ known).reshape(self._norms.shape)
-        self.far = far.on(mesh.edges).terms
-        self._mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
-        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no pull.
-        if sides and weight.beyond:
-            self.stiffness += weight.beyond * self._mass.toarray()
+        ends = _unknown_end_values(weight, mesh, self.is_held, shift)
+        self._to_terms = _to_terms(ends, mesh.degrees)
+        self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
 
-    def _end_values(
-        self, weight: Weight, before: int, shift: Series | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each piecewise linear function's values at the pieces' left and right ends, and whether it is unknown."""
-        z, inside = self.mesh.edges, self._inside
-        density = weight.stiffness(1.0) + (shift.on(z).sizes if shift else 0)
-        nodal, outer = _plateaus(z, before > 0, density), np.flatnonzero(~inside)
-        # A half of a hat makes a jump. They are numbered 2i at the left end of piece i, and 2i + 1 at its right end.
-        at_corner = np.isin(z[:-1], self.mesh.corners)
-        at_corner[0] = before > 0
-        jumps = np.append(2 * (before + np.flatnonzero(at_corner)), [2 * (before + len(z)) - 3] * (before > 0))
-        halves = np.concatenate([jumps if weight.jumps else [], np.ravel([2 * outer, 2 * outer + 1], "F")]).astype(int)
-        ends = np.zeros((len(inside), 2, nodal.shape[1] + len(halves)))
-        ends[inside, 0, : nodal.shape[1]], ends[inside, 1, : nodal.shape[1]] = nodal[:-1], nodal[1:]
-        ends[halves // 2, halves % 2, nodal.shape[1] + np.arange(len(halves))] = 1
-        unknowns = ends.shape[2] - 2 * len(outer)
-        if before:  # the lift joins the values at the two walls by a straight line
-            for column, line in (unknowns + 2 * before - 1, 1 - z), (unknowns + 2 * before, z):
-                ends[inside, 0, column], ends[inside, 1, column] = line[:-1], line[1:]
-        return ends[:, 0], ends[:, 1], np.arange(ends.shape[2]) < unknowns
+        form = Form(weight, edges, degrees, inside, known)
+        self.near_pairs = form.near_pairs
+        all_ends = _with_collar(ends, inside, mesh.edges) if collar else ends
+        self.stiffness, self._coupling = _energy(form, all_ends, ends.shape[2], inside, degrees)
+        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no load.
+        if collar and weight.beyond:
+            self.stiffness += weight.beyond * self.mass.toarray()
 
-    def pencil(self) -> tuple[np.ndarray, np.ndarray]:
-        """∫ u v and a(u, v). If insulated, the constant is left out and every other function has its mean removed."""
-        mass = self._mass.toarray()
-        if self._held:
-            return mass, self.stiffness
-        return mass[1:, 1:] - np.outer(mass[0, 1:], mass[0, 1:]), self.stiffness[1:, 1:]
+    def carries(self, collar: Collar | None) -> bool:
+        """Whether the known functions can make up this collar too."""
+        if not (collar and self._collar):
+            return collar is self._collar
+        return np.array_equal(collar.edges, self._collar.edges) and bool((collar.degrees <= self._collar.degrees).all())
 
-    def centred(self, vectors: np.ndarray) -> np.ndarray:
-        """The unknowns for vectors of the pencil, with any constant that it left out."""
-        return vectors if self._held else np.concatenate([-self._mass[[0]].toarray()[:, 1:] @ vectors, vectors])
+    def lift(self, collar: Collar | None) -> tuple[Series, np.ndarray]:
+        """The function with the collar's values outside that is straight inside, and its energy with the unknowns."""
+        edges = self.mesh.edges
+        if not (collar and self._collar):
+            return Series.constant(0.0, edges), np.zeros(len(self.stiffness))
+        # The coefficient of the bubble P_k - P_(k-2) is the sum of the terms k, k + 2, and so on.
+        sums = np.concatenate([side.terms for side in collar.near])
+        for parity in 0, 1:
+            sums[:, parity::2] = np.cumsum(sums[:, parity::2][:, ::-1], axis=1)[:, ::-1]
+        end_values = np.stack([sums[:, 0] - sums[:, 1], sums[:, 0] + sums[:, 1]], axis=1)
+        known = np.append(end_values, sums[_bubbles(self._collar.degrees)])
 
-    def terms(self, coefficients: np.ndarray) -> np.ndarray:
+        first_on_right = len(collar.near[0].terms)
+        at_edges = end_values[first_on_right - 1, 1] * (1 - edges) + end_values[first_on_right, 0] * edges
+        terms = np.zeros(self._norms.shape, sums.dtype)
+        terms[:, 0] = (at_edges[1:] + at_edges[:-1]) / 2
+        terms[:, 1] = (at_edges[1:] - at_edges[:-1]) / 2
+        return Series(edges, terms), self._coupling @ known
+
+    def terms(self, unknowns: np.ndarray) -> np.ndarray:
         """Legendre's terms on each piece, for one vector of unknowns or for each column."""
-        return (self._to_terms @ coefficients).T.reshape(*coefficients.shape[1:], *self._norms.shape)
+        return (self._to_terms @ unknowns).T.reshape(*unknowns.shape[1:], *self._norms.shape)
 
     def load(self, terms: np.ndarray) -> np.ndarray:
         """The integral of a series on this mesh against each unknown function."""
         return self._to_terms.T @ (self._norms * terms).ravel()
 
-    def weighted(self, factor: np.ndarray) -> tuple[csr_array, np.ndarray]:
-        """The mass matrix with a series as its weight, and the load of that series times the lift."""
-        sparse, (nodes, weights) = imported("scipy.sparse"), gauss(3 * DEGREE // 2 + 1)
+    def weighted(self, factor: np.ndarray) -> tuple[csr_array, csr_array]:
+        """The mass matrix with these terms as its weight, and the matrix that takes a series to its weighted load."""
+        nodes, weights = gauss(3 * DEGREE // 2 + 1)  # exact for a product of three series
         basis = polynomials(nodes)
-        blocks = (basis.T * (factor[:, 1:] @ basis.T[1:] * weights * self._norms[:, :1])[:, None]) @ basis
+        widths = self._norms[:, :1]
+        # The mean on each piece is added apart, since its share is exactly diagonal.
+        varying = factor[:, 1:] @ basis.T[1:] * weights * widths
+        blocks = (basis.T * varying[:, None]) @ basis
         blocks[:, ORDERS, ORDERS] += factor[:, :1] * self._norms
-        tested = self._to_terms.T @ sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
-        return tested @ self._to_terms, tested @ self.lift.ravel()
+        diagonal = imported("scipy.sparse").bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
+        to_load = self._to_terms.T @ diagonal
+        return to_load @ self._to_terms, to_load
 
 
-def _coefficients(sides: Sides, used: np.ndarray) -> np.ndarray:
-    """The collar's values at the ends of its pieces, followed by the bubbles that are `used`."""
-    terms = np.concatenate([side.terms for side in sides])
-    for parity in 0, 1:
-        terms[:, parity::2] = np.cumsum(terms[:, parity::2][:, ::-1], axis=1)[:, ::-1]
-    return np.append(np.stack([terms[:, 0] - terms[:, 1], terms[:, 0] + terms[:, 1]], axis=1), terms[used])
+def _bubbles(degrees: np.ndarray) -> np.ndarray:
+    """For each piece and order, whether it has that bubble."""
+    return (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
 
 
-def _energy(form: Form, left: np.ndarray, right: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """a(u, v) for the piecewise linear functions with these end values, followed by all the bubbles."""
-    lines, mixed = np.zeros((left.shape[1],) * 2), np.zeros((len(form.shapes), left.shape[1]))
-    for i, degree in enumerate(degrees):
-        js = np.flatnonzero(form.mixed[i].any(axis=1))
-        steps = np.where(js[:, None] > i, left[js] - right[i], left[i] - right[js])
-        mixed[form.starts[i] : form.starts[i + 1]] = form.mixed[i, js, :degree].T @ steps
-        lines += (steps[js > i].T * form.steps[i, js[js > i]]) @ steps[js > i]
-    ramps, rises = form.starts[:-1], right - left
-    bubbles = np.setdiff1d(np.arange(len(form.shapes)), ramps)
-    lines += mixed[ramps].T @ rises
-    mixed += form.shapes[:, ramps] @ rises
-    lines += rises.T @ mixed[ramps]
-    return np.block([[lines, mixed[bubbles].T], [mixed[bubbles], form.shapes[np.ix_(bubbles, bubbles)]]])
+def _plateaus(widths: np.ndarray, held: bool, density: np.ndarray) -> np.ndarray:
+    """Each column is 1 on a run of edges, and 0 on the others. Unless `held`, the first is the constant.
+
+    Runs are joined across the shortest piece first. At each join, the run whose heaviest hat has the smaller integral
+    of `density` is a column; a held wall's run never is. A plateau's rounding then acts on its own heaviest hat.
+    """
+    count = len(widths) + 1
+    areas = np.convolve(widths * density, [1, 1])
+    if held:
+        areas[[0, -1]] = np.inf
+    runs = [] if held else [slice(0, count)]
+    other_end = list(range(count))  # of the run that starts or stops at each edge
+    for piece in widths.argsort(kind="stable"):
+        first, last = other_end[piece], other_end[piece + 1]
+        other_end[first], other_end[last] = last, first
+        lighter = min(slice(first, piece + 1), slice(piece + 1, last + 1), key=lambda run: areas[run].max())
+        if areas[lighter].max() < np.inf:
+            runs.append(lighter)
+    plateaus = np.zeros((count, len(runs)))
+    for column, run in enumerate(runs):
+        plateaus[run, column] = 1
+    return plateaus
+
+
+def _unknown_end_values(weight: Weight, mesh: Mesh, held: bool, shift: Series) -> np.ndarray:
+    """The values of the unknown piecewise linear functions, by piece, by its left or right end, and by function."""
+    plateaus = _plateaus(np.diff(mesh.edges), held, weight.stiffness(1.0) + shift.on(mesh.edges).sizes)
+    continuous = np.stack([plateaus[:-1], plateaus[1:]], axis=1)
+    if not weight.has_finite_mass:
+        return continuous
+    # A solution may jump at a breakpoint or a held wall. A function that is 1 at one end of one piece lets it.
+    may_jump = np.zeros((len(mesh.degrees), 2), bool)
+    may_jump[:, 0] = np.isin(mesh.edges[:-1], mesh.budget.corners)
+    may_jump[0, 0] = may_jump[-1, 1] = held
+    pieces, ends = np.nonzero(may_jump)
+    jumps = np.zeros((*may_jump.shape, len(pieces)))
+    jumps[pieces, ends, np.arange(len(pieces))] = 1
+    return np.concatenate([continuous, jumps], axis=2)
+
+
+def _with_collar(ends: np.ndarray, inside: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The end values on all pieces, followed by those of one known function for each end of each piece outside."""
+    unknown = ends.shape[2]
+    outside = np.flatnonzero(~inside)
+    values = np.zeros((len(inside), 2, unknown + 2 * len(outside)))
+    values[inside, :, :unknown] = ends
+    columns = unknown + 2 * np.arange(len(outside))
+    values[outside, 0, columns] = 1
+    values[outside, 1, columns + 1] = 1
+    # The two that touch the walls fall straight to 0 across the interval.
+    at_right_wall = columns[inside.argmax()]
+    z = np.stack([edges[:-1], edges[1:]], axis=1)
+    values[inside, :, at_right_wall - 1] = 1 - z
+    values[inside, :, at_right_wall] = z
+    return values
+
+
+def _to_terms(ends: np.ndarray, degrees: np.ndarray) -> csr_array:
+    """The matrix from the unknowns to Legendre's terms. End values give the first two terms of each piece."""
+    sparse = imported("scipy.sparse")
+    two_terms = np.stack([ends[:, 1] + ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1) / 2
+    pieces, orders, lines = np.nonzero(two_terms)
+    tops = np.flatnonzero(_bubbles(degrees))  # the place of each bubble's P_k, from which P_(k-2) is subtracted
+    bubbles = ends.shape[2] + np.arange(len(tops))
+    rows = np.concatenate([pieces * len(ORDERS) + orders, tops, tops - 2])
+    columns = np.concatenate([lines, bubbles, bubbles])
+    entries = np.concatenate([two_terms[pieces, orders, lines], np.ones(len(tops)), -np.ones(len(tops))])
+    return sparse.csr_array((entries, (rows, columns)), shape=(len(degrees) * len(ORDERS), ends.shape[2] + len(tops)))
+
+
+def _energy(
+    form: Form, ends: np.ndarray, unknown: int, inside: np.ndarray, degrees: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """a(u, v) of the unknown functions with each other, and with the known ones.
+
+    `ends` are the end values of the piecewise linear functions, of which the first are `unknown`.
+    """
+    sparse = imported("scipy.sparse")
+    at_left, at_right = sparse.csr_array(ends[:, 0]), sparse.csr_array(ends[:, 1])
+    steps = at_left[form.right] - at_right[form.left]  # by pair and by function
+    rises = at_right - at_left  # by piece and by function; these are the coefficients of the ramps
+    ramps = form.starts[:-1]
+
+    # The energy of each shape with the steps of each linear function, and then with the whole of that function.
+    with_steps = np.zeros((len(form.shapes), ends.shape[2]))
+    for pieces, integrals in (form.left, form.mixed_left), (form.right, form.mixed_right):
+        pairs, orders = np.nonzero(np.arange(DEGREE) < degrees[pieces, None])
+        entries = integrals[pairs, orders], (ramps[pieces[pairs]] + orders, pairs)
+        with_steps += (sparse.csr_array(entries, shape=(len(form.shapes), len(pieces))) @ steps).toarray()
+    with_lines = with_steps + (rises.T @ form.shapes[ramps]).T
+    lines = (steps.T @ steps.multiply(form.steps[:, None])).toarray()
+    lines += (rises.T @ with_steps[ramps]).T + rises.T @ with_lines[ramps]
+
+    is_bubble = np.ones(len(form.shapes), bool)
+    is_bubble[ramps] = False
+    inner = np.flatnonzero(is_bubble & np.repeat(inside, degrees))
+    outer = np.flatnonzero(is_bubble & np.repeat(~inside, degrees))
+    stiffness = np.empty((unknown + len(inner), unknown + len(inner)))
+    stiffness[:unknown, :unknown] = lines[:unknown, :unknown]
+    stiffness[unknown:, :unknown] = with_lines[inner, :unknown]
+    stiffness[:unknown, unknown:] = with_lines[inner, :unknown].T
+    for row, shape in enumerate(inner, unknown):  # by rows, so that no third matrix is made
+        form.shapes[shape].take(inner, out=stiffness[row, unknown:], mode="clip")
+    coupling = np.block(
+        [
+            [lines[:unknown, unknown:], with_lines[outer, :unknown].T],
+            [with_lines[inner, unknown:], form.shapes[np.ix_(inner, outer)]],
+        ]
+    )
+    return stiffness, coupling

@@ -9,7 +9,7 @@ from scipy.interpolate import BPoly
 
 from nlspec import Algebraic, Exponential, Fractional, Interval, Local
 
-from .common import assert_same, integral, interior
+from .common import advised, assert_same, integral, interior
 
 
 @pytest.mark.parametrize("kind", [Chebyshev, Legendre])
@@ -73,11 +73,22 @@ def test_it_undoes_a_solve_once_the_solution_is_extended():
     assert_same(line(lambda x: np.nan_to_num(u(x))), np.cos, tolerance=1e-9)
 
 
-def test_a_solution_too_rough_to_differentiate_is_refused_until_the_place_is_listed():
-    kernel = Algebraic(2.5, 0.3)
-    line = Interval(kernel, 0, 1, insulated=True)
-    (_, value), (_, u) = line.modes(2)
-    with pytest.raises(ValueError, match=r"L u cannot be resolved near x = 0\.(29|30).* breakpoints"):
+@pytest.mark.parametrize(("alpha", "insulated", "f"), [(2, False, np.ones_like), (2.5, True, lambda x: x - 0.5)])
+def test_a_solution_too_rough_to_differentiate_is_refused_with_a_cure_that_works(alpha, insulated, f):
+    kernel = Algebraic(alpha, 0.13)
+    line = Interval(kernel, 0, 1, insulated=insulated)
+    solution = line.solve(f)
+    u = solution if insulated else lambda x: np.nan_to_num(solution(x))
+    with pytest.raises(ValueError, match=r"L u cannot be resolved to 1e-06 near x = .* breakpoints=\[0.13") as error:
         line(u)
-    result = Interval(kernel, 0, 1, insulated=True, breakpoints=[0.3, 0.7])(u)
-    assert_same(result, lambda x: value * u(x), interior(breakpoints=[0.3, 0.7]), 1e-6)
+    cure = advised(error)
+    result = Interval(kernel, 0, 1, insulated=insulated, **cure)(u)
+    assert_same(result, f, interior(breakpoints=cure["breakpoints"]), 1e4 * cure.get("rtol", 1e-10))
+
+
+@pytest.mark.parametrize("delta", [50, 100, math.inf])
+def test_values_that_grow_feel_all_of_a_decaying_kernel(delta):
+    """The kernel is exp(-r)/2, as its second moment past r = 50 is below rounding."""
+    rate = sum(math.expm1(-c * delta) / -c for c in (0.1, 1.9)) / 2 - 1
+    line = Interval(Exponential(1, delta), 0, 1)
+    assert_same(line(lambda x: np.exp(0.9 * x)), lambda x: rate * np.exp(0.9 * x), tolerance=1e-12)

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial, Shell
+from nlspec.operators.singular import SingularError
 
-from .common import assert_same, interior
+from .common import advised, assert_same, by_definition, interior
 
 LINE, INSULATED = Interval(Local(), 0, 1), Interval(Local(), 0, 1, insulated=True)
 NONLOCAL, FRACTIONAL = Interval(Algebraic(0, 0.25), 0, 1), Interval(Fractional(0.5), 0, 1)
@@ -39,6 +40,10 @@ NEGATIVE = Radial(lambda r: -1 + 0 * r, 2, normalize=False)
         (lambda: Interval(Local(), 1e15, 1e15 + 1), ValueError, "b must be a million doubles"),
         (lambda: Interval(Local(), 0, 1, insulated=1), TypeError, "insulated must be True or False"),
         (lambda: Interval(Local(), 0, 1, breakpoints=[math.nan]), ValueError, "breakpoints must be finite"),
+        (lambda: Interval(Local(), 0, 1, rtol=1e-12), ValueError, "rtol must be from 1e-10 to 0.01"),
+        (lambda: Interval(Local() + Shell(0.1), 0, 1), ValueError, "kernel must have a density"),
+        (lambda: Interval(Gaussian(1) - Gaussian(1), 0, 1), ValueError, "kernel must neither vanish"),
+        (lambda: INSULATED.solve(1), SingularError, "f must have zero mean"),
         (lambda: LINE.solve(np.ones(5)), TypeError, "f must be a number or a function of x"),
         (lambda: LINE.solve("1"), TypeError, "f must be a number or a function of x"),
         (lambda: LINE.solve(1, None), TypeError, "g must be a number or a function of x"),
@@ -48,17 +53,17 @@ NEGATIVE = Radial(lambda r: -1 + 0 * r, 2, normalize=False)
         (lambda: LINE.solve(lambda x: np.log(x - 0.5)), ValueError, "f must be finite, got nan at x = 0.0"),
         (lambda: LINE.solve(lambda x: np.ma.log(x - 0.5)), ValueError, "f must be finite"),
         (lambda: LINE.solve(lambda x: math.log(x - 0.5)), ValueError, "f must be defined at x = 0.0"),
-        (lambda: LINE.solve(lambda x: 1 / x), ValueError, "f cannot be resolved at x = 0.0: it must be bounded"),
+        (lambda: LINE.solve(lambda x: 1 / x), ValueError, "f must be bounded, .* at x = 0.0"),
         (lambda: LINE.solve(lambda x: np.sin(1e7 * x)), ValueError, "f cannot be resolved between .* too wiggly"),
-        (lambda: LINE.solve(1, shift=-(math.pi**2)), ValueError, "shift must differ from every eigenvalue"),
-        (lambda: LINE.solve(1, shift=-4.00001 * math.pi**2), ValueError, "one lies within 2e-06"),
-        (lambda: NONLOCAL.solve(1, shift=-96), ValueError, "shift must differ from every eigenvalue"),
+        (lambda: LINE.solve(1, shift=-(math.pi**2)), SingularError, "shift must differ from every eigenvalue"),
+        (lambda: LINE.solve(1, shift=-4.00001 * math.pi**2), SingularError, "one lies within 2e-06"),
+        (lambda: NONLOCAL.solve(1, shift=-96), SingularError, "shift must differ from every eigenvalue"),
         (lambda: Interval(Local(), 0, 1e9).solve(1e300), ValueError, "f times the squared length"),
         (lambda: LINE.solve(1e308, shift=-9.8), ValueError, "the result must be within the range"),
         (lambda: Interval(NEGATIVE, 0, 1).propagate(1, 1e3), ValueError, "the result must be within the range"),
         (lambda: INSULATED.solve(0, 1), ValueError, "g must be 0 on an insulated interval"),
-        (lambda: FRACTIONAL.solve(0, np.sin), ValueError, "g must be a number with Fractional"),
-        (lambda: FRACTIONAL(np.sin), ValueError, "kernel must have a finite reach"),
+        (lambda: FRACTIONAL.solve(0, np.sin), ValueError, r"g must be a number with .* Fractional\(s, delta\)"),
+        (lambda: FRACTIONAL(np.sin), ValueError, r"kernel must have a finite reach.* Fractional\(s, delta\)"),
         (lambda: LINE.propagate(1, -1), ValueError, "t must be finite and at least 0"),
         (lambda: LINE.modes(0), ValueError, "n must be an integer from 1 to 500"),
         (lambda: LINE.modes(2.5), ValueError, "n must be an integer"),
@@ -98,36 +103,84 @@ def test_every_kind_of_data_may_jump_only_at_a_breakpoint(name, call, place):
     assert np.abs(call(Interval(Algebraic(0, 0.25), 0, 1, breakpoints=place), lambda x: x > place)(0.1)) > 1e-4
 
 
-def test_noise_from_a_far_origin_is_cured_by_moving_the_interval():
-    with pytest.raises(ValueError, match=r"noisy .* near the origin"):
-        Interval(Local(), 1e6, 1e6 + 1).solve(lambda x: np.sin(3 * x))
-    assert_same(LINE.solve(lambda x: -9 * np.sin(3 * x), lambda x: np.sin(3 * x)), lambda x: np.sin(3 * x))
+def test_noise_from_a_far_origin_is_borne_or_cured_by_rtol():
+    def u(x):
+        return np.sin(3 * x)
+
+    kernel = Algebraic(1, 0.13)
+    solution = Interval(kernel, 3000, 3001).solve(lambda x: kernel.eigenvalue(3, 1) * u(x), u)
+    assert_same(solution, u, interior(3000, 3001))
+    with pytest.raises(ValueError, match=r"noisy .* pass rtol=.* near the origin") as error:
+        Interval(Local(), 1e6, 1e6 + 1).solve(u)
+    rtol = advised(error)["rtol"]
+    solution = Interval(Local(), 1e6, 1e6 + 1, rtol=rtol).solve(lambda x: -9 * u(x), u)
+    assert_same(solution, u, interior(1e6, 1e6 + 1), rtol)
+
+
+@pytest.mark.parametrize("pole", [0, 0.3])
+def test_an_unbounded_source_serves_once_it_is_capped(pole):
+    def f(x):
+        return np.abs(x - pole) ** -0.5
+
+    def exact(x):
+        r = np.abs(x - pole)
+        return np.where(r < 1e-4, 50 * r * r, 4 / 3 * r**1.5 - r / 100 + 1e-6 / 6)
+
+    with pytest.raises(ValueError, match=r"f must be .* np.clip\(f\(x\), ") as error:
+        LINE.solve(f)
+    assert ("breakpoints" in str(error.value)) == (pole != 0)
+    u = Interval(Local(), 0, 1, breakpoints=pole).solve(lambda x: np.clip(f(x), -100, 100), exact)
+    assert_same(u, exact, interior(breakpoints=[pole]))
+
+
+def test_a_time_limit_inside_the_data_is_not_swallowed():
+    alarms = [TimeoutError()]
+
+    def f(x):
+        if alarms:
+            raise alarms.pop()
+        return x
+
+    with pytest.raises(TimeoutError):
+        LINE.solve(f)
 
 
 def test_held_values_that_outgrow_the_tail_need_a_horizon():
-    with pytest.raises(ValueError, match=r"g must not grow so quickly .* give the kernel a horizon"):
-        Interval(Exponential(1), 0, 1).solve(0, lambda x: np.exp(0.9 * x))
-    assert_same(Interval(Exponential(1, 3), 0, 1).solve(6, lambda x: 3 * x * x), lambda x: 3 * x * x)
+    def g(x):
+        return np.exp(1.1 * x)
+
+    with pytest.raises(ValueError, match=r"g must not grow so quickly .* r = 563; give the kernel a horizon"):
+        Interval(Exponential(1), 0, 1).solve(0, g)
+    rate = (math.expm1(0.1 * 30) / 0.1 - math.expm1(-2.1 * 30) / 2.1) / 2 + math.expm1(-30)
+    kernel = Exponential(1, 30)
+    assert_same(Interval(kernel, 0, 1).solve(lambda x: 2 * kernel.density(0, 1) * rate * g(x), g), g)
 
 
 def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
-    with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon"):
+    with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon") as error:
         Interval(Algebraic(0, 1e4), 0, 1).solve(2, np.square)
+    cure = advised(error)
+    assert_same(Interval(Algebraic(0, 1e4), 0, 1, **cure).solve(2, np.square), np.square, tolerance=cure["rtol"])
     assert_same(Interval(Algebraic(0, 200), 0, 1).solve(2, np.square), np.square)
 
 
 def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon():
-    with pytest.raises(ValueError, match=r"the solution cannot be resolved with 6000 unknowns; .* a shorter horizon"):
-        Interval(Gaussian(60), 0, 1).solve(0, np.sin)
-    kernel = Gaussian(60, 100)
-    eigenvalue = kernel.eigenvalue(1, 1)
-    assert_same(Interval(kernel, 0, 1).solve(lambda x: eigenvalue * np.sin(x), np.sin), np.sin)
+    def g(x):
+        return np.sin(400 * x)
+
+    with pytest.raises(ValueError, match=r"with 6000 unknowns; g alone takes .* a shorter horizon"):
+        Interval(Algebraic(0, 2), 0, 1).solve(0, g)
+    kernel = Algebraic(0, 0.02)
+    assert_same(Interval(kernel, 0, 1).solve(lambda x: kernel.eigenvalue(400, 1) * g(x), g), g)
 
 
 def test_the_kernels_that_errors_suggest_serve():
-    for kernel in Algebraic(-10, 0.5), Algebraic(1 + 2 * 0.5, 3):
-        line = Interval(kernel, 0, 1)
-        assert_same(line.solve(line(np.sin), np.sin), np.sin)
+    for kernel in Algebraic(-10, 0.5), Fractional(0.5, 3):
+        line, eigenvalue = Interval(kernel, 0, 1), kernel.eigenvalue(1, 1)
+        assert_same(line(np.sin), lambda x, eigenvalue=eigenvalue: eigenvalue * np.sin(x))
+    # The horizon takes away the mass beyond it, 2/(3π), and keeps the constant.
+    u = Interval(Fractional(0.5, 3), -1, 1).solve(-1, lambda x: 0 * x, shift=2 / 3 / math.pi)
+    assert_same(u, lambda x: np.sqrt(1 - x * x), interior(-1, 1))
 
 
 def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
@@ -138,13 +191,27 @@ def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
 
 
 def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
-    monkeypatch.setattr("nlspec.interval.problems.MOST_UNKNOWNS", 900)
-    with pytest.raises(ValueError, match=r"the solution cannot be resolved near x = .* less negative"):
+    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 900)
+    with pytest.raises(ValueError, match=r"the solution cannot be resolved .* with 900 unknowns; .* less negative"):
         LINE.solve(1, shift=-1e6)
     with pytest.raises(ValueError, match=r"the first 100 modes cannot be resolved .* ask for fewer"):
         LINE.modes(100)
     assert LINE.solve(1, shift=-1)(0.5) == pytest.approx(1 - 1 / math.cos(0.5), rel=1e-12)
     assert LINE.modes(3)[0][-1] == pytest.approx(-9 * math.pi**2, rel=1e-12)
+
+
+def test_too_many_jumps_are_refused_with_an_rtol_that_serves(monkeypatch):
+    def f(x):
+        return np.searchsorted(steps, x) % 2
+
+    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 2000)
+    kernel, steps = Algebraic(1, 0.13), [0.2, 0.55]
+    with pytest.raises(ValueError, match=r"to rtol=1e-10 with 2000 unknowns; pass rtol=\S+$") as error:
+        Interval(kernel, 0, 1, breakpoints=steps).solve(f)
+    rtol = advised(error)["rtol"]
+    u = Interval(kernel, 0, 1, breakpoints=steps, rtol=rtol).solve(f)
+    for x in 0.15, 0.43:
+        assert by_definition(kernel, u, x, [0.13], np.zeros_like) == pytest.approx(f(x), abs=10 * rtol)
 
 
 def test_a_pickle_holds_only_what_defines_the_interval():
@@ -155,6 +222,13 @@ def test_a_pickle_holds_only_what_defines_the_interval():
     for twin in pickle.loads(before), copy.deepcopy(line):
         assert repr(twin) == f"Interval({Algebraic(0, 0.25)}, 0.0, 1.0, insulated=True, breakpoints=(0.5,))"
     assert_same(twin.solve(np.exp, shift=1), pickle.loads(pickle.dumps(u)), tolerance=1e-14)
+
+
+def test_a_released_state_opens_and_rtol_is_kept():
+    old = Interval.__new__(Interval)
+    old.__setstate__({"kernel": Local(), "insulated": False, "a": 0.0, "b": 2.0, "breakpoints": ()})
+    assert (old.kernel, old.a, old.b) == (Local(), 0, 2) and old.solve(-2)(1) == pytest.approx(1, rel=1e-13)
+    assert repr(copy.copy(Interval(Local(), 0, 1, rtol=1e-6))) == "Interval(Local(), 0.0, 1.0, rtol=1e-06)"
 
 
 def test_the_caller_s_error_settings_do_not_matter():

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from numpy.polynomial import Legendre
+from scipy.optimize import brentq
 from scipy.special import erf
 
-from nlspec import Algebraic, Fractional, Gaussian, Interval, Local, Radial
+from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial
+from nlspec.interval.waves import Waves
 from nlspec.interval.weight import Weight
 
 from .common import assert_same, by_definition, integral, interior
@@ -56,6 +58,16 @@ def test_no_mode_is_taken_from_the_continuous_spectrum():
     assert by_definition(kernel, u, 0.2, [10]) == pytest.approx(value * u(0.2), abs=1e-11)
 
 
+def test_modes_that_crowd_at_the_continuous_spectrum_keep_their_digits():
+    """They are waves that meet the condition u + 3 u' = 0 at the right wall."""
+    values, functions = Interval(Exponential(3), -1, 1).modes(5)
+    for n, (value, function) in enumerate(zip(values, functions, strict=True)):
+        k = brentq(lambda k, n=n: k - n * math.pi / 2 - math.atan(1 / (3 * k)), 1e-3, 10, xtol=1e-15)
+        norm = math.sqrt(1 + (-1) ** n * math.sin(2 * k) / (2 * k))
+        assert value == pytest.approx(-k * k / (1 + 9 * k * k), rel=1e-12)
+        assert_same(function, lambda x, n=n, k=k, norm=norm: np.cos(k * x - n * math.pi / 2) / norm, interior(-1, 1))
+
+
 def test_a_kernel_that_covers_the_interval_evenly_has_one_mode():
     line = Interval(Algebraic(0, 2), 0, 1)
     with pytest.raises(ValueError, match="n must be at most 1, got 3"):
@@ -68,7 +80,7 @@ def test_the_search_for_fine_modes_sees_where_the_eigenvalue_dips():
     """A kernel that is nearly a shell has waves of k ≈ 2π/δ that decay more slowly than far longer ones."""
     kernel, k = Algebraic(-10, 0.01), np.linspace(0, 2e4, 20001)
     expected = k[kernel.eigenvalue(k, 1) > -4000].max()
-    assert expected > 600 and Weight(kernel, 1).finest_wave_below(4000) == pytest.approx(expected, abs=25)
+    assert expected > 600 and Waves(Weight(kernel, 1)).finest_in_a_dip(4000) == pytest.approx(expected, abs=25)
 
 
 def test_a_negative_kernel_has_modes_that_grow():
@@ -108,3 +120,13 @@ def test_two_steps_make_one_and_tend_to_the_steady_state():
         line.propagate(line.propagate(np.cos, 0.01, np.exp), 0.02, np.exp), line.propagate(np.cos, 0.03, np.exp)
     )
     assert_same(line.propagate(np.cos, 1e9, lambda x: 3 * x - 1), lambda x: 3 * x - 1)
+
+
+def test_a_top_hat_that_has_spread_serves_as_the_next_start():
+    def hat(x):
+        return np.abs(x - 0.5) < 0.1
+
+    line = Interval(Algebraic(0.5, 0.1), 0, 1, insulated=True, breakpoints=[0.4, 0.6], rtol=1e-8)
+    twice = line.propagate(line.propagate(hat, 0.002), 0.003)
+    assert_same(twice, line.propagate(hat, 0.005), interior(breakpoints=[0.4, 0.6]), 1e-8)
+    assert twice.integrate(0, 1) == pytest.approx(0.2, abs=1e-10)

@@ -35,6 +35,8 @@ KERNELS = [
     Radial(PchipInterpolator(RADII, [5, 4, 1, 0]), 0.4, breakpoints=RADII, normalize=False),
     Radial(lambda r: 2.0 if r < 0.2 else 1.0, 0.3, breakpoints=[0.2], singularity=1.3),
     Radial(lambda r: 1 - 3 * r, 0.4),
+    0.01 * Local() + Algebraic(0, 0.3),
+    Fractional(0.3, 2) + Gaussian(0.03) - 0.2 * Algebraic(0.5, 0.2),
 ]
 
 
@@ -45,7 +47,9 @@ def wave(x):
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: type(kernel).__name__)
 def test_a_wave_has_the_kernel_s_eigenvalue(kernel):
     line, eigenvalue = Interval(kernel, 0, 1), kernel.eigenvalue(7, 1)
-    assert_same(line.solve(lambda x: (eigenvalue - 2 - x) * wave(x), wave, shift=lambda x: 2 + x), wave, WHOLE, 1e-11)
+    u = line.solve(lambda x: (eigenvalue - 2 - x) * wave(x), wave, shift=lambda x: 2 + x)
+    assert_same(u, wave, WHOLE, 1e-11)
+    assert_same(u.derivative(), lambda x: 7j * wave(x), WHOLE, 1e-8)
     assert_same(line(wave), lambda x: eigenvalue * wave(x), WHOLE)
 
 
@@ -220,3 +224,38 @@ def test_a_result_can_be_wrapped_and_fed_back():
 
 def test_zero_data_give_zero():
     assert not nlspec.Interval(Algebraic(2, 0.3), 0, 1).solve(lambda x: 0 * x).c.any()
+
+
+def test_the_flux_through_a_wall_or_an_interface_is_no_noise():
+    assert Interval(Local(), 0, 1).solve(0, lambda x: 1 + x).derivative()([0, 1]) == pytest.approx([1, 1], abs=1e-11)
+    assert Interval(Exponential(1e-6), 0, 1).solve(-1, 1).derivative()([0, 1]) == pytest.approx([0.5, -0.5], abs=1e-9)
+    line = Interval(Local(), 0, 2, breakpoints=[1])
+    slope = line.solve(0, lambda x: x < 1, shift=lambda x: 1e8 * (x > 1)).derivative()
+    assert slope([1 - 1e-15, 1]) == pytest.approx(-1 / (1 + 1e-4), abs=1e-9)
+    mode = Interval(Local(), 0, math.pi).modes(1)[1][0]
+    assert mode.derivative()(0) == pytest.approx(math.sqrt(2 / math.pi), abs=1e-9)
+
+
+@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 1e-20)])
+@pytest.mark.parametrize("a", [0, -1, 1e6])
+def test_the_local_limit_holds_the_values_just_outside(kernel, a):
+    u = Interval(kernel, a, a + 1).solve(0, lambda x: (x > a + 1) * (x - a) - 3 * (x < a))
+    assert u([a, a + 0.5, a + 1]) == pytest.approx([-3, -1, 1], abs=1e-13)
+
+
+def test_the_local_limit_reads_the_wall_where_nothing_is_defined_outside():
+    assert Interval(Local(), 0, 1).solve(0, lambda x: 1 + math.sqrt(x * (1 - x)))(0.5) == pytest.approx(1, abs=1e-14)
+
+
+def test_a_spike_far_narrower_than_its_neighbours_adds_no_noise():
+    """Its pieces halve from both sides, so that the rounding of wide plateaus could gather on the narrowest."""
+    kernel = Algebraic(0, 2)
+
+    def f(x):
+        return 1 + np.exp(-np.abs(x - 0.3) / 1e-3) * 1e-2
+
+    # This kernel covers the interval evenly: L u = 3/8 ∫ u - 3/2 u.
+    mean = -(1 + 2e-5) / (9 / 8)
+    assert_same(
+        Interval(kernel, 0, 1).solve(f), lambda x: (3 / 8 * mean - f(x)) / 1.5, np.linspace(0.2999, 0.3001, 999)
+    )

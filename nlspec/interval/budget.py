@@ -1,0 +1,89 @@
+"""The error budget: what the manual promises, and the share of that which each source of error may use.
+
+A solution is promised to `rtol` of its largest value. It may be singular at a corner, which is a wall or a breakpoint,
+so within `MARGIN` of one the bound grows in inverse proportion to the distance. The shares are rarely spent at one
+place, and each is compared with an estimate that errs on the large side.
+
+    source                                   share of rtol   property
+    a piece's omitted terms                  0.4             truncation
+    merging the layers at a corner           0.3             merging
+    data, on narrow pieces                   0.3             narrow_data
+    data, where only noise is left           0.1             data_noise
+    data, on the whole interval              4e-5            wide_data
+    the width of a wall's innermost layer    5e-4            innermost_layer
+
+The last two errors are felt everywhere, and a shift near an eigenvalue magnifies them by up to `MOST_RESONANCE`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .series import distance
+
+FINEST_RTOL, COARSEST_RTOL = 1e-10, 1e-2
+MARGIN = 0.01
+ROUNDING = 1e-14  # what assembly and a dense solve lose, relative to the size of what they add up
+MOST_RESONANCE = FINEST_RTOL / ROUNDING  # the limit on a shift over its distance from an eigenvalue
+MOST_UNKNOWNS = 6000  # a matrix then takes 290 MB, and its factors take seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The tolerances for one `rtol`, relative to a function's largest value. `corners` are sorted."""
+
+    rtol: float
+    corners: np.ndarray
+
+    @property
+    def truncation(self) -> float:
+        return 0.4 * self.rtol
+
+    @property
+    def merging(self) -> float:
+        return 0.3 * self.rtol
+
+    @property
+    def narrow_data(self) -> float:
+        return 0.3 * self.rtol
+
+    @property
+    def data_noise(self) -> float:
+        return 0.1 * self.rtol
+
+    @property
+    def wide_data(self) -> float:
+        return 0.4 * self.rtol / MOST_RESONANCE
+
+    @property
+    def innermost_layer(self) -> float:
+        """Its error is about its width over the square of its degree, so it may be wider than the data's share."""
+        return 5 * self.rtol / MOST_RESONANCE
+
+    @property
+    def applied_noise(self) -> float:
+        """The error of L u for a rough u, in which L magnifies the errors of u itself."""
+        return 1e4 * self.rtol
+
+    @property
+    def digits(self) -> float:
+        return -math.log10(self.rtol)
+
+    def relaxation(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The factor by which the error on each of these pieces may be larger, because it lies near a corner."""
+        farther_end = np.maximum(distance(low, self.corners), distance(high, self.corners))
+        farthest = np.maximum(farther_end, (high - low) / 2)
+        return np.maximum(1, MARGIN / farthest)
+
+    def looser(self) -> Iterator[Budget]:
+        """The budgets for each larger power of ten that `rtol` may be."""
+        for digits in range(math.ceil(self.digits - 1.01), 1, -1):
+            yield replace(self, rtol=float(f"1e-{digits}"))
+
+    def rtol_for(self, excess: float) -> float | None:
+        """An rtol at which an error of `excess` times its tolerance passes with room to spare, if there is one."""
+        return next((budget.rtol for budget in self.looser() if budget.rtol >= 2 * excess * self.rtol), None)

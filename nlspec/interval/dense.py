@@ -1,0 +1,82 @@
+"""Dense linear algebra for symmetric matrices whose rows differ in size by many orders."""
+
+import numpy as np
+
+from ..frontend.imports import imported
+from .series import TINY
+
+_SPARE_MODES = 4  # they take up the rounding that would mix the last mode that is wanted with the next
+_SHIFT_RATIO, _MOST_SHIFTS = 8.0, 7  # for the search for a shift that makes a matrix definite
+
+
+class Factors:
+    """Solves with a matrix: by Cholesky's factors if it is positive definite, and otherwise by LU."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._matrix = matrix
+        self._scale = 1 / np.sqrt(np.abs(matrix.diagonal())).clip(min=TINY)
+        self._pivots = None
+        linalg = imported("scipy.linalg")
+        cholesky, lu, self._solve_lu = linalg.get_lapack_funcs(("potrf", "getrf", "getrs"), (matrix,))
+        self._solve_triangle = linalg.get_blas_funcs("trsv", (matrix,))
+        if np.isrealobj(matrix):
+            self._factors, failed = cholesky(self._equilibrated(), overwrite_a=True, clean=False, lower=True)
+            if not failed:
+                return
+        self._factors, self._pivots, _ = lu(self._equilibrated(), overwrite_a=True)
+
+    def _equilibrated(self) -> np.ndarray:
+        """A copy with a unit diagonal, in LAPACK's order."""
+        scaled = self._matrix * self._scale
+        scaled *= self._scale[:, None]
+        return scaled.T
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(load) and np.isrealobj(self._matrix):
+            return self.solve(load.real) + 1j * self.solve(load.imag)
+        # One step of refinement gives the narrowest pieces, whose rows are tiny, the same digits as the others.
+        first = self._solve_once(load)
+        return first + self._solve_once(load - self._matrix @ first)
+
+    def _solve_once(self, load: np.ndarray) -> np.ndarray:
+        scaled = self._scale * load
+        if self._pivots is not None:
+            return self._scale * self._solve_lu(self._factors, self._pivots, scaled)[0]
+        halfway = self._solve_triangle(self._factors, scaled, lower=True)
+        return self._scale * self._solve_triangle(self._factors, halfway, lower=True, trans=1)
+
+
+def lowest_modes(
+    stiffness: np.ndarray, mass: np.ndarray, count: int, shift: float, all_negative: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest eigenvalues in order, with vectors of unit mass: `count` of them, beyond `all_negative` ones if asked.
+
+    The largest eigenvalues are huge, so the lowest are found as the largest of a shifted inverse. The shift should be
+    positive and of their size. It is raised until the matrix is definite, and LinAlgError says that it never was.
+    """
+    for _ in range(_MOST_SHIFTS):
+        try:
+            vectors = _top_of_inverse(stiffness, mass, count + _SPARE_MODES, shift, all_negative)
+        except np.linalg.LinAlgError:
+            shift *= _SHIFT_RATIO
+            continue
+        # Rayleigh and Ritz's method on these vectors restores the digits that the inverse lost.
+        _, rotation = imported("scipy.linalg").eigh(vectors.T @ stiffness @ vectors, vectors.T @ mass @ vectors)
+        vectors = vectors @ rotation
+        values = (vectors * (stiffness @ vectors)).sum(axis=0) / (vectors * (mass @ vectors)).sum(axis=0)
+        return values, vectors
+    raise np.linalg.LinAlgError("the eigenvalues have no lower bound")
+
+
+def _top_of_inverse(
+    stiffness: np.ndarray, mass: np.ndarray, count: int, shift: float, all_negative: bool
+) -> np.ndarray:
+    eigh = imported("scipy.linalg").eigh
+    shifted = stiffness + shift * mass
+    if not all_negative:
+        vectors = eigh(mass, shifted, subset_by_index=(max(len(mass) - count, 0), len(mass) - 1), check_finite=False)[1]
+        if vectors.shape[1] == count:  # LAPACK may return too few from a cluster of equal eigenvalues
+            return vectors
+    inverses, vectors = eigh(mass, shifted, check_finite=False)
+    negative = np.count_nonzero(inverses * shift > 1) if all_negative else 0
+    return vectors[:, -(count + negative) :]

@@ -1,0 +1,85 @@
+"""The steady problem (L - shift) u = f."""
+
+import math
+
+import numpy as np
+
+from ..operators.singular import SingularError
+from ..special.compensated import EPS
+from .budget import MOST_RESONANCE
+from .collar import Collar
+from .dense import Factors
+from .mesh import Mesh
+from .problems import DATA_CURE, Problems
+from .refinement import Attempt
+from .series import ORDERS, TINY, Series
+from .systems import System, system_for
+
+_INVERSE_ITERATIONS = 4  # enough to find an eigenvalue that is far nearer than all the others
+
+
+def solve(problems: Problems, f: Series, collar: Collar | None, shift: Series) -> Series:
+    """On an insulated interval without a shift, the means of f and of u are dropped."""
+
+    def attempt(mesh: Mesh) -> Attempt:
+        system = system_for(problems.weight, mesh, collar, shift)
+        if system.factors is None:
+            factors = Factors(system.matrix[system.free, system.free])
+            _refuse_resonance(problems, system, factors)
+            system.factors = factors
+        lift, load = system.lift_and_load(collar, _without_mean(f) if system.is_floating else f)
+        unknowns = np.zeros(len(load), np.result_type(system.matrix, load))
+        unknowns[system.free] = system.factors.solve(load[system.free])
+        u = Series(mesh.edges, lift.terms + system.space.terms(unknowns))
+        if system.is_floating:
+            u = _without_mean(u)
+        elif problems.insulated:
+            response_to_a_mean = abs(system.factors.solve(np.eye(1, len(load))[0])[0])
+            if EPS * f.size * response_to_a_mean > problems.budget.rtol * u.size:
+                raise SingularError(
+                    "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "
+                    "for the solution of zero mean, pass shift=0 and project=True, and add nothing to the operator"
+                )
+        return problems.attempt_with(u, max(u.size, lift.size), collar, shift)
+
+    makes_waves = shift.least < -problems.typical_rate
+    cure = f"make the shift less negative, so that u swings less, or {DATA_CURE}" if makes_waves else DATA_CURE
+    return problems.solution(attempt, f, collar, shift, cure)
+
+
+def _without_mean(u: Series) -> Series:
+    return Series(u.edges, u.terms - u.mean * (ORDERS == 0))
+
+
+def _refuse_resonance(problems: Problems, system: System, factors: Factors) -> None:
+    """Refuse a rate that is 0 but for rounding, because a negative shift or part of the kernel cancels the rest."""
+    is_signed = problems.weight.is_signed
+    if not is_signed and system.shift.least >= 0:
+        return
+    cancelling = np.abs(system.shift.on(system.space.mesh.edges).terms[:, :1]) + is_signed * problems.typical_rate
+    gain = _largest_gain(system, factors, cancelling)
+    if gain < MOST_RESONANCE:
+        return
+    limit, nearness = f"{1 / MOST_RESONANCE:g}", f"{1 / gain if gain > 0 else 0:.1g}"
+    if not system.shift.terms.any():
+        raise SingularError(
+            f"kernel must not have parts that cancel to a relative {limit} in any mode, or rounding would decide the "
+            f"solution, but they cancel to {nearness}; change their sizes, or pass a shift"
+        )
+    raise SingularError(
+        f"shift must differ from every eigenvalue by a relative {limit} or more, counting what was added to the "
+        f"operator, or rounding would decide the solution, but one lies within {nearness}; move the shift away from it "
+        "(`modes` lists them)"
+    )
+
+
+def _largest_gain(system: System, factors: Factors, sizes: np.ndarray) -> float:
+    """By inverse iteration, the most that a solve magnifies a function times these sizes, one for each piece."""
+    largest = sizes.max()
+    weighted = system.space.weighted(sizes / largest * (ORDERS == 0))[0][system.free, system.free]
+    vector = np.cos(np.arange(weighted.shape[0]))
+    for _ in range(_INVERSE_ITERATIONS):
+        vector = factors.solve(weighted @ vector * largest)
+        gain = math.sqrt(abs(np.vdot(vector, weighted @ vector)))
+        vector /= max(gain, TINY)
+    return gain
