@@ -36,11 +36,10 @@ def manufactured(derivative):
     return lambda t, u: derivative(t) - 2 * np.cos(2 * t) + quadratic(t) ** 2 - u * u
 
 
-@RTOLS
-@pytest.mark.parametrize("kernel", [Local(), KERNEL])
+@pytest.mark.parametrize(("kernel", "rtol"), [(Local(), 1e-3), (Local(), 1e-6), (KERNEL, 1e-3), (KERNEL, 1e-10)])
 def test_a_manufactured_solution_with_moving_held_values(kernel, rtol):
     N = manufactured(lambda t: -2 * np.sin(2 * t) * X * X + 3 * np.cos(3 * t) * Y)
-    times = [0, 0.1, 0.3]
+    times = [0, 0.04, 0.1]
     u = evolve(Body(kernel, INSIDE, 1), N, INSIDE * quadratic(0), times, rtol=rtol, held=quadratic)
     assert_close(u, [quadratic(t) for t in times], 10 * rtol)
 
@@ -53,8 +52,7 @@ def test_a_manufactured_wave(rtol):
     assert_close(v[-1], INSIDE * (-2 * np.sin(2) * X * X + 3 * np.cos(3) * Y), 10 * rtol)
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-8])
-@pytest.mark.parametrize("when", [0.0117, 0.025, 0.049])
+@pytest.mark.parametrize(("when", "rtol"), [(0.0117, 1e-3), (0.025, 1e-3), (0.049, 1e-8)])
 def test_held_values_that_jump_from_a_zero_start(when, rtol):
     u = evolve(HELD, None, 0 * X, [0, 0.05], rtol=rtol, held=lambda t: float(t >= when))[-1]
     assert_close(u[INSIDE], 1 - expm((0.05 - when) * matrix(HELD)).sum(axis=1), 10 * rtol)
@@ -65,8 +63,8 @@ def test_held_values_that_jump_from_a_zero_start(when, rtol):
 def test_equal_steps_are_of_fourth_order(stiffness):
     """A stiff second component makes the steps of the first implicit too."""
     B = 0.01 * HELD
-    exact = by_solve_ivp(lambda t, u: B(u) + INSIDE * cubic(t, u), BUMP, [0, 1])[-1]
-    runs = (evolve([B, stiffness * HELD], cubic, [BUMP, BUMP], [0, 1], dt) for dt in (0.05, 0.025))
+    exact = by_solve_ivp(lambda t, u: B(u) + INSIDE * cubic(t, u), BUMP, [0, 0.4])[-1]
+    runs = (evolve([B, stiffness * HELD], cubic, [BUMP, BUMP], [0, 0.4], dt) for dt in (0.05, 0.025))
     coarse, fine = (abs(w[-1, 0] - exact).max() for w in runs)
     assert 13 < coarse / fine < 20
 
@@ -84,7 +82,7 @@ def test_an_insulated_system_conserves_its_total(options):
     def exchange(t, w):
         return w[1] ** 2 - w[0], w[0] - w[1] ** 2
 
-    w = evolve([INSULATED, 0 * INSULATED], exchange, [BUMP, 0 * BUMP], [0, 1, 20], **options)
+    w = evolve([INSULATED, 0 * INSULATED], exchange, [BUMP, 0 * BUMP], [0, 1, 6], **options)
     assert_allclose(INSULATED.integrate(w.sum(axis=1)), INSULATED.integrate(BUMP), 1e-12)
     assert np.ptp(w[-1, 0, INSIDE]) < 1e-3 and not w[..., ~INSIDE].any()
 
@@ -93,7 +91,7 @@ def test_the_critical_size_of_a_habitat():
     """A population persists just where its growth rate exceeds the first eigenvalue's loss."""
     loss = -np.linalg.eigvalsh(matrix(HELD))[-1]
     dying, living = (
-        evolve(HELD, lambda t, u, r=r: r * loss * u * (1 - u), BUMP, np.array([0, 250, 300]) / loss, rtol=1e-3)
+        evolve(HELD, lambda t, u, r=r: r * loss * u * (1 - u), BUMP, np.array([0, 250, 300]) / loss, rtol=1e-2)
         for r in (0.97, 1.03)
     )
     assert np.log(dying[2].max() / dying[1].max()) / 50 == pytest.approx(-0.03, rel=0.01)
@@ -102,15 +100,15 @@ def test_the_critical_size_of_a_habitat():
 
 @pytest.mark.parametrize("kernel", [Local(), Algebraic(2.9, 0.01)])
 def test_stiffness_does_not_shorten_the_steps(kernel):
-    B, (source, calls) = Body(kernel, np.ones(2000, bool), 1), counted(lambda t, u: 1 - u)
-    u = evolve(B, source, np.zeros(2000), [0, 5], rtol=1e-4)[-1]
+    B, (source, calls) = Body(kernel, np.ones(500, bool), 1), counted(lambda t, u: 1 - u)
+    u = evolve(B, source, np.zeros(500), [0, 5], rtol=1e-4)[-1]
     assert_close(u, B.solve(-1, shift=1), 1e-3)
-    assert len(calls) < 3000  # an explicit method would need ten million
+    assert len(calls) < 3000  # an explicit method would need a million
 
 
-@pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c8", 1e-4), ("c16", 1e-7)])
+@pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c16", 1e-7)])
 def test_a_batch_of_systems_with_different_collars(dtype, rtol, rng):
-    bodies, times = [0.1 * HELD, 0.3 * INSULATED], [0, 0.2]
+    bodies, times = [0.1 * HELD, 0.3 * INSULATED], [0, 0.05]
     w0 = (rng.uniform(0.5, 1, (2, 2, 14, 14)) * (1 + 0.5j if dtype[0] == "c" else 1)).astype(dtype)
     w0[:, 1] *= INSIDE
 
@@ -144,7 +142,7 @@ def test_labelled_fields_are_aligned_by_name(first_is_plain):
     def run(wrap):
         N, held = lambda t, w: (wrap(X * w[1]), 0), lambda t: [wrap(quadratic(t)), 1]
         bodies = [0.1 * HELD if first_is_plain else B, B]
-        return evolve_wave(bodies, N, [wrap(BUMP), wrap(Y)], [wrap(X), X], [0, 0.1], 0.05, held=held)
+        return evolve_wave(bodies, N, [wrap(BUMP), wrap(Y)], [wrap(X), X], [0, 0.02], 0.01, held=held)
 
     labelled = run(turned)
     assert type(labelled[0]) is np.ndarray

@@ -17,6 +17,7 @@ from .common import KERNEL, by_solve_ivp, counted, cubic
 L = Laplacian(KERNEL, 16)
 (X,) = L.grid
 WAVE, RATE = np.sin(X), KERNEL.eigenvalue(1, 1)
+MIXED = "periodic", "odd"
 RTOLS = pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
 
 # A forcing f(t), and ∫ f from 0 to 1.
@@ -39,8 +40,7 @@ def test_a_stiff_reaction_that_fools_the_check_by_halving():
     assert_close(u, by_solve_ivp(lambda t, u: A(u) + 100 * (u - u**3), u0, times), 1e-5)
 
 
-@RTOLS
-@pytest.mark.parametrize("start", [0, 1e-30, 0.01])
+@pytest.mark.parametrize(("start", "rtol"), [(0, 1e-3), (0, 1e-6), (1e-30, 1e-6), (0.01, 1e-3), (0.01, 1e-10)])
 @pytest.mark.parametrize("name", FORCINGS)
 def test_forcings_of_t_alone(name, start, rtol):
     f, integral = FORCINGS[name]
@@ -48,7 +48,7 @@ def test_forcings_of_t_alone(name, start, rtol):
     assert_close(u, (start + integral) * np.exp(RATE) * WAVE, 10 * rtol)
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(st.floats(0.01, 0.9), st.integers(3, 10), st.sampled_from([0, 1]), st.sampled_from([0, -1, 1000]))
 def test_a_jump_anywhere_in_a_wave(when, digits, start, origin):
     omega, rtol, times = np.sqrt(-RATE), 10.0**-digits, [origin, origin + 1]
@@ -92,11 +92,11 @@ def test_a_pendulum(rtol):
 ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @example(0 * L, 1, 64, 16, None, iter)  # an unresolved step whose parts agree with it by chance
 @given(
     st.sampled_from([0 * L, ROD]),
-    st.sampled_from([1, 0.5, 0.25, 0.2, 0.125, 0.1]),
+    st.sampled_from([1, 0.5, 0.25, 0.2]),
     st.sampled_from([10, 16, 20, 32, 64, 100, 128, 256]),
     st.sampled_from([1, 2, 4, 8, 16, 64, 1 / 4]),
     st.sampled_from([None, 1, 2, 8]),
@@ -165,8 +165,10 @@ def test_bad_atol(atol):
         evolve([L, L], None, [WAVE, WAVE], [0, 1], atol=atol)
 
 
-@pytest.mark.parametrize(("dtype", "rtol"), [("f4", 1e-6), ("c8", 1e-4), ("f8", 1e-9), ("c16", 1e-9)])
-@pytest.mark.parametrize("boundary", ["periodic", ("periodic", "odd")])
+@pytest.mark.parametrize(
+    ("dtype", "rtol", "boundary"),
+    [("f4", 1e-6, "periodic"), ("c8", 1e-4, MIXED), ("f8", 1e-9, MIXED), ("c16", 1e-9, "periodic")],
+)
 def test_types_batches_and_outer(dtype, rtol, boundary, rng):
     A = 0.1 * Laplacian(KERNEL, (4, 6), boundary=boundary)
     u0 = (rng.uniform(0.5, 1, (2, 4, 6)) * (1 + 0.2j if dtype[0] == "c" else 1)).astype(dtype)

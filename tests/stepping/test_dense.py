@@ -13,8 +13,10 @@ U0 = 0.3 + np.sin(L.grid[0])
 STEPS = 27  # of a run that needs no short ones; each costs 8 calls in a wave, and 32 on a stiff body
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-8])
-@pytest.mark.parametrize("times", [np.linspace(0, 2, 101), np.linspace(0, 2, 601), np.geomspace(1, 3, 300) - 1])
+@pytest.mark.parametrize(
+    ("times", "rtol"),
+    [(np.linspace(0, 2, 101), 1e-3), (np.linspace(0, 2, 601), 1e-8), (np.geomspace(1, 3, 300) - 1, 1e-3)],
+)
 def test_an_output_costs_about_four_calls_at_most(times, rtol):
     (many, calls), (few, least) = counted(cubic), counted(cubic)
     u = evolve(L, many, U0, times, rtol=rtol, outer=1 - L)

@@ -67,10 +67,10 @@ def test_burgers_against_cole_hopf():
 def test_short_steps_add_up_in_single_precision():
     L = 0.01 * nlspec.Laplacian(nlspec.Local(), 16)
     u0 = np.cos(L.grid[0]).astype(np.float32)
-    diffused = nlspec.evolve(L, None, u0, [0, 0.004], 2e-6)[-1]
+    diffused = nlspec.evolve(L, None, u0, [0, 0.002], 2e-6)[-1]
     swung = nlspec.evolve_wave(L, None, u0, 0, [0, 0.2], 1e-4)[0][-1]
     assert diffused.dtype == swung.dtype == np.float32
-    assert_close([diffused, swung], [np.exp(-4e-5) * u0, np.cos(0.02) * u0], 3e-7)
+    assert_close([diffused, swung], [np.exp(-2e-5) * u0, np.cos(0.02) * u0], 3e-7)
 
 
 def test_components_taken_from_a_batch_axis_are_noticed():

@@ -50,10 +50,10 @@ def test_each_mode_of_the_heat_equation_has_its_stationary_variance(dt, white):
 
 
 def test_the_modes_of_a_body_have_theirs_if_the_steps_resolve_them(white):
-    B = Body(Local(), np.ones(4, bool), 4)
-    rates, modes = np.linalg.eigh(B.tosparse().toarray())
-    u = evolve(B, None, np.zeros(4), np.arange(2000), 0.25, noise=white)
-    assert_allclose((u @ modes).var(axis=0), -0.5 / rates, rtol=0.15)
+    """The body is a thousand separate pairs of points, whose modes have the eigenvalues -1 and -3."""
+    B = Body(Local(), np.arange(3000) % 3 > 0, 3000)
+    u = evolve(B, None, np.zeros(3000), [0, 3], 0.1, noise=white)[-1].reshape(-1, 3)[:, 1:]
+    assert_allclose((u @ [[1, 1], [1, -1]]).var(axis=0) / 2, [1 / 2, 1 / 6], rtol=0.12)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "c16"])
