@@ -69,7 +69,6 @@ def test_insulated_eigenvalues(kernel, finest, order):
     exact = Interval(kernel, 0, 1, insulated=True).modes(3)[0]
 
     def error(n):
-        matrix = body(kernel, n, insulated=True)[0].aslinearoperator() @ np.eye(n)
-        return np.abs(np.linalg.eigvalsh(matrix)[-2:-4:-1] / exact[1:] - 1).max()
+        return np.abs(body(kernel, n, insulated=True)[0].modes(3)[0][1:] / exact[1:] - 1).max()
 
     assert_converges(error, finest, order, (128, 512))

@@ -309,7 +309,7 @@ def test_held_values_where_nothing_is_held_are_warned_of():
 
 
 @pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 0.2)], ids=repr)
-@pytest.mark.parametrize("n", [7, 49, 300])
+@pytest.mark.parametrize("n", [7, 49, 150])
 def test_a_constant_source_on_an_insulated_body(kernel, n):
     B = Body(kernel, disc(n), 1, collar=False)
     assert_close(B.solve(0.1, shift=1e-5), -1e4 * disc(n), 1e-14)

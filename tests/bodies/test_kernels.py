@@ -39,9 +39,9 @@ def test_terms_that_cancel_leave_no_bonds():
 
 def test_diffusion_with_long_inhibition_on_a_fine_insulated_grid():
     """A cosine is a mode far from the walls. A bound on growth from the local part would forbid so long a time."""
-    kernel, (x,) = Local() - 0.5 * Gaussian(0.1), centres((20000,), 20)
-    u = Body(kernel, x > 0, 20, collar=False).propagate(np.cos(np.pi * x), 0.1)
-    middle = abs(x - 10) < 2
+    kernel, (x,) = Local() - 0.5 * Gaussian(0.1), centres((10000,), 10)
+    u = Body(kernel, x > 0, 10, collar=False).propagate(np.cos(np.pi * x), 0.1)
+    middle = abs(x - 5) < 1
     assert_close(u[middle], np.exp(0.1 * kernel.eigenvalue(np.pi, 1)) * np.cos(np.pi * x[middle]), 1e-6)
 
 

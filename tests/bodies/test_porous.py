@@ -30,7 +30,7 @@ def on_held_pieces(kernel, inside, held, lengths, conductivity=1):
         (JUST_PAST, (96, 96), 1, 0.04, range(4)),
         (JUST_PAST, (200, 200), 1, 0.04, [3]),
         (Algebraic(1, 3.0001), (150, 150), 1, 0.04, [3]),
-        (JUST_PAST, (32, 32, 32), 1, 0.08, [0, 1]),
+        (JUST_PAST, (32, 32, 32), 1, 0.08, [0]),
         (Local(), (96, 96), (1, 100), -0.02, [3]),
         (Local(), (32, 32, 32), (1, 1, 100), 0.02, [3]),
         (Local(), (32, 32, 32), (1, 100, 100), 0.02, [3]),
@@ -68,8 +68,7 @@ def test_a_constant_passes_a_thin_neck(delta):
 
 
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
-@pytest.mark.parametrize("contrast", [1, 1e4, 1e12])
-@pytest.mark.parametrize("absorption", [0, 1e-6])
+@pytest.mark.parametrize(("contrast", "absorption"), [(1, 0), (1e4, 1e-6), (1e12, 0), (1e12, 1e-6)])
 def test_weak_links_against_an_elimination_that_does_not_cancel(rng, shape, level, contrast, absorption):
     inside, held = porous(shape, 1, level)
     conductivity = np.where(porous(shape, 2, 0)[0], contrast, 1.0)

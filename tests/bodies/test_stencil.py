@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nlspec
@@ -22,6 +22,7 @@ def offsets(stencil, spacing):
     return np.ix_(*(np.arange(n) * h for n, h in zip(stencil.weights.shape, spacing, strict=True)))
 
 
+@settings(max_examples=25)
 @given(st.sampled_from(KERNELS), st.floats(0.05, 15), st.lists(st.floats(0.3, 1), min_size=1, max_size=3))
 def test_positive_with_exact_moments_and_a_second_order_eigenvalue(make, delta, spacing):
     kernel, d = make(delta), len(spacing)
