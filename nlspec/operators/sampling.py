@@ -6,7 +6,7 @@ A large grid is sampled in blocks, so that the function's temporary arrays and o
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +19,6 @@ from .singular import first_mode, zero_to_rounding
 from .symbol import BLOCK, GridSymbol, checked_symbol, require_finite
 
 _NUDGE = 2.0**-20  # the relative step of the difference quotient that measures a function's sensitivity
-_PROBE_SIZE = 4096  # modes on which a function shows whether it may be called in blocks
 _BYTES_IN_BLOCKS, _BYTES_AT_ONCE = 18, 64  # the most that a real symbol takes for each mode
 
 _Values: TypeAlias = Callable[[Indices], np.ndarray]
@@ -45,6 +44,17 @@ def _gathered(values_at: _Values, shape: tuple[int, ...]) -> np.ndarray:
     return result
 
 
+def _interleaved(shape: tuple[int, ...], limit: int) -> Iterator[tuple[slice, ...]]:
+    """Windows of at most `limit` values that cover an array, and each of which is spread over all of it."""
+    strides, counts = [1] * len(shape), list(shape)
+    while math.prod(counts) > limit:
+        axis = counts.index(max(counts))
+        strides[axis] *= 2
+        counts[axis] = math.ceil(counts[axis] / 2)
+    for starts in itertools.product(*map(range, strides)):
+        yield tuple(map(slice, starts, shape, strides))
+
+
 class _Sampler:
     """A user's function on an array of modes, whose `arguments` at some indices are given by a function."""
 
@@ -56,9 +66,21 @@ class _Sampler:
         shape: tuple[int, ...],
     ) -> None:
         self._label, self._function, self._arguments, self._shape = label, function, arguments, shape
-        self._in_blocks = math.prod(shape) > BLOCK and self._is_elementwise()
-        needed = math.prod(shape) * (_BYTES_IN_BLOCKS if self._in_blocks else _BYTES_AT_ONCE)
-        memory.require(needed, f"sampling {label} at {math.prod(shape)} modes")
+        self._in_blocks = False
+
+    def values_and_scale(self) -> tuple[np.ndarray, _Values]:
+        """A new array of the values, and their rounding scale. Call this first: it finds out whether blocks will do."""
+        size = math.prod(self._shape)
+        task = f"sampling {self._label} at {size} modes"
+        memory.require(size * _BYTES_IN_BLOCKS, task)
+        values = self._values_if_elementwise() if size > BLOCK else None
+        self._in_blocks = values is not None
+        if not self._in_blocks:
+            memory.require(size * _BYTES_AT_ONCE, task)
+        values_at = self.scaled(1)
+        if values is None:
+            values = _gathered(values_at, self._shape)
+        return values, functools.partial(_rounding_scale, values_at, self.scaled(1 - _NUDGE))
 
     def _call(self, factors: Sequence[float], indices: Indices) -> np.ndarray:
         """The function gets read-only arguments of one shape."""
@@ -75,17 +97,21 @@ class _Sampler:
             values[np.ma.getmaskarray(result)] = np.nan
         return values
 
-    def _is_elementwise(self) -> bool:
-        """Whether some modes get the same values alone as among others. With k / k.max(), or a table, they do not."""
-        count = max(4, round(_PROBE_SIZE ** (1 / len(self._shape))))
-        spread = [np.arange(0, size, -(-size // count)) for size in self._shape]
-        inner = tuple(slice(1, max(2, len(indices) // 3)) if len(indices) > 1 else slice(1) for indices in spread)
+    def _values_if_elementwise(self) -> np.ndarray | None:
+        """The values, if each mode gets the same one in a compact block as in a smaller one that spans the grid.
+
+        With k / k.max(), or a table, it does not. Every mode is compared, since a threshold may touch only a few.
+        """
+        values_at = functools.partial(self._call, [1])
         try:
-            among_others = self._call([1], np.ix_(*spread))[inner]
-            alone = self._call([1], np.ix_(*(indices[cut] for indices, cut in zip(spread, inner, strict=True))))
-        except (ValueError, IndexError, AssertionError):  # it expects the whole grid; any real error recurs there
-            return False
-        return np.array_equal(among_others, alone, equal_nan=True)
+            values = _gathered(values_at, self._shape)
+            for window in _interleaved(self._shape, BLOCK // 2):
+                first, second = values[window], values_at(_indices(window))
+                if (first != second).any() and not np.array_equal(first, second, equal_nan=True):
+                    return None
+        except (ValueError, IndexError, ArithmeticError, AssertionError):  # a real error recurs on the whole grid
+            return None
+        return values
 
     def scaled(self, *factors: float) -> _Values:
         """The values with the arguments multiplied by one factor, or each by its own."""
@@ -153,9 +179,10 @@ def from_wavevector_function(grid: Grid, function: Callable[..., ArrayLike]) -> 
         return [m * unit for m, unit in zip(numbers(indices), grid.units, strict=True)]
 
     sampler = _Sampler("symbol", function, wavevectors, shape)
-    values_at = sampler.scaled(1)
-    values = _gathered(lambda indices: require_finite(values_at(indices), numbers(indices), name), shape)
-    scale_at = functools.partial(_rounding_scale, values_at, sampler.scaled(1 - _NUDGE))
+    values, scale_at = sampler.values_and_scale()
+    for window in blocks(shape, BLOCK):
+        if not np.isfinite(values[window]).all():
+            require_finite(values[window], numbers(_indices(window)), name)
 
     # The cosines and sines of a reflected axis are eigenfunctions only if the symbol is even along it.
     reflections = itertools.product(*((1,) if kind == "periodic" else (1, -1) for kind in grid.boundary))
@@ -191,6 +218,4 @@ def mapped(symbol: GridSymbol, function: Callable[[np.ndarray], ArrayLike]) -> G
         raise TypeError(f"f must be a function of an array of eigenvalues, got {checks.shown(function)}")
     grid, name = symbol.grid, f"{symbol.name}.map({_name_of(function)})"
     sampler = _Sampler("f", function, lambda indices: [symbol.in_full_layout(indices)], grid.shape)
-    values_at = sampler.scaled(1)
-    scale_at = functools.partial(_rounding_scale, values_at, sampler.scaled(1 - _NUDGE))
-    return _from_full_layout(grid, _gathered(values_at, grid.shape), scale_at, name)
+    return _from_full_layout(grid, *sampler.values_and_scale(), name)

@@ -126,6 +126,25 @@ def test_a_function_of_the_whole_grid_gets_it(symbol):
     assert_allclose(L.map(lambda m: m / m.min()).eigenvalues, L.eigenvalues / L.eigenvalues.min(), rtol=1e-15)
 
 
+@pytest.mark.parametrize("shape", [(300_001,), (513, 511), (3, 201, 401)])
+def test_a_statistic_of_the_grid_that_touches_only_a_few_modes(shape):
+    def ring(*k):
+        is_inside = np.abs(sum(part**2 for part in k) - 16) < 5
+        return is_inside * (1 / int(is_inside.sum()))
+
+    def floor(m):
+        return 1 / np.maximum(m, 1e-10 * m.max())
+
+    def low_pass(m):
+        return m < 5 * m.max() / squares.max()
+
+    A = Multiplier(lambda *k: sum(part**2 for part in k), shape)
+    squares = A.eigenvalues
+    assert_allclose(Multiplier(ring, shape).eigenvalues, ring(*wavevectors(shape)), rtol=1e-14)
+    for f in floor, low_pass, lambda m: m / m.size, lambda m: m / len(m):
+        assert_allclose(A.map(f).eigenvalues, f(squares), rtol=1e-14)
+
+
 def test_what_would_not_fit_is_refused_at_once(monkeypatch):
     L = Laplacian(KERNEL, (64, 64))
     monkeypatch.setattr(memory, "fits", lambda count: count < 30_000)
