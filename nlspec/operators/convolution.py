@@ -75,7 +75,8 @@ class Convolution(Multiplier):
         self._kernel, self._options = kernel, "" if normalize else ", normalize=False"
         eigenvalues, unit = grid.symbol(kernel), mass if normalize else 1.0
         values = mass / unit + eigenvalues / unit
-        scale = (abs(mass) + np.abs(eigenvalue_scale(kernel, grid, eigenvalues))) / abs(unit)
+        # Where ρ changes sign, both the mass and λ may be far below their errors, which the largest λ still shows.
+        scale = (abs(mass) + np.abs(eigenvalue_scale(kernel, grid, eigenvalues)).max()) / abs(unit)
         self._adopt(checked_symbol(grid, values, scale, True, f"Convolution({kernel}{self._options})"))
 
     def __repr__(self) -> str:

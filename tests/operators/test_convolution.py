@@ -86,3 +86,14 @@ def test_a_mass_that_is_only_rounding_is_zero_and_needs_no_normalising(kernel, t
 def test_without_normalising_it_is_the_mass_times_the_average():
     W, J = Convolution(KERNEL, (8, 6), normalize=False), Convolution(KERNEL, (8, 6))
     assert_close(W.eigenvalues, KERNEL.mass(2) * J.eigenvalues, 1e-14)
+
+
+@pytest.mark.parametrize("delta", [12, np.inf])
+def test_a_balanced_kernel_is_singular_where_its_transform_is_only_rounding(delta):
+    hat = nlspec.Radial(lambda r: (1 - r * r) * np.exp(-r * r / 2), delta, normalize=False)
+    W = Convolution(hat, 64, normalize=False)
+    (x,) = W.grid
+    amplitude = 2 * np.mean(W.solve(np.cos(2 * x)) * np.cos(2 * x))
+    assert amplitude == pytest.approx(np.exp(2) / (4 * np.sqrt(2 * np.pi)), rel=1e-12)
+    with pytest.raises(ValueError, match=r"no part in mode \(20,\)"):
+        W.solve(np.cos(20 * x))
