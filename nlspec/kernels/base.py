@@ -37,6 +37,11 @@ def scaled_density(constant: float, shape: np.ndarray, length: float, d: int) ->
     return np.ldexp(constant / mantissa ** (d + 2) * shape, constant_exponent - exponent * (d + 2))
 
 
+def _is_zero(value: object) -> bool:
+    """The one number that adds to a kernel, because `sum` and loops start from it."""
+    return isinstance(value, numbers.Real) and value == 0
+
+
 class Kernel(ABC):
     """A radial kernel ρ(r). It is immutable, hashable and picklable, and each call names the dimension.
 
@@ -194,13 +199,16 @@ class Kernel(ABC):
 
     def __add__(self, other: Kernel) -> Kernel:
         if not isinstance(other, Kernel):
-            return self if type(other) is int and other == 0 else NotImplemented  # `sum` starts from 0
+            return self if _is_zero(other) else NotImplemented
         return Sum(self._summands() + other._summands())
 
     __radd__ = __add__
 
     def __sub__(self, other: Kernel) -> Kernel:
-        return self + -other if isinstance(other, Kernel) else NotImplemented
+        return self + -other if isinstance(other, Kernel) or _is_zero(other) else NotImplemented
+
+    def __rsub__(self, other: Kernel) -> Kernel:
+        return -self if _is_zero(other) else NotImplemented
 
     def __neg__(self) -> Kernel:
         return self * -1

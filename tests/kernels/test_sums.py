@@ -41,6 +41,7 @@ def test_arithmetic_and_repr():
     assert repr((A - B).tabulate(1)) == f"(1.0 * {A} - 1.0 * {B}).tabulate(1)"
     L = nlspec.Laplacian(A - B, 4)
     assert repr(L).startswith(f"Laplacian({A - B}, (4,)") and f"2.0 * [{A - B}]" in repr(2 * L)
+    assert 0 - A == -A and A - 0 is A and 0.0 + A is A and np.float64(0) - A + B == -A + B
     assert 2 * A / 2 is A and np.array([2.0, 3.0]) @ np.array([A, B]) == 2 * A + 3 * B
 
 
@@ -49,7 +50,7 @@ def test_arithmetic_and_repr():
     [
         *((ValueError, make) for make in (lambda: A * np.nan, lambda: A / 0, lambda: 1e200 * A * 1e200)),
         *((TypeError, make) for make in (lambda: 1j * A, lambda: np.ones(2) * A, lambda: A * B, lambda: A + 1)),
-        (TypeError, lambda: 1 / A),
+        *((TypeError, make) for make in (lambda: 1 / A, lambda: 1 - A, lambda: A - 1.0)),
     ],
 )
 def test_bad_arithmetic(error, make):
@@ -106,6 +107,13 @@ def test_its_measure():
     r, weights = measure.rule(np.array([0, 1.0, 2]))
     assert weights @ np.sinc(r / np.pi) ** 2 == pytest.approx(-kernel.eigenvalue(2, 1) / 4, rel=1e-13)
     assert measure.mass_beyond(1) == pytest.approx(2 * Fractional(0.3).density(1, 1) * (1 - 2**-0.6) / 0.6)
+
+
+def test_a_long_sum_as_one_profile():
+    sigmas, k = np.geomspace(0.02, 6, 200), np.geomspace(1e-3, 1e4, 30)
+    kernel = sum(map(Gaussian, sigmas))
+    f = Radial(lambda r: kernel.density(r, 2), math.inf, normalize=False).tabulate(2, 1e4)
+    assert_allclose(f(k), np.expm1(-(np.outer(k, sigmas) ** 2) / 2) @ (2 / sigmas**2), 1e-12)
 
 
 def test_a_basis_as_a_global_in_compiled_code():
