@@ -28,6 +28,12 @@ _DIFFERENCE_ORDER = 16
 _ROUGHNESS = 5e-14  # the most that it may leave, relative to the eigenvalue that this radius contributes to
 _ACCURACY = 1e-13  # of an integral to r = 0 or inf, as far as the measured power decides it
 
+SPLITTING_CURE = (
+    "give it a horizon, or keep its tail as the sum of two Radial kernels with normalize=False: for an R past the last "
+    "kink, profile(r) * erfc(9 * log(r / (2 * R))) / 2 with delta = 4 * R and the breakpoints, and the same with -9 "
+    "and delta = inf"
+)
+
 
 class Scaled(NamedTuple):
     """The numbers mantissa · 2^exponent."""
@@ -173,7 +179,8 @@ class Octaves:
             if matters:
                 raise ValueError(
                     "profile must decay exponentially or as one power of r when delta is inf, but it shows neither "
-                    f"by r = {radii[row, 0]:.3g}, where it is {values[row, 0]:.3g}; give it a horizon"
+                    f"by r = {radii[row, 0]:.3g}, where it is {values[row, 0]:.3g}; if it has several powers, add one "
+                    "Radial with normalize=False for each, and else give it a horizon"
                 )
         elif matters and not np.isfinite(values[row + direction]).all():
             _refuse_value(values[row + direction], radii[row + direction])
@@ -225,10 +232,10 @@ class Octaves:
         return least or self._refuse_roughness(2.0 ** (octaves[1] + roughness.argmax() / _MOST_SAMPLES))
 
     def _refuse_roughness(self, radius: float) -> NoReturn:
-        cure = "give it a horizon, or add a Radial with a horizon for the rough part to a smooth one without"
+        cure = SPLITTING_CURE
         if self.horizon < 1000 * radius:  # a longer one would leave quadrature few wavenumbers to serve
             cure = f"pass delta={1.01 * self.horizon:.3g}, past which it is negligible, and list jumps in `breakpoints`"
         raise ValueError(
             f"profile must be smooth, with no lasting oscillation, when delta is inf, but near r = {radius:.3g} it "
-            f"jumps, kinks, is noisy or changes too quickly; {cure}"
+            f"jumps, kinks, is noisy or changes too quickly; compute it to double precision, or {cure}"
         )

@@ -17,6 +17,7 @@ from ..frontend import checks, released
 from ..frontend.functions import sample
 from .base import Kernel
 from .endless import EndlessKernel
+from .octaves import SPLITTING_CURE
 from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
 
@@ -118,8 +119,7 @@ class Radial(Kernel):
         points = checks.checked_array("breakpoints", self.breakpoints, allowed, lambda r: (r >= 0) & (r <= delta))
         if delta == math.inf and points.size:
             raise ValueError(
-                f"breakpoints must be empty when delta is inf, got {checks.shown(self.breakpoints)}; give the kernel a "
-                "horizon, or add a Radial with a horizon for the rough part to a smooth one without"
+                f"breakpoints must be empty when delta is inf, got {checks.shown(self.breakpoints)}; {SPLITTING_CURE}"
             )
         self._set(
             delta=delta,

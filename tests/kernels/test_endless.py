@@ -126,7 +126,7 @@ def test_the_measure_of_a_narrow_profile_and_of_a_fat_tail():
         (lambda r: np.sinc(r) ** 2, "exponentially or as one power"),
         (lambda r: (2 + np.sin(r)) / (1 + r**4), "no lasting oscillation.* give it a horizon"),
         (lambda r: np.exp(-r) * (2 + np.cos(290 * np.log(r))), "changes too quickly"),  # one period to a coarse step
-        (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* add a Radial with a horizon"),
+        (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* sum of two Radial kernels"),
         (lambda r: np.where(r < 1e6, 1 / (1 + r * r), 0), r"near r = 1e\+06 it jumps"),
         (lambda r: np.exp(-np.float32(r)), "is noisy"),
         (lambda r: np.sqrt(1 - r), "must be finite .* got nan at r = 1.0"),
@@ -147,7 +147,7 @@ def test_an_infinite_second_moment_has_no_gradient():
         nlspec.Gradient(as_it_is(lambda r: 1 / (1 + r * r)), 8)
 
 
-def test_the_cures_for_rough_profiles():
+def test_the_horizon_that_a_refusal_names():
     def wiggly(r):
         return np.exp(-r) * np.cos(20 * r)
 
@@ -156,6 +156,32 @@ def test_the_cures_for_rough_profiles():
     delta = float(re.search(r"delta=([\d.]+)", str(refusal.value))[1])
     assert Radial(wiggly, delta, normalize=False).eigenvalue(20, 1) == pytest.approx(1 + 1 / 1601 - 2 / 401, rel=1e-12)
 
-    split = as_it_is(np.ones_like, singularity=2) + Radial(lambda r: r * r - 1, 1, singularity=2, normalize=False)
-    tail = math.cos(2) - 2 * (math.pi / 2 - special.sici(2)[0])  # of cos(2 r)/r², for the profile min(1, 1/r²)
-    assert split.eigenvalue(2, 1) == pytest.approx(math.sin(2) + 2 * tail - 4, rel=1e-12)
+
+@pytest.mark.parametrize(("power", "R"), [(1.5, 1), (8, 300)])
+def test_the_cure_for_a_kink_before_a_fat_tail(power, R):
+    def profile(r):
+        return np.minimum(1, (r / R) ** -power)
+
+    with pytest.raises(ValueError, match=re.escape("erfc(9 * log(r / (2 * R))) / 2 with delta = 4 * R")):
+        as_it_is(profile, breakpoints=[R])
+
+    def faded(steepness):
+        return lambda r: profile(r) * special.erfc(steepness * np.log(r / (2 * R))) / 2
+
+    kernel, x = Radial(faded(9), 4 * R, breakpoints=[R], normalize=False) + as_it_is(faded(-9)), [1e-3, 2, 50]
+    with mpmath.workdps(30):
+        halves = [mpmath.sinc(one) + mpmath.expint(power, 1j * one).real - power / (mpmath.mpf(power) - 1) for one in x]
+    assert_allclose(kernel.eigenvalue(np.divide(x, R), 1), 2 * R * np.array(halves, float), 1e-12)
+
+
+def test_the_cure_for_a_formula_that_cancels():
+    with pytest.raises(ValueError, match="compute it to double precision"):
+        as_it_is(lambda r: (1 - np.exp(-r * r)) / r**2).mass(1)
+    assert as_it_is(lambda r: -np.expm1(-r * r) / r**2).mass(1) == pytest.approx(2 * math.sqrt(math.pi), rel=1e-12)
+
+
+def test_the_cure_for_two_close_powers():
+    with pytest.raises(ValueError, match="several powers, add one Radial with normalize=False for each"):
+        as_it_is(lambda r: (1 + r) ** -2.5 + (1 + r) ** -2.6).mass(1)
+    kernel = as_it_is(lambda r: (1 + r) ** -2.5) + as_it_is(lambda r: (1 + r) ** -2.6)
+    assert kernel.mass(1) == pytest.approx(2 / 1.5 + 2 / 1.6, rel=1e-12)
