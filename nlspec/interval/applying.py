@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, Legendre
 
 from ..frontend.imports import imported
 from ..kernels.base import Kernel, measure_of
-from .budget import MARGIN, Budget
+from .budget import FINEST_RTOL, MARGIN, Budget
 from .fitting import bisect, interpolate, last_terms
 from .frame import Frame
 from .mesh import echoes, generations
@@ -90,7 +90,10 @@ class _Application:
         self._inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
         self._relaxation = budget.relaxation(u.edges[:-1], u.edges[1:])
         size = u.sizes[self._inside].max()
-        tolerances = _SMOOTH_SHARE * budget.rtol * size * self._relaxation.clip(max=_MOST_RELAXATION)
+        # A kink at a corner is the user's own, however large an rtol might excuse it.
+        at_corner = np.isin([u.edges[:-1], u.edges[1:]], budget.corners)
+        errors = np.where(at_corner, max(FINEST_RTOL, budget.wide_data), budget.rtol)
+        tolerances = _SMOOTH_SHARE * errors * size * self._relaxation.clip(max=_MOST_RELAXATION)
         self._pointwise = pointwise = Pointwise(weight, u, tolerances)
         rough = np.union1d(u.edges[:-1][self._inside & pointwise.is_rough], budget.corners)
         self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, weight), budget.corners))

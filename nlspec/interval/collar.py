@@ -7,7 +7,7 @@ import numpy as np
 from ..frontend import functions
 from .budget import Budget
 from .data import Function
-from .fitting import interpolate
+from .fitting import interpolate, narrowest_places
 from .frame import Frame
 from .mesh import layers
 from .series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, merged, polynomials
@@ -31,6 +31,7 @@ class Collar:
     near: Sides
     source: Series
     far_size: float
+    kinks: np.ndarray  # those of the held values that were found unaided
 
     @property
     def edges(self) -> np.ndarray:
@@ -49,7 +50,8 @@ def collar_of(weight: Weight, held: Sides, budget: Budget) -> Collar:
     left, left_source = _near_and_far(weight, _on_layers(held[0], 0, -reach, -depths))
     right, right_source = _near_and_far(weight, _on_layers(held[1], 1, reach, depths))
     source = Series(WALLS, interpolate((left_source + right_source)[None]))
-    return Collar((left, right), source, _far_size(weight, held))
+    kinks = np.concatenate([narrowest_places(side.edges) for side in held])
+    return Collar((left, right), source, _far_size(weight, held), kinks)
 
 
 def _on_layers(side: Series, wall: float, reach: float, depths: np.ndarray) -> Series:

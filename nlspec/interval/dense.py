@@ -7,6 +7,8 @@ from .series import TINY
 
 _SPARE_MODES = 4  # they take up the rounding that would mix the last mode that is wanted with the next
 _SHIFT_RATIO, _MOST_SHIFTS = 8.0, 7  # for the search for a shift that makes a matrix definite
+_LIGHT = 1e-6  # of the largest mass; above this, rounding in the mean is at most a thousand times larger at a point
+_LEAST_DIAGONAL = 1e-6  # below this, the light unknowns hold the mode itself
 
 
 class Factors:
@@ -64,8 +66,28 @@ def lowest_modes(
         _, rotation = imported("scipy.linalg").eigh(vectors.T @ stiffness @ vectors, vectors.T @ mass @ vectors)
         vectors = vectors @ rotation
         values = (vectors * (stiffness @ vectors)).sum(axis=0) / (vectors * (mass @ vectors)).sum(axis=0)
-        return values, vectors
+        return values, _polished(stiffness, mass, values, vectors, shift)
     raise np.linalg.LinAlgError("the eigenvalues have no lower bound")
+
+
+def _polished(
+    stiffness: np.ndarray, mass: np.ndarray, values: np.ndarray, vectors: np.ndarray, shift: float
+) -> np.ndarray:
+    """The vectors, with their equations solved anew for the unknowns of little mass.
+
+    LAPACK's error is small in the mean, which leaves it large on a piece that is 1e-12 wide.
+    """
+    light = np.flatnonzero(mass.diagonal() < _LIGHT * mass.diagonal().max())
+    if not len(light):
+        return vectors
+    block = np.ix_(light, light)
+    # In this basis, the block of stiffness - value · mass is diagonal for every value.
+    inverses, basis = imported("scipy.linalg").eigh(mass[block], stiffness[block] + shift * mass[block])
+    diagonals = 1 - np.outer(inverses, values + shift)
+    residuals = basis.T @ (stiffness[light] @ vectors - mass[light] @ vectors * values)
+    polished = vectors.copy()
+    polished[light] -= basis @ np.where(np.abs(diagonals) > _LEAST_DIAGONAL, residuals / diagonals, 0)
+    return polished
 
 
 def _top_of_inverse(

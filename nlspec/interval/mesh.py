@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .budget import MARGIN, Budget
 from .fitting import narrowest_places
@@ -24,14 +25,13 @@ LOWEST_DEGREE = 4
 
 _ECHOES, _DATA_ECHOES = 8, 3  # the generations that are followed from a corner, and from a kink of the data
 _MOST_ECHOES = 65536  # no generation is formed that could be larger than this
-_MOST_FIRST_ECHOES = 120  # the first generation are edges from the start if it is no larger than this
-_MOST_EARLY_EDGES = 40  # so are later generations up to this total, and as many of the data's kinks
-_MOST_ADOPTED = 600  # data with no more pieces than this hand them to the first mesh
+_MOST_FIRST_EDGES = 120  # this many of the data's kinks are edges from the start, and a first generation of no more
+_MOST_EARLY_EDGES = 40  # so are later generations, up to this total
+_MOST_ADOPTED = 4000  # the first mesh takes over the data's pieces if it then has no more unknowns than this
 _WIDEST = 0.5
 _NARROW = 1e-3  # a narrower piece starts with a lower degree
 _GEOMETRIC_DECAY = 5.0  # terms that fall by this factor in two orders fall geometrically
-_DATA_HEADROOM = 4.0  # the first degrees follow the data to this fraction of the tolerance
-_ROUGH_HEADROOM = 1e-3
+_DATA_HEADROOM = 0.01  # terms of the data that are within a hundred tolerances are left for refinement to find
 
 
 def layers(least: float, most: float) -> np.ndarray:
@@ -119,22 +119,25 @@ class Mesh:
         """Whether the data need no other edges."""
         return all(self.excess_by_degree(self._scaled(series))[:, -1].max() <= 1 for series in data)
 
-    def roughly_following(self, *data: Series) -> Mesh:
-        """The mesh with degrees at which any terms of the data that it omits would show in a solution's last ones."""
-        return self.following(*data, headroom=_ROUGH_HEADROOM)
-
-    def following(self, *data: Series, headroom: float = _DATA_HEADROOM) -> Mesh:
+    def following(self, *data: Series) -> Mesh:
         """The mesh with degrees that are high enough for the data. If it has those already, it is returned itself."""
         degrees = self.degrees
         for series in data:
-            degrees = np.maximum(degrees, self.needed_degrees(self._scaled(series), headroom))
+            degrees = np.maximum(degrees, self.needed_degrees(self._scaled(series), _DATA_HEADROOM))
         return self if np.array_equal(degrees, self.degrees) else replace(self, degrees=degrees)
 
     def _scaled(self, series: Series) -> np.ndarray:
         return series.on(self.edges).terms / max(series.size, TINY)
 
 
-def first_mesh(weight: Weight, budget: Budget, *data: Series, widest: float = _WIDEST, thinnest: float = 1.0) -> Mesh:
+def first_mesh(
+    weight: Weight,
+    budget: Budget,
+    *data: Series,
+    held_kinks: ArrayLike = (),
+    widest: float = _WIDEST,
+    thinnest: float = 1.0,
+) -> Mesh:
     """Layers shrink at the walls as far as the budget needs, and at the breakpoints to `thinnest`."""
     edges = merged(WALLS, budget.corners)
     breakpoints = edges[1:-1]
@@ -142,7 +145,7 @@ def first_mesh(weight: Weight, budget: Budget, *data: Series, widest: float = _W
     total = 0
     for generation, places in enumerate(singular[1:]):
         total += len(places)
-        if total <= (_MOST_EARLY_EDGES if generation else _MOST_FIRST_ECHOES):
+        if total <= (_MOST_EARLY_EDGES if generation else _MOST_FIRST_EDGES):
             edges = merged(edges, places)
 
     depths = layers(budget.innermost_layer, _WIDEST)
@@ -150,14 +153,16 @@ def first_mesh(weight: Weight, budget: Budget, *data: Series, widest: float = _W
     depths = layers(max(thinnest, budget.innermost_layer), MARGIN)
     edges = merged(edges, np.add.outer(breakpoints, np.append(depths, -depths)).ravel())
 
-    for series in data:
-        kinks = narrowest_places(series.edges)
-        edges = merged(edges, series.edges if len(series.terms) <= _MOST_ADOPTED else kinks[:_MOST_EARLY_EDGES])
-        # A kink is as strong as the first echo of a jump.
-        from_kinks = [np.empty(0), kinks, *generations(kinks, weight, _DATA_ECHOES)]
-        singular = [np.union1d(*both) for both in itertools.zip_longest(singular, from_kinks, fillvalue=np.empty(0))]
-    edges = _no_wider_than(min(widest, _WIDEST), edges)
+    kinks = np.concatenate([np.asarray(held_kinks, float), *(narrowest_places(series.edges) for series in data)])
+    # A kink is as strong as the first echo of a jump.
+    from_kinks = [np.empty(0), kinks, *generations(kinks, weight, _DATA_ECHOES)]
+    singular = [np.union1d(*both) for both in itertools.zip_longest(singular, from_kinks, fillvalue=np.empty(0))]
+
     data_edges = np.unique(np.concatenate([WALLS, *(series.edges for series in data)]))
+    adopted = merged(edges, data_edges)
+    if _first_degrees(adopted, budget).sum() > _MOST_ADOPTED:
+        adopted = merged(edges, kinks[:_MOST_FIRST_EDGES])
+    edges = _no_wider_than(min(widest, _WIDEST), adopted)
     return Mesh(edges, _first_degrees(edges, budget), budget, singular, data_edges).following(*data)
 
 

@@ -67,7 +67,9 @@ class _Search:
             return [Series.constant(1.0)]
 
         def first_mesh(budget: Budget) -> Mesh:
-            return problems.first_mesh(budget, self._shift, widest=_RADIANS_PER_DIGIT * budget.digits / wavenumber)
+            return problems.first_mesh(
+                budget, self._collar, self._shift, widest=_RADIANS_PER_DIGIT * budget.digits / wavenumber
+            )
 
         subject = f"the first {self._count} modes" if self._count > 1 else "the first mode"
         cure = "ask for fewer" if self._count > 1 else "use a Body, or a shorter interval"
@@ -114,7 +116,7 @@ class _Search:
         z = u.nodes
         pieces = np.repeat(first + np.arange(len(z)), z.shape[1])
         weight = self._problems.weight
-        pointwise = Pointwise(weight, whole, np.zeros(len(whole.terms)))
+        pointwise = Pointwise(weight, whole, np.zeros((2, len(whole.terms))))
         u = pointwise.u.part(first, first + len(z))
         applied = pointwise(z.ravel(), pieces).reshape(z.shape)
         shift = self._shift(z) + (weight.beyond if self._collar else 0.0)  # the far tail only absorbs

@@ -17,7 +17,7 @@ class Pointwise:
     """Near x, u(y) - u(x) comes from the divided differences of x's own piece, so a tiny horizon loses nothing.
 
     Where u is smooth across an edge, that piece serves a little beyond it, or the error between the pieces would count
-    as a jump. Pieces that differ by no more than their `tolerances` are one smooth function.
+    as a jump. `tolerances` say by how much each piece may differ from its left and its right neighbour for that.
 
     u          the series, without the last terms that are only noise
     is_rough   for each piece, whether u jumps or kinks at its left end
@@ -33,7 +33,7 @@ class Pointwise:
         self._overhangs = np.zeros((2, len(u.terms)))  # to the left of each piece, and to its right
         for side in 0, 1:
             overhangs, mismatches = self._continuation(side)
-            is_smooth = mismatches <= tolerances
+            is_smooth = mismatches <= tolerances[side]
             self._overhangs[side] = overhangs * is_smooth
             errors = np.maximum(errors, mismatches * is_smooth)
         self.is_rough = self._overhangs[0] == 0

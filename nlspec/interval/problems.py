@@ -63,21 +63,30 @@ class Problems:
     def zero_collar(self, budget: Budget) -> Collar | None:
         return None if self.insulated else collar_of(self.weight, constant_sides(0.0, 0.0, self.weight.reach), budget)
 
-    def first_mesh(self, budget: Budget, shift: Series, *data: Series, widest: float = 1.0) -> Mesh:
-        return first_mesh(self.weight, budget, *data, shift, widest=widest, thinnest=_thinnest_layer(shift))
+    def first_mesh(
+        self, budget: Budget, collar: Collar | None, shift: Series, *data: Series, widest: float = 1.0
+    ) -> Mesh:
+        kinks = collar.kinks if collar else ()
+        thinnest = _thinnest_layer(shift)
+        return first_mesh(self.weight, budget, *data, shift, held_kinks=kinks, widest=widest, thinnest=thinnest)
 
     def solution(
         self, attempt: Callable[[Mesh], Attempt], data: Series, collar: Collar | None, shift: Series, cure: str
     ) -> Series:
         """Refine until one function is resolved. Start from the last solution's mesh, if that can follow the data."""
         refinement = Refinement(
-            attempt, lambda budget: self.first_mesh(budget, shift, data), self.frame, collar, "the solution", cure
+            attempt,
+            lambda budget: self.first_mesh(budget, collar, shift, data),
+            self.frame,
+            collar,
+            "the solution",
+            cure,
         )
         result = None
         last, thinnest = self._last, _thinnest_layer(shift)
         if last and last[1] <= thinnest and last[0].can_follow(data, shift):
             with contextlib.suppress(UnresolvedError):  # it may be crowded with what only the last solution needed
-                result = refinement.resolve(last[0].roughly_following(data, shift))
+                result = refinement.resolve(last[0].following(data, shift))
         mesh, [u] = result or refinement.resolve(refinement.first_mesh(self.budget))
         self._last = mesh, thinnest
         return merged_at_corners(u, self.budget)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .budget import MOST_UNKNOWNS, Budget
+from .budget import COARSEST_RTOL, MOST_UNKNOWNS, Budget
 from .collar import Collar
 from .frame import Frame
 from .mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
@@ -21,15 +21,17 @@ _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshe
 _CONVERGING = 1e-4  # a larger error may stay as it is until the mesh can hold the solution at all
 _ROUNDING_EXCESS = 2.5  # what survives refinement is rounding, which does not add up as the estimate assumes
 _SHARP = 1e-6  # if it stalls on a narrower piece, the cause is a singularity, which a breakpoint would excuse
+_GROWTH = 2  # later meshes may be this many times as large as the next one that is planned
 
 # What to aim at. A small mesh is cheap, and with headroom it serves the next solve too.
-_CHEAP_UNKNOWNS = 1500
+_CHEAP_UNKNOWNS = 2000
 _AMPLE_HEADROOM, _LEAN_HEADROOM = 30.0, 4.0
 
 # How to treat a piece that fails.
 _POLLUTING, _POLLUTED = 1e6, 10.0  # a piece this far over the tolerance disturbs neighbours whose errors are this less
 _MOST_RAISE = 6  # a singular piece that needs more degrees than this is cheaper in layers
 _MOST_CUTS = 8
+_UNRESOLVED, _WAVE_PARTS = 0.01, 4  # terms that fall by less are those of waves, and the piece is cut into equal parts
 _END_DEGREE = 6  # of the innermost layer
 _ONE_SIDED = 0.8  # last terms whose signs agree this well come from the piece's ends
 _HIDDEN = 0.1  # an end with a smaller share of them is hidden by the other, and waits for the next mesh
@@ -71,16 +73,15 @@ class Refinement:
         """The mesh on which refinement ends, and the functions on it."""
         budget = mesh.budget
         if mesh.unknowns + self.known > MOST_UNKNOWNS:
-            # Refinement may yet make a first mesh four times as large.
-            raise self._too_large(budget, lambda looser: 4 * self.first_mesh(looser).unknowns)
+            raise self._too_large(budget, self._survey(budget))
         history: list[float] = []
         while True:
-            terms, sizes = self.attempt(mesh)
-            worst = _worst_on_each_piece(mesh, terms / np.maximum(sizes, TINY)[:, None, None])
+            attempt = self.attempt(mesh)
+            worst = _worst_on_each_piece(mesh, attempt)
             excess = mesh.excess(worst)
             # An overflow passes too, and `Frame.bpoly` refuses it.
             if not excess.max() > min(1 + len(history) / 2, _ROUNDING_EXCESS):
-                return mesh, [Series(mesh.edges, function) for function in terms]
+                return mesh, [Series(mesh.edges, function) for function in attempt.terms]
             history.append(excess.max())
             if _has_stalled(history, budget):
                 raise self._stalled(mesh, excess)
@@ -92,13 +93,25 @@ class Refinement:
         lean = _refined(mesh, terms, lean=True)
         if lean.unknowns + self.known <= MOST_UNKNOWNS:
             return lean
-        # Later meshes may yet be twice as large as the next one.
-        raise self._too_large(
-            mesh.budget, lambda looser: 2 * _refined(replace(mesh, budget=looser), terms, lean=True).unknowns
-        )
+        raise self._too_large(mesh.budget, (mesh, terms))
 
-    def _too_large(self, budget: Budget, unknowns: Callable[[Budget], int]) -> UnresolvedError:
-        rtol = next((each.rtol for each in budget.looser() if unknowns(each) + self.known <= MOST_UNKNOWNS), None)
+    def _survey(self, budget: Budget) -> tuple[Mesh, np.ndarray] | None:
+        """A solution on the coarsest first mesh, which shows how large the later ones would be."""
+        mesh = self.first_mesh(replace(budget, rtol=COARSEST_RTOL))
+        if _GROWTH * mesh.unknowns + self.known > MOST_UNKNOWNS:
+            return None
+        return mesh, _worst_on_each_piece(mesh, self.attempt(mesh))
+
+    def _too_large(self, budget: Budget, solved: tuple[Mesh, np.ndarray] | None) -> UnresolvedError:
+        """It names the least rtol for which the meshes that would follow a `solved` one have room."""
+
+        def has_room(looser: Budget) -> bool:
+            if solved is None or self.first_mesh(looser).unknowns + self.known > MOST_UNKNOWNS:
+                return False
+            planned = _refined(replace(solved[0], budget=looser), solved[1], lean=True)
+            return _GROWTH * planned.unknowns + self.known <= MOST_UNKNOWNS
+
+        rtol = next((looser.rtol for looser in budget.looser() if has_room(looser)), None)
         cure = f"pass rtol={rtol:g}" if rtol else self.cure
         if self.known > MOST_UNKNOWNS / 2:
             cure = f"g alone takes {self.known}, so smooth it or give the kernel a shorter horizon"
@@ -121,7 +134,9 @@ class Refinement:
         )
 
 
-def _worst_on_each_piece(mesh: Mesh, terms: np.ndarray) -> np.ndarray:
+def _worst_on_each_piece(mesh: Mesh, attempt: Attempt) -> np.ndarray:
+    """The terms of the function that is worst there, as if it had the size 1."""
+    terms = attempt.terms / np.maximum(attempt.sizes, TINY)[:, None, None]
     worst = np.argmax([mesh.excess(function) for function in terms], axis=0)
     return terms[worst, np.arange(len(worst))]
 
@@ -178,6 +193,7 @@ class _Piece:
         middle, late = max(degree // 2, 2), degree - 1
         fall = math.log(sizes[middle] / sizes[late])
         self._power = (fall / math.log((late + 0.5) / (middle + 0.5)) - 1) / 2
+        self._is_unresolved = sizes[late] > _UNRESOLVED * sizes[0]
         self._fall_per_degree = fall / (late - middle)
 
         # A singularity at the left end gives last terms of alternating signs, and one at the right end of one sign.
@@ -193,6 +209,8 @@ class _Piece:
             return [], [min(degree, DEGREE)]
         if len(places := self._likeliest_cuts()):
             return list(places), [self._degree] * (len(places) + 1)
+        if self._is_unresolved and not self._is_known.any():
+            return list(self._ends[0] + self._width * np.arange(1, _WAVE_PARTS) / _WAVE_PARTS), [DEGREE] * _WAVE_PARTS
         if self._is_one_sided and self._power < _SMOOTH_POWER:
             cuts, degrees = self._in_layers()
             if cuts:

@@ -5,6 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.polynomial import Chebyshev, Hermite, Legendre, Polynomial
 from scipy.special import ai_zeros
 
@@ -53,6 +55,14 @@ def test_numbers_scale_and_move_the_eigenvalue(factor, added):
     assert_same(A.solve(lambda x: (eigenvalue - 7) * np.sin(x), np.sin, shift=7), np.sin)
     cubic = Chebyshev([0, 0, 0, 1])
     assert A(cubic).coef == pytest.approx((added * cubic + factor * cubic.deriv(2)).coef)
+
+
+@settings(max_examples=5)
+@given(st.floats(0.1, 10), st.floats(0.1, 10), st.floats(0, 3), st.floats(-1, 5))
+def test_any_sum_under_any_arithmetic_recovers_a_cubic(weight, factor, alpha, added):
+    u = Polynomial([1, 2, -3, 1])
+    A = added - factor * Interval(Local() + weight * Algebraic(alpha, 1.5), 0, 1, rtol=1e-6)
+    assert_same(A.solve(added * u - factor * (1 + weight) * u.deriv(2), u), u, tolerance=1e-6)
 
 
 def test_a_function_is_added_in_every_method():

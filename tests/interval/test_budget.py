@@ -1,10 +1,10 @@
 """Rough data within the error budget, `rtol`, and the reuse of one solve by the next."""
 
-import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.interpolate import PPoly
 
 from nlspec import Algebraic, Body, Fractional, Interval, Local
 from nlspec.interval import systems
@@ -49,12 +49,12 @@ def test_a_table_and_two_boxes(breakpoints, f, value):
     assert_within(Interval(KERNEL, 0, 1, breakpoints=breakpoints, rtol=1e-5).solve(f), u, 1e-5, breakpoints)
 
 
-def test_a_long_table_needs_a_larger_rtol():
+def test_a_long_table_at_a_larger_rtol():
     knots, f = table(50)
     assert Interval(KERNEL, 0, 1, breakpoints=knots, rtol=1e-6).solve(f)(0.45) == pytest.approx(on_a_body(f), rel=1e-5)
 
 
-@pytest.mark.parametrize("kernel", [Algebraic(0.5, 0.3), Algebraic(2, 0.13), Fractional(0.1)], ids=repr)
+@pytest.mark.parametrize("kernel", [Algebraic(0.5, 0.6), Algebraic(2, 0.3), Fractional(0.1)], ids=repr)
 def test_rtol_scales_the_bounds(kernel):
     reference = Interval(kernel, 0, 1).solve(np.exp)
     for rtol in 1e-7, 1e-2:
@@ -65,6 +65,13 @@ def test_rtol_scales_the_bounds(kernel):
 
 def test_rtol_scales_the_bound_on_an_eigenvalue():
     assert Interval(Fractional(0.5), -1, 1, rtol=1e-4).modes(1)[0] == pytest.approx([-1.1577738836977], rel=1e-5)
+
+
+def test_pieces_that_halve_from_both_sides_gather_no_rounding():
+    """Here L u = 3/8 ∫ u - 3/2 u, so that a constant source gives a constant."""
+    knots = np.sort(np.append([0, 1], 0.3 + np.outer([-1, 1], 0.5 ** np.arange(2, 44))))
+    one, line = PPoly(np.ones((1, len(knots) - 1)), knots), Interval(Algebraic(0, 2), 0, 1)
+    assert line.solve(one)(knots) == pytest.approx(-8 / 9, rel=1e-10)
 
 
 def test_later_solves_reuse_the_matrix_and_its_factors(monkeypatch):
@@ -94,7 +101,6 @@ def test_only_the_last_interval_keeps_matrices_and_they_go_with_it():
     lines = [Interval(Local(), 0, length) for length in (1, 2)]
     assert [line.solve(-2)(0.5) for line in lines] == pytest.approx([0.25, 0.75]) and len(systems._last) == 1
     del lines
-    gc.collect()
     assert not systems._last
 
 

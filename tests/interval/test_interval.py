@@ -60,7 +60,11 @@ NEGATIVE = Radial(lambda r: -1 + 0 * r, 2, normalize=False)
         (lambda: NONLOCAL.solve(1, shift=-96), SingularError, "shift must differ from every eigenvalue"),
         (lambda: Interval(Local(), 0, 1e9).solve(1e300), ValueError, "f times the squared length"),
         (lambda: LINE.solve(1e308, shift=-9.8), ValueError, "the result must be within the range"),
-        (lambda: Interval(NEGATIVE, 0, 1).propagate(1, 1e3), ValueError, "the result must be within the range"),
+        (
+            lambda: Interval(NEGATIVE, 0, 1, rtol=1e-4).propagate(1, 1e3),
+            ValueError,
+            "the result must be within the range",
+        ),
         (lambda: INSULATED.solve(0, 1), ValueError, "g must be 0 on an insulated interval"),
         (lambda: FRACTIONAL.solve(0, np.sin), ValueError, r"g must be a number with .* Fractional\(s, delta\)"),
         (lambda: FRACTIONAL(np.sin), ValueError, r"kernel must have a finite reach.* Fractional\(s, delta\)"),
@@ -100,7 +104,9 @@ def test_an_undeclared_jump_is_named_well_enough_to_declare_it(a, jump):
 def test_every_kind_of_data_may_jump_only_at_a_breakpoint(name, call, place):
     with pytest.raises(ValueError, match=f"{name} cannot be resolved at x = {place}:"):
         call(NONLOCAL, lambda x: x > place)
-    assert np.abs(call(Interval(Algebraic(0, 0.25), 0, 1, breakpoints=place), lambda x: x > place)(0.1)) > 1e-4
+    assert (
+        np.abs(call(Interval(Algebraic(0, 0.25), 0, 1, breakpoints=place, rtol=1e-5), lambda x: x > place)(0.1)) > 1e-4
+    )
 
 
 def test_noise_from_a_far_origin_is_borne_or_cured_by_rtol():
@@ -164,14 +170,15 @@ def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
     assert_same(Interval(Algebraic(0, 200), 0, 1).solve(2, np.square), np.square)
 
 
-def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon():
+def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon(monkeypatch):
     def g(x):
-        return np.sin(400 * x)
+        return np.sin(80 * x)
 
-    with pytest.raises(ValueError, match=r"with 6000 unknowns; g alone takes .* a shorter horizon"):
+    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 1500)
+    with pytest.raises(ValueError, match=r"with 1500 unknowns; g alone takes .* a shorter horizon"):
         Interval(Algebraic(0, 2), 0, 1).solve(0, g)
-    kernel = Algebraic(0, 0.02)
-    assert_same(Interval(kernel, 0, 1).solve(lambda x: kernel.eigenvalue(400, 1) * g(x), g), g)
+    kernel = Algebraic(0, 0.25)
+    assert_same(Interval(kernel, 0, 1).solve(lambda x: kernel.eigenvalue(80, 1) * g(x), g), g)
 
 
 def test_the_kernels_that_errors_suggest_serve():
@@ -193,9 +200,9 @@ def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
 def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
     monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 900)
     with pytest.raises(ValueError, match=r"the solution cannot be resolved .* with 900 unknowns; .* less negative"):
-        LINE.solve(1, shift=-1e6)
-    with pytest.raises(ValueError, match=r"the first 100 modes cannot be resolved .* ask for fewer"):
-        LINE.modes(100)
+        LINE.solve(1, shift=-1e7)
+    with pytest.raises(ValueError, match=r"the first 200 modes cannot be resolved .* ask for fewer"):
+        LINE.modes(200)
     assert LINE.solve(1, shift=-1)(0.5) == pytest.approx(1 - 1 / math.cos(0.5), rel=1e-12)
     assert LINE.modes(3)[0][-1] == pytest.approx(-9 * math.pi**2, rel=1e-12)
 
@@ -233,7 +240,7 @@ def test_a_released_state_opens_and_rtol_is_kept():
 
 def test_the_caller_s_error_settings_do_not_matter():
     with np.errstate(all="raise"):
-        assert Interval(Exponential(0.1), 0, 1).propagate(1, 1e5)(0.5) == 0
+        assert Interval(Exponential(0.1), 0, 1, rtol=1e-4).propagate(1, 1e5)(0.5) == 0
 
 
 def test_the_example(example):

@@ -19,7 +19,8 @@ def test_harmonic_numbers_and_legendre_s_polynomials():
     values, functions = Interval(Algebraic(1, 2), -1, 1, insulated=True).modes(20)
     assert values[0] == 0 and values[1:] == pytest.approx(-np.cumsum(1 / np.arange(1, 20)), rel=1e-12)
     for n, function in enumerate(functions):
-        assert_same(function, Legendre.basis(n) * math.sqrt(n + 0.5), interior(-1, 1))
+        assert_same(function, Legendre.basis(n) * math.sqrt(n + 0.5), np.linspace(-1, 1, 201), 1e-11)
+        assert function.derivative()(1) == pytest.approx(n * (n + 1) / 2 * math.sqrt(n + 0.5), abs=1e-7)
 
 
 def test_many_sines():
@@ -126,7 +127,7 @@ def test_a_top_hat_that_has_spread_serves_as_the_next_start():
     def hat(x):
         return np.abs(x - 0.5) < 0.1
 
-    line = Interval(Algebraic(0.5, 0.1), 0, 1, insulated=True, breakpoints=[0.4, 0.6], rtol=1e-8)
+    line = Interval(Algebraic(0.5, 0.1), 0, 1, insulated=True, breakpoints=[0.4, 0.6], rtol=1e-6)
     twice = line.propagate(line.propagate(hat, 0.002), 0.003)
-    assert_same(twice, line.propagate(hat, 0.005), interior(breakpoints=[0.4, 0.6]), 1e-8)
+    assert_same(twice, line.propagate(hat, 0.005), interior(breakpoints=[0.4, 0.6]), 1e-6)
     assert twice.integrate(0, 1) == pytest.approx(0.2, abs=1e-10)

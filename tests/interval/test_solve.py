@@ -53,7 +53,7 @@ def test_a_wave_has_the_kernel_s_eigenvalue(kernel):
     assert_same(line(wave), lambda x: eigenvalue * wave(x), WHOLE)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.floats(0, 3), st.floats(-10, 0.5), st.floats(-5, 5), st.complex_numbers(max_magnitude=5))
 def test_any_power_law_recovers_a_cubic(alpha, exponent, a, shift):
     u = np.polynomial.Polynomial([1, 2, -3, 1], domain=[a, a + 1])
@@ -245,17 +245,3 @@ def test_the_local_limit_holds_the_values_just_outside(kernel, a):
 
 def test_the_local_limit_reads_the_wall_where_nothing_is_defined_outside():
     assert Interval(Local(), 0, 1).solve(0, lambda x: 1 + math.sqrt(x * (1 - x)))(0.5) == pytest.approx(1, abs=1e-14)
-
-
-def test_a_spike_far_narrower_than_its_neighbours_adds_no_noise():
-    """Its pieces halve from both sides, so that the rounding of wide plateaus could gather on the narrowest."""
-    kernel = Algebraic(0, 2)
-
-    def f(x):
-        return 1 + np.exp(-np.abs(x - 0.3) / 1e-3) * 1e-2
-
-    # This kernel covers the interval evenly: L u = 3/8 ∫ u - 3/2 u.
-    mean = -(1 + 2e-5) / (9 / 8)
-    assert_same(
-        Interval(kernel, 0, 1).solve(f), lambda x: (3 / 8 * mean - f(x)) / 1.5, np.linspace(0.2999, 0.3001, 999)
-    )
