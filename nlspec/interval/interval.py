@@ -104,17 +104,38 @@ class Interval(Arithmetic):
 
     @property
     def kernel(self) -> Kernel:
-        """The kernel, without any factor that arithmetic has put on the operator."""
+        """The kernel, without any factor that arithmetic has put on the operator.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> (2 * nlspec.Interval(nlspec.Local(), 0, 1)).kernel
+        Local()
+        """
         return self._kernel
 
     @property
     def a(self) -> float:
-        """The left wall."""
+        """The left wall.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Interval(nlspec.Local(), -1, 2).a
+        -1.0
+        """
         return self._frame.a
 
     @property
     def b(self) -> float:
-        """The right wall."""
+        """The right wall.
+
+        Examples
+        --------
+        >>> import nlspec
+        >>> nlspec.Interval(nlspec.Local(), -1, 2).b
+        2.0
+        """
         return self._frame.b
 
     def _options(self) -> dict[str, Any]:
