@@ -20,9 +20,6 @@ _MOST_FACTOR = 8.0  # by which a step is longer or shorter than the one before
 # An error this many times what the step before predicts is no smooth step's. It may understate a jump, or be small by
 # chance while N is unresolved. So unless it is negligible, a shorter step is taken instead.
 _UNEXPECTED, _NEGLIGIBLE = 6.0, 1e-4
-# A smooth step's correction leaves far less than the estimated error, while a jump leaves all of it. So where two
-# steps have been rejected over one stretch of time, the tolerance is this share of itself.
-_ROUGH_SHARE = 1 / 4
 
 
 class Attempt(NamedTuple):
@@ -52,10 +49,9 @@ class Controller:
         self.forecast = np.zeros_like(self.sizes)
         self.proposal = top_rung / _MOST_FACTOR**3  # a long first step could hand N wild values
         self._lag = 0.0  # how far the sum of the steps is behind the time, which is rounded
-        self._odd_step = 0.0  # the latest that was no rung
         self._rejected_errors: dict[int, np.ndarray] = {}  # the latest, by log2 of the step
         self._last_accepted: Attempt | None = None
-        self._rejections, self._rejected_until = 0, -math.inf
+        self._rejected_until = -math.inf
 
     def rung(self, limit: float) -> float:
         """The longest rung within the limit, to rounding."""
@@ -66,7 +62,7 @@ class Controller:
         """Go on from another state."""
         self._stepper.restart(state)
         self.sizes, self._lag = self._stepper.sizes(state), 0.0
-        self._rejections, self._rejected_until = 0, -math.inf
+        self._rejected_until = -math.inf
 
     def expect(self, forecast: np.ndarray) -> None:
         self.forecast = forecast
@@ -81,11 +77,11 @@ class Controller:
 
     def step_to(self, t: float, end: float, is_shortest: bool = False) -> Attempt:
         """Try one step to the time `end`."""
-        h = max(end - t + self._lag, (end - t) / 2)
-        # Evenly spaced times differ in their last bits, which is no reason to compute new weights.
-        if abs(h - self._odd_step) > min(time_rounding(t, end), h / 2):
-            self._odd_step = h
-        return self._attempt(self._odd_step, t, end, is_shortest)
+        # Evenly spaced times differ in their last bits. Rounded coarsely, their gaps share a few sets of weights.
+        negligible = min(time_rounding(t, end), self._tolerance.step_rtol * (end - t))
+        unit = math.ldexp(1, math.frexp(negligible)[1])
+        h = round((end - t + self._lag) / unit) * unit
+        return self._attempt(h if h > 0 else end - t, t, end, is_shortest)
 
     def preview(self, h: float, t: float) -> Estimate | None:
         """The estimate for a step that is then taken back."""
@@ -106,7 +102,7 @@ class Controller:
         before = self._stepper.state.copy()
         result = self._doubled_step(before, h, t, end)
         estimate = result and self._measured(result)
-        norm = self._tolerance.norm(estimate, _ROUGH_SHARE if self._rejections >= 2 and not is_shortest else 1)
+        norm = self._tolerance.norm(estimate)
         is_unexpected = self._is_unexpected(h, norm) and not is_shortest
         self._propose(h, norm)
         is_small = norm <= 1 and not is_unexpected
@@ -122,16 +118,14 @@ class Controller:
         self.sizes, self.forecast = sizes, np.where(sizes < self.forecast, self.forecast, 0)
         self._last_accepted = attempt
         self._lag += (attempt.end - t) - attempt.h
-        self._tolerance.count_step(attempt.norm, sizes)
+        self._tolerance.count_step(sizes)
         if (ahead := self._rejected_until - attempt.end) > 0:  # what spoilt the longer step may still be to come
             self.proposal = min(self.proposal, max(attempt.h, GOLDEN * ahead))
-        else:
-            self._rejections = 0
 
     def _reject(self, attempt: Attempt, before: np.ndarray) -> None:
         self._stepper.restart(before)
         self.proposal = min(self.proposal, GOLDEN * attempt.h)
-        self._rejections, self._rejected_until = self._rejections + 1, attempt.end
+        self._rejected_until = attempt.end
         if attempt.norm <= 1:  # it was only unexpected, and rounding could repeat that without end
             self._last_accepted = None
         elif attempt.estimate:

@@ -16,7 +16,7 @@ _MOST_STEPS = 1e12  # between two times; more is a mistake
 
 
 def time_rounding(start: float, end: float) -> float:
-    return _TIME_ROUNDING * max(abs(start), abs(end))
+    return max(_TIME_ROUNDING * max(abs(start), abs(end)), math.ulp(0))
 
 
 class Integrator(ABC):

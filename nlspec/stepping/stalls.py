@@ -8,12 +8,13 @@ from .tolerance import Tolerance
 
 # Once in so many attempts, a longer step is previewed. After so many previews, the run is judged.
 _ATTEMPTS_PER_PREVIEW, _PREVIEWS = 32, 16
-# That step is 7 times as long. Its error grows by 7⁵ if N is smooth, and by about 7 if N is noise.
-_STRETCH, _NOISE_GROWTH = GOLDEN**-4, (0.5, 40)
+# That step is 7 times as long. Its error grows by 7⁵ if N is smooth, and by less than 40 if N is rough.
+_STRETCH, _NOISE_GROWTH = GOLDEN**-4, 40
 # The steps that may remain at the present rate. A rough N gets fewer, since it takes ever shorter ones.
 _MOST_ROUGH_STEPS, _MOST_STEPS = 1e6, 1e8
 # The steps of a blow-up shrink, and those of a transient grow. They are believed once they have held this many times.
 _STEADY_VERDICTS = 8
+_ADVISED_STEPS = 200  # what the advised atol aims at; the controller's margins make it ten times as many
 
 _ROUGH_AT_ZERO = (
     "because the solution has become small, where nonlinear(t, u) is not smooth or keeps jumping; pass an absolute "
@@ -64,8 +65,13 @@ class StallDetector:
         if not norms or t + h > latest or not (estimate := self._controller.preview(h, t)):
             return
         usual = sum(norms) / len(norms)
-        if _NOISE_GROWTH[0] * usual < self._tolerance.norm(estimate) < _NOISE_GROWTH[1] * usual:
+        if self._tolerance.norm(estimate) < _NOISE_GROWTH * usual:
             self._noisy_previews.append(estimate)
+
+    def _advised_atol(self, step: float, remaining: float) -> float:
+        """One with which the run would end soon. At worst, a rough N's error grows as the step does."""
+        growth = remaining / _ADVISED_STEPS / (_STRETCH * step) if step else math.inf
+        return self._tolerance.advised_atol(self._noisy_previews[-1], growth)
 
     def _judge(self, t: float, last: float) -> bool:
         step = abs(t - self._since) / self._attempts
@@ -79,11 +85,11 @@ class StallDetector:
         if self._undefined > _PREVIEWS:
             return True
         is_endless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
-        atol = self._tolerance.advised_atol(self._noisy_previews[-1]) if is_noisy else 0.0
+        atol = self._advised_atol(step, last - t) if is_noisy else 0.0
         if atol and self._tolerance.atol.all() and not is_endless:
             return False  # the steps will lengthen once the component falls below its atol
         if atol:
-            cause = _ROUGH_AT_ZERO.format(atol=max(atol, 100 * self._tolerance.atol.max()))
+            cause = _ROUGH_AT_ZERO.format(atol=atol)
         elif is_noisy or is_endless:
             cause = _NOISY if is_noisy else _STIFF
         else:

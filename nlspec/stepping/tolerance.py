@@ -46,7 +46,7 @@ class Tolerance:
         sizes = stepper.sizes(stepper.state)
         self.atol = np.resize(atol, sizes.shape[1])
         self._eps, self._top_frequency = float(precision.eps), stepper.top_frequency
-        self._steps, self._peaks = 0.0, sizes
+        self._steps, self._peaks = 0, sizes
         # Subnormal numbers have too few digits for any relative accuracy.
         self._floor = np.full(sizes.shape, float(precision.tiny))
 
@@ -59,29 +59,30 @@ class Tolerance:
         """The relative error that the next step may have."""
         return max(self._share * self.rtol, _ROUNDING, self._eps / 4)
 
-    def scaled_errors(self, estimate: Estimate, share: float = 1.0) -> np.ndarray:
-        """Each error over what it may be, for that share of the tolerance."""
+    def scaled_errors(self, estimate: Estimate) -> np.ndarray:
+        """Each error over what it may be."""
         errors, sizes = estimate
         absolute = self.atol * np.where(sizes < _DWINDLED * self._peaks, 1 / 2, self._share)
-        allowed = np.maximum(share * absolute + max(share * self.step_rtol, _ROUNDING) * sizes, self._floor)
+        allowed = np.maximum(absolute + self.step_rtol * sizes, self._floor)
         if self._top_frequency:  # rounding in u turns into this much in v
             allowed[1] = np.maximum(allowed[1], _ROUNDING * self._top_frequency * sizes[0])
         return errors / allowed
 
-    def norm(self, estimate: Estimate | None, share: float = 1.0) -> float:
+    def norm(self, estimate: Estimate | None) -> float:
         """The worst of `scaled_errors`. A step stands if it is at most 1."""
-        return float(self.scaled_errors(estimate, share).max(initial=0)) if estimate else math.inf
+        return float(self.scaled_errors(estimate).max(initial=0)) if estimate else math.inf
 
-    def count_step(self, norm: float, sizes: np.ndarray) -> None:
-        """Note an accepted step. One that used less than a quarter of what it was allowed counts for less."""
-        self._steps += min(4 * norm, 1)
+    def count_step(self, sizes: np.ndarray) -> None:
+        """Note an accepted step."""
+        self._steps += 1
         self._peaks = np.maximum(self._peaks, sizes)
 
-    def advised_atol(self, estimate: Estimate) -> float:
-        """An atol for the component with the worst error if that has dwindled, or else 0."""
+    def advised_atol(self, estimate: Estimate, growth: float) -> float:
+        """An atol that lets the worst error grow by this factor, or 0 if that component has not dwindled enough."""
         worst = self.scaled_errors(estimate).argmax()
-        peak = float(self._peaks.flat[worst])
-        return self.rtol * peak if estimate.sizes.flat[worst] < _DWINDLED * peak else 0.0
+        peak = self._peaks.flat[worst]
+        atol = max(self.rtol * peak, growth * estimate.errors.flat[worst])
+        return float(atol) if max(atol, estimate.sizes.flat[worst]) < _DWINDLED * peak else 0.0
 
     def allow_for_cancellation(self, noise: Estimate) -> bool:
         """Stop asking for digits that rounding has taken, from the components whose errors are this noise.

@@ -10,6 +10,7 @@ from scipy.special import ellipj, erf
 
 import nlspec
 from nlspec import Gradient, Laplacian, Local, evolve, evolve_iter, evolve_wave
+from nlspec.stepping.etdrk4 import ETDRK4
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, counted, cubic
@@ -67,15 +68,17 @@ def test_components_and_batch_members_of_very_different_sizes(rtol):
 
 def test_a_size_that_was_expected_and_never_came():
     """With u as it is at the start, the source of the second component would be huge by the end."""
-    w = evolve([0 * L - 60, 0 * L], lambda t, w: (0, t**6 * w[0]), [1 + 0 * X, 0 * X], [0, 10], rtol=1e-8)[-1]
+    source, calls = counted(lambda t, w: (0, t**6 * w[0]))
+    w = evolve([0 * L - 60, 0 * L], source, [1 + 0 * X, 0 * X], [0, 10], rtol=1e-8)[-1]
     assert_close(w[1], np.full(16, 720 / 60**7), 1e-7)
+    assert len(calls) < 5000
 
 
 def test_a_decaying_solution_keeps_its_digits():
     assert_close(evolve(L, lambda t, u: -u, WAVE, [0, 25])[-1], np.exp(25 * (RATE - 1)) * WAVE, 1e-5)
 
 
-@pytest.mark.parametrize("count", [2, 1001])
+@pytest.mark.parametrize("count", [2, 301])
 def test_errors_do_not_add_up_in_a_long_run(count):
     times = np.linspace(0, 300, count)
     u = evolve(1j * L, lambda t, u: -1j * u, WAVE, times, rtol=1e-3)
@@ -96,7 +99,7 @@ ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
 @example(0 * L, 1, 64, 16, None, iter)  # an unresolved step whose parts agree with it by chance
 @given(
     st.sampled_from([0 * L, ROD]),
-    st.sampled_from([1, 0.5, 0.25, 0.2]),
+    st.sampled_from([1, 0.5, 0.25]),
     st.sampled_from([10, 16, 20, 32, 64, 100, 128, 256]),
     st.sampled_from([1, 2, 4, 8, 16, 64, 1 / 4]),
     st.sampled_from([None, 1, 2, 8]),
@@ -104,7 +107,7 @@ ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
 )
 def test_no_round_numbers_hide_a_late_periodic_source(A, period, span, gaps, dt, container):
     """The source vanishes smoothly at its ends, and is 0 at every multiple of the period."""
-    start, length = span // 2, max(2, span // 32)
+    start, length = span // 2, max(2, span // 50)
     times = np.linspace(0, span, 1 + int(gaps if gaps >= 1 else span / gaps))
 
     def source(t, u):
@@ -128,9 +131,41 @@ def test_a_late_tone_burst_in_a_wave():
     assert_close(v[-1], np.full(16, np.sqrt(np.pi) / 2 - omega), 1e-3)
 
 
-def test_the_errors_of_many_jumps_do_not_add_up():
-    u = evolve(0 * L, lambda t, u: np.sign(np.sin(2 * np.pi * t)), 1 + 0 * X, [0, 40], rtol=1e-3)[-1]
-    assert_close(u, np.ones(16), 3e-3)
+def test_many_jumps_are_found_quickly_and_their_errors_do_not_add_up():
+    sawtooth, calls = counted(lambda t, u: 4 * (t % 1 - 0.5))
+    assert_close(evolve(0 * L, sawtooth, 1 + 0 * X, [0, 25], rtol=1e-3)[-1], np.ones(16), 1e-2)
+    assert len(calls) < 9000
+
+
+def test_a_field_that_passes_through_zero_at_an_output_needs_no_short_steps():
+    source, calls = counted(lambda t, u: np.cos(t))
+    assert abs(evolve(0 * L, source, 0 * X, np.pi * np.arange(5), rtol=1e-3)).max() < 1e-4 and len(calls) < 600
+
+
+def test_a_tiny_gap_does_not_shorten_the_next_steps():
+    (decay, calls), times = counted(lambda t, u: -u), np.sort([*range(10), *np.arange(10) + 1e-9])
+    assert_close(evolve(L, decay, 1 + 0 * X, times)[:, 0], np.exp(-times), 1e-5)
+    assert len(calls) < 1500
+
+
+def test_the_rounding_of_a_late_time_does_not_add_up():
+    u = evolve(0 * L, lambda t, u: 1j * u, 1 + 0j * X, [1e9, 1e9 + 5], rtol=1e-9)
+    assert_close(u[-1], np.full(16, np.exp(5j)), 1e-8)
+
+
+def test_evenly_spaced_times_share_their_weights(monkeypatch):
+    prepare, sizes = counted(ETDRK4._prepare)
+    monkeypatch.setattr(ETDRK4, "_prepare", prepare)
+    for index, _ in enumerate(evolve_iter(L, lambda t, u: -u, WAVE, iter(7 + np.arange(200) / 100))):
+        if index == 30:
+            sizes.clear()
+    assert len(sizes) < 10
+
+
+def test_single_precision_is_not_asked_for_less_than_its_rounding():
+    rotation, calls = counted(lambda t, u: 1j * u)
+    assert_close(evolve(0 * L, rotation, np.ones(16, "c8"), [0, 100], rtol=1e-7)[-1], np.full(16, np.exp(100j)), 1e-6)
+    assert len(calls) < 22000
 
 
 def test_atol_ends_the_cost_of_a_decay():

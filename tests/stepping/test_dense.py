@@ -52,10 +52,12 @@ def test_outputs_that_enclose_a_pulse_find_it(times):
 @pytest.mark.parametrize("every", [1, 37])
 def test_a_loop_may_change_the_nonlinear_term_between_outputs(count, every):
     times, rate, exact = np.linspace(0, 1, count), 1.0, 1.0
-    for index, (_, u) in enumerate(evolve_iter(L, lambda t, u: rate * u, np.ones(8), times)):  # noqa: B023
+    growth, calls = counted(lambda t, u: rate * u)
+    for index, (_, u) in enumerate(evolve_iter(L, growth, np.ones(8), times)):
         assert u[0] == pytest.approx(exact, rel=1e-5)
         rate = -rate if index % every == every - 1 else rate
         exact *= np.exp(rate * times[1])
+    assert len(calls) < 20 * count
 
 
 def test_each_output_of_a_rise_from_zero_keeps_its_digits():
@@ -68,3 +70,8 @@ def test_late_times_that_are_coarsely_rounded():
     times = 1e9 + np.arange(301) / 1000
     u = evolve(L, lambda t, u: -u, np.ones(8), times, rtol=1e-4)
     assert_close(u[:, 0], np.exp(1e9 - times), 1e-5)
+
+
+def test_an_empty_batch_and_a_vanishing_span():
+    assert evolve(L, cubic, np.ones((0, 8)), np.linspace(0, 1, 300), atol=1e-3).shape == (300, 0, 8)
+    assert_close(evolve(L, cubic, U0, [0, 5e-324])[-1], U0, 1e-15)

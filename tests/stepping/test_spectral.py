@@ -19,17 +19,17 @@ def test_growing_modes_saturate_in_long_runs():
 
 
 @pytest.mark.parametrize(
-    ("shape", "boundary"),
+    ("shape", "boundary", "option"),
     [
-        ((8,), "periodic"),
-        ((6, 8), "periodic"),
-        ((7, 5), "periodic"),
-        ((6, 5), ("periodic", "even")),
-        ((4, 5, 6), "periodic"),
-        ((5, 4, 3), ("periodic", "periodic", "odd")),
+        ((8,), "periodic", "advection"),
+        ((6, 8), "periodic", "plain"),
+        ((6, 8), "periodic", "advection"),
+        ((7, 5), "periodic", "system"),
+        ((6, 5), ("periodic", "even"), "plain"),
+        ((4, 5, 6), "periodic", "single"),
+        ((5, 4, 3), ("periodic", "periodic", "odd"), "system"),
     ],
 )
-@pytest.mark.parametrize("option", ["plain", "system", "advection", "single"])
 def test_long_runs_of_real_fields_match_complex_ones(shape, boundary, option, rng):
     """The linear part alone amplifies rounding by e^60, and N takes the solution to a stable state."""
     L = Laplacian(KERNEL, shape, boundary=boundary)

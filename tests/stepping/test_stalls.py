@@ -12,6 +12,10 @@ L = Laplacian(KERNEL, 8)
 U0 = 1 + 0.5 * np.sin(L.grid[0])
 
 
+def advised_atol(error):
+    return float(re.search(r"atol=(\S+),", str(error))[1])
+
+
 def test_noise_in_the_nonlinear_term_is_an_error_and_moving_it_cures_it(rng):
     def noisy(t, u):
         return rng.normal(size=u.shape)
@@ -30,11 +34,12 @@ def test_an_extinction_stops_early_and_atol_cures_it():
         evolve(A, absorption, u0, times)
     assert len(calls) < 30000
     calls.clear()
-    atol = float(re.search(r"atol=(\S+),", str(caught.value))[1])
+    atol = advised_atol(caught.value)
     u = evolve(A, absorption, u0, times, atol=atol)
     assert len(calls) < 3000 and abs(u[2]).max() < 10 * atol
     assert_close(u[:2], by_solve_ivp(lambda t, u: A(u) - np.sqrt(u), u0, times[:2]), 10 * atol)
     assert abs(evolve(A, absorption, u0, times, atol=1e-9)[2]).max() < 1e-8  # as slow as a stall, but it ends
+    assert len(calls) < 25000
 
 
 @pytest.mark.parametrize("size", [12, 20])
@@ -67,9 +72,11 @@ def test_an_imprecise_term_is_an_error_and_a_larger_rtol_cures_it():
     assert_close(evolve(L, imprecise, U0, [0, 1], rtol=1e-3)[-1], (L - 1).propagate(U0, 1), 1e-2)
 
 
-def test_endless_switching_is_an_error_and_smoothing_cures_it():
-    with pytest.raises(RuntimeError, match=r"keeps jumping.* smooth"):
+def test_endless_switching_is_an_error_and_atol_or_smoothing_cures_it():
+    with pytest.raises(RuntimeError, match=r"keeps jumping.* smooth") as caught:
         evolve(L, lambda t, u: 0.3 - np.sign(u), np.ones(8), [0, 2])
+    atol, (switch, calls) = advised_atol(caught.value), counted(lambda t, u: 0.3 - np.sign(u))
+    assert abs(evolve(L, switch, np.ones(8), [0, 2], atol=atol)[-1]).max() < 10 * atol < 0.01 and len(calls) < 50000
     u = evolve(L, lambda t, u: 0.3 - np.tanh(100 * u), np.ones(8), [0, 2])[-1]
     assert_close(u, np.full(8, np.arctanh(0.3) / 100), 1e-5)
 
@@ -97,3 +104,14 @@ def test_a_wave_at_rest_does_not_stall():
     u, v = evolve_wave(L, force, U0, 0, [0, 100])
     assert_close([u[-1], v[-1]], [U0, 0 * U0], 1e-12)
     assert len(calls) < 1000
+
+
+def test_cancellation_in_one_component_takes_no_digits_from_another():
+    w0 = [np.ones(8), np.full(8, 1e-30)]
+    w = evolve([L, L], lambda t, w: (1 - np.exp(w[0]), np.cos(2 * t) * w[1]), w0, [0, 40])[-1]
+    assert_close(w[1], w0[1] * np.exp(np.sin(80) / 2), 1e-5)
+
+
+def test_a_quick_start_to_a_long_run_is_no_stall():
+    u = evolve(L, lambda t, u: np.cos(100 * t) * np.exp(-t * t), np.ones(8), [0, 1e7])[-1]
+    assert_close(u, np.ones(8), 1e-5)
