@@ -24,6 +24,8 @@ _STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a 
 _INNER_RTOL, _INNER_STEPS = 0.1, 10
 _SMOOTHINGS, _NOISE_KEPT = 3, 1e-4  # the preconditioner alone does the work of the first few steps
 _LEAST_SHIFT = 1e-12  # relative to the norm; it keeps that preconditioner positive
+# A search stalls if it cuts through a tight band, as of a lattice of wells. It then starts again with more vectors.
+_WIDENINGS = (1, 4, 16)
 
 
 def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,13 +40,12 @@ def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarra
     pieces = np.flatnonzero(loose.chosen)
     above = len(pieces) if interior.solvers.bounds[1] == 0 else 0  # these are known to come first
     sought = min(max(count - above, 0), interior.size - len(pieces))
-    _require_memory(count, min(basis_size(sought), interior.size), interior.size)
+    _require_memory(count, sought, interior.size)
 
     pieces = pieces[:count, None]
     values, vectors = np.zeros(len(pieces)), (loose.labels == pieces) / np.sqrt(loose.sizes[pieces])
     if sought:
-        is_small = 2 * basis_size(sought) > interior.size - np.count_nonzero(loose.chosen)
-        found = (_of_dense_matrix if is_small else _by_iteration)(interior.with_terms(1, added), loose, sought)
+        found = _other_modes(interior.with_terms(1, added), loose, sought)
         values, vectors = np.append(values, found[0]), np.vstack([vectors, found[1]])
     order = np.argsort(-values, kind="stable")[:count]
     vectors = vectors[order]
@@ -53,7 +54,23 @@ def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarra
     return values[order] + level, vectors
 
 
-def _require_memory(count: int, searched: int, size: int) -> None:
+def _other_modes(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The highest modes but for the constants on loose pieces."""
+    for widening in _WIDENINGS:
+        block = widening * count
+        _require_memory(count, block, interior.size)
+        if 2 * basis_size(block) > interior.size - np.count_nonzero(loose.chosen):
+            return _of_dense_matrix(interior, loose, count)
+        if found := _by_iteration(interior, loose, count, block):
+            return found
+    raise RuntimeError(
+        f"the {count} highest modes did not converge, because more than {block} lie very close together; ask for "
+        "enough modes to take in all of those"
+    )
+
+
+def _require_memory(count: int, block: int, size: int) -> None:
+    searched = min(basis_size(block), size)
     needed = 8 * size * (3 * searched + 4 * count)  # the basis, its images and a restart; the results and their copies
     if needed > (free := available_bytes()):
         raise MemoryError(
@@ -74,25 +91,23 @@ def _of_dense_matrix(interior: Interior, loose: Pieces, count: int) -> tuple[np.
     return values[::-1][:count] * _norm(interior), vectors.T[::-1][:count]
 
 
-def _by_iteration(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _by_iteration(interior: Interior, loose: Pieces, count: int, block: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The first `count` of a block of modes that are sought together, or None if the search stalls."""
     search = _Search(interior, loose)
-    start = np.array([search.smoothed(x) for x in np.random.default_rng(0).random((count, interior.size)) - 0.5])
+    start = np.array([search.smoothed(x) for x in np.random.default_rng(0).random((block, interior.size)) - 0.5])
     stagnation = Stagnation(interior.solvers.stagnation_steps)
     # BLAS's threads spin between its calls, and would fight ours for the cores.
     with progress_bar(None, " steps") as advance, pool.withheld():
         for step, pairs in enumerate(ritz_pairs(search.product, loose.centred, start, search.corrections), 1):
-            excess = search.excess(pairs)
+            excess = search.excess(pairs)[:count]
             if excess.max() <= 1:
-                return pairs.values * search.norm, pairs.vectors
+                return pairs.values[:count] * search.norm, pairs.vectors[:count]
             if stagnation.is_reached(np.square(excess).sum()):
                 break
             if step % _STEPS_PER_TARGET == 0:
                 search.aim_at(pairs, int(np.argmax(excess > 1)))
             advance(1)
-    raise RuntimeError(
-        f"the {count} highest modes did not converge, because others lie very close below them; ask for more modes, "
-        "or use a coarser grid"
-    )
+    return None
 
 
 class _Search:

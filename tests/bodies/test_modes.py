@@ -66,6 +66,15 @@ def test_hard_spectra(build):
     assert np.abs(B.modes(6)[0] - expected[:6]).max() < 1e-13 * np.abs(expected).max()
 
 
+def test_a_few_modes_of_a_tight_band():
+    """A lattice of wells separates into two lines of them."""
+    x = centres((48, 48))[0]
+    wells = -1e5 * np.sin(8 * np.pi * x) ** 2
+    line = linalg.eigvalsh_tridiagonal(wells[:, 0] - 2 * 48**2, np.full(47, 48.0**2))
+    expected = np.sort(np.add.outer(line, line), axis=None)[::-1]
+    assert_close((Body(Local(), x > 0, 1) + wells + wells.T).modes(6)[0], expected[:6], 1e-11)
+
+
 def test_the_lowest_modes_of_a_negative_body_are_found_as_its_error_says():
     A = 1 - Body(Local(), np.ones(50, bool), 50)
     with pytest.raises(ValueError, match=r"factor is not negative.*\(-A\).modes\(n\), with the eigenvalues negated"):
