@@ -37,11 +37,11 @@ def propagated(interior: Interior, start: np.ndarray, held: np.ndarray, t: float
     if not (has_source or start.any()):  # however fast a mode would grow
         return start
     direction = 1 if t > 0 else -1
-    added = direction * interior.added
-    # A decay that all points share is exact as a factor, so that a result which has died away keeps its digits.
-    decay = 0.0 if has_source else min(float(np.max(added)), 0.0)
-    forward = interior.with_terms(direction * interior.sign, added - decay)
-    return _forwards(forward, start, held, t) * math.exp(abs(t) * decay)
+    sign, added = direction * interior.sign, direction * interior.added
+    # A decay that all modes share is exact as a factor, so that a result which has died away keeps its digits.
+    fastest_growth = interior.with_terms(sign, 0.0).bounds[1] + float(np.max(added))
+    decay = 0.0 if has_source else min(fastest_growth, 0.0)
+    return _forwards(interior.with_terms(sign, added - decay), start, held, t) * math.exp(abs(t) * decay)
 
 
 def _require_short(t: float, longest: float, reason: str) -> None:
@@ -66,6 +66,8 @@ def _forwards(interior: Interior, start: np.ndarray, held: np.ndarray, t: float)
         uncertainty = ROUNDING * (top - bottom)
         top = max(highest_modes(interior, 1)[0][0] + uncertainty, 0.0)
         _require_short(t, 1 / uncertainty if top else math.inf, "modes may grow")
+        if np.isinf(np.exp(time * top)):  # the caller reports the overflow
+            return np.full_like(start, np.inf)
     return start - x + _by_solves(interior, conserving, x, held, time, top)
 
 

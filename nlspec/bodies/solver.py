@@ -18,6 +18,7 @@ _RESIDUAL_ROUNDING = 16 * EPS  # what the rounding of x alone leaves in a residu
 # An iteration aims a little below the rtol, so that one pass is enough. An estimate of the error needs three digits.
 _GOAL_MARGIN, _ESTIMATE_GOAL = 0.8, 1e-3
 _PLATEAU = 20  # MINRES may rest for this many times as long as conjugate gradients
+_USEFUL_ERROR = 1e-4  # a solve that stops further off than this is not worth having
 
 
 def silent(count: int) -> None:
@@ -150,12 +151,19 @@ class Solver:
                 if settled and finished and moved <= acceptable_error:
                     break
                 reached = moved if settled or (at_rounding and finished) else size / initial
-                raise (RuntimeError if self._definite else SingularError)(
-                    f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}; pass a larger "
-                    "rtol, or if L - shift is nearly singular, change shift or hold more of the body"
-                )
+                raise self._failure(reached, rtol)
             least_moved = min(moved, least_moved)
         return x
+
+    def _failure(self, reached: float, rtol: float) -> RuntimeError:
+        fact = f"the solve did not converge: it reached {reached:.1e}, where rtol is {rtol:.1e}"
+        if not self._definite and not reached < _USEFUL_ERROR:  # a larger rtol would only let noise through
+            return SingularError(
+                f"{fact}; L - shift seems to be singular, so change shift, or what is added to the body"
+            )
+        return (RuntimeError if self._definite else SingularError)(
+            f"{fact}; pass a larger rtol, or if L - shift is nearly singular, change shift or hold more of the body"
+        )
 
     def _change(
         self, residual: np.ndarray, x: np.ndarray, goal: float, tolerance: float, advance: Advance

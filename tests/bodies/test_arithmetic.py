@@ -39,6 +39,26 @@ def test_a_uniform_decay_keeps_its_digits(rng):
     assert B.integrate((B - 100).propagate(u, 2)) == pytest.approx(np.exp(-200) * B.integrate(u), rel=1e-13, abs=0)
 
 
+@pytest.mark.parametrize(("margin", "t"), [(0.01, 100), (100, 100), (100, 0.01)])
+def test_a_decay_outweighs_the_growth_that_a_kernel_causes(rng, margin, t):
+    B, u = Body(Local() - 2 * Algebraic(0, 0.2), np.ones(40, bool), 1, collar=False), rng.random(40)
+    rates, modes = linalg.eigh(B.tosparse().toarray())
+    assert 100 * rates[-1] > 710  # alone, that growth overflows
+    expected = modes @ (np.exp(t * (rates - rates[-1] - margin)) * (u @ modes))
+    assert np.abs((B - rates[-1] - margin).propagate(u, t) - expected).max() < 1e-10
+
+
+def test_a_larger_rtol_is_advised_only_where_it_gives_the_solution(rng):
+    B, f = Body(Algebraic(1, 0.1), disc(24, 0.3), 1), rng.normal(size=(24, 24))
+    rates, modes = linalg.eigh(B.tosparse().toarray())
+    with pytest.raises(SingularError, match=r"seems to be singular, so change shift, or what is added to the body$"):
+        (B - rates[-1]).solve(f)
+    shift = rates[-1] * (1 + 1e-8)
+    with pytest.raises(SingularError, match="pass a larger rtol"):
+        B.solve(f, shift=shift)
+    assert_close(B.solve(f, shift=shift, rtol=1e-5)[B.inside], modes @ (f[B.inside] @ modes / (rates - shift)), 1e-5)
+
+
 def test_nothing_grows_from_nothing():
     assert not (Body(Local(), LINE, 10) + 1).propagate(np.zeros(10), 1e6).any()
 
@@ -93,6 +113,7 @@ def test_a_field_is_copied_aligned_and_read_only_inside(rng):
         (lambda B: (B - B.modes(2)[0][1]).solve(np.arange(10)), SingularError, "change shift"),
         (lambda B: (B + 1).propagate(LINE, 1e3), ValueError, "overflowed"),
         (lambda B: (B + 1).propagate(LINE, 1e6), ValueError, "overflowed"),
+        (lambda B: (B + 1e3 * np.arange(10)).propagate(LINE, 1e6), ValueError, "overflowed"),
         (lambda B: (B - 1e6).propagate(LINE, -1), ValueError, "t must be at least -0.02 .* added to it is so large"),
         (lambda B: B.energy(np.where(LINE, np.nan, 0)), ValueError, "u must be finite"),
         (lambda B: B.energy(np.arange(10) * 1e200), ValueError, "overflowed"),
