@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,16 +14,17 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, checked_kernel, measure_of
 from ..operators.arithmetic import Affine, Arithmetic
-from ..operators.singular import SingularError, zero_to_rounding
+from ..operators.singular import SingularError
 from . import data
 from .applying import applied, on_polynomial
-from .budget import COARSEST_RTOL, FINEST_RTOL, MOST_RESONANCE, Budget
+from .budget import COARSEST_RTOL, FINEST_RTOL, Budget
+from .coefficients import Coefficients
 from .collar import Collar, collar_of, tail_share
 from .data import Data, Function
 from .frame import Frame
 from .merging import merged_at_corners
 from .modes import slowest_modes
-from .problems import NO_SHIFT, Problems
+from .problems import Problems
 from .propagation import propagate
 from .series import Series
 from .solving import solve
@@ -34,7 +36,6 @@ if TYPE_CHECKING:
 _MOST_MODES = 500
 _FEWEST_DOUBLES = 2**20  # between the walls
 _TAIL_STRETCHES = 1, 2, 4, 8  # an exponential tail that is eight times as long ends near the least double
-_FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature of this size
 _HORIZON_CURE = "give the kernel a horizon, as in Fractional(s, delta) or Radial(profile, delta)"
 
 
@@ -210,22 +211,19 @@ class Interval(Arithmetic):
         [1.  0.8 nan]
         """
         project = checks.boolean("project", project)
-        factor = self._affine.factor
+        coefficients = self._coefficients(self._affine)
         problems, collar = self._problems_and_collar(g)
-        if not factor:
-            return self._frame.bpoly(self._quotient(f, shift))
-        total_shift = self._shift(shift)
-        # Where the shift is small, f must keep its digits, however large it is elsewhere.
-        stiffness = problems.weight.stiffness(_FEATURE)
-        contrast = (stiffness + total_shift.size) / (stiffness + total_shift.sizes.min())
-        source = data.inside("f", f, self._frame, self._budget, contrast=contrast)
+        if not self._affine.factor:
+            return self._frame.bpoly(coefficients.quotient(f, shift))
+        total_shift = coefficients.shift(shift)
+        source = coefficients.source(f, total_shift)
         is_floating = self._insulated and not total_shift.terms.any()
         if is_floating and not project and abs(source.mean) > self._budget.rtol * source.size:
             raise SingularError(
                 f"f must have zero mean on an insulated interval, got {source.mean:.3g}; "
                 "subtract it, pass project=True to drop it, or pass a shift"
             )
-        return self._frame.bpoly(solve(problems, self._on_unit_length("f", source, factor), collar, total_shift))
+        return self._frame.bpoly(solve(problems, coefficients.scaled("f", source), collar, total_shift))
 
     @ignoring_float_errors
     def propagate(self, u: Data, t: float, g: Data = 0) -> BPoly:
@@ -265,24 +263,25 @@ class Interval(Arithmetic):
                 f"the factor of an Interval must be positive to propagate it, got {factor}: {self._kernel} has an "
                 "infinite mass, so fine modes would grow without bound; write I - c in place of c - I"
             )
+        # A negative factor goes into the kernel, so that time runs forwards.
         sign = -1.0 if factor < 0 else 1.0
         start = data.inside("u", u, self._frame, self._budget)
         problems, collar = self._problems_and_collar(g, sign)
+        coefficients = self._coefficients(self._affine)
         if not factor:
-            return self._frame.bpoly(
-                self._combined("u", lambda u, added: u * np.exp(t * added), start, self._added_less())
-            )
+            return self._frame.bpoly(coefficients.grown(start, t))
         time = t * abs(factor) / self._frame.length**2
         if not time:
             return self._frame.bpoly(start)
-        return self._frame.bpoly(propagate(problems, start, time, collar, self._real_shift("propagate").times(sign)))
+        shift = coefficients.real_shift("propagate").times(sign)
+        return self._frame.bpoly(propagate(problems, start, time, collar, shift))
 
     @ignoring_float_errors
     def modes(self, n: int) -> tuple[np.ndarray, list[BPoly]]:
         """The n highest eigenvalues of L, and their eigenfunctions. Any held values are 0.
 
         After a negative factor, as in `V - I`, they are the n lowest. A single kernel that changes sign gives those
-        nearest 0, unless a function is added.
+        nearest 0, unless there is any arithmetic.
 
         Parameters
         ----------
@@ -314,9 +313,11 @@ class Interval(Arithmetic):
         if not factor:
             raise ValueError("the factor of an Interval must not be 0 to find its modes, as no point feels another")
         # An added number only moves the eigenvalues, so it is left out of the search.
-        varying = self._real_shift("find its modes", with_number=False)
-        is_single = len(measure_of(self._kernel, 1).terms) == 1
-        by_size = self._problems.weight.is_signed and is_single and not self._affine.functions.terms
+        varying = self._coefficients(replace(self._affine, added=0.0)).real_shift("find its modes")
+        # One kernel without arithmetic has its modes from 0, which differs from the top only if it changes sign.
+        is_plain = factor == 1 and not (self._affine.added or self._affine.functions.terms)
+        is_one_kernel = [coefficient for coefficient, _ in measure_of(self._kernel, 1).terms] == [1]
+        by_size = is_plain and is_one_kernel and self._problems.weight.is_signed
         length = self._frame.length
 
         def eigenvalue(rate: Any) -> Any:
@@ -369,7 +370,8 @@ class Interval(Arithmetic):
             result = self._applied(u)
         result = result.times(affine.factor)
         if affine.added or affine.functions.terms:
-            result = result.plus(self._added_less().product(data.inside("u", u, frame, self._budget)))
+            added = self._coefficients(affine).added_less()
+            result = result.plus(added.product(data.inside("u", u, frame, self._budget)))
         return frame.bpoly(result)
 
     def _applied(self, u: Data) -> Series:
@@ -383,6 +385,9 @@ class Interval(Arithmetic):
             return Series.joined(left, inside, right)
 
         return applied(weight, read, self._frame, self._budget).times(self._frame.length**-2)
+
+    def _coefficients(self, affine: Affine) -> Coefficients:
+        return Coefficients(affine, self._problems.weight, self._frame, self._budget)
 
     def _new_problems(self, sign: float = 1.0, stretch: float = 1.0) -> Problems:
         weight = Weight(self._kernel, self._frame.length, sign, stretch)
@@ -416,57 +421,3 @@ class Interval(Arithmetic):
             f"{name} must not grow so quickly that the tail of {self._kernel} counts past r = {longest:.3g}; "
             "give the kernel a horizon no longer than that"
         )
-
-    def _quotient(self, f: Data, shift: Data) -> Series:
-        """The solve where the factor is 0, so that the operator only multiplies."""
-        divisor = self._added_less(shift, math.inf)
-        values = divisor.at_nodes
-        zero = np.abs(values) <= divisor.size / MOST_RESONANCE
-        if zero.any() or (np.isrealobj(values) and values.min() < 0 < values.max()):
-            place = self._frame.shown(divisor.nodes.flat[np.abs(values).argmin()], 3)
-            raise SingularError(
-                f"the operator has the factor 0, and what is added to it, less the shift, is 0 at x = {place} or "
-                "changes sign; move the shift"
-            )
-        return self._combined("f", np.divide, data.inside("f", f, self._frame, self._budget), divisor)
-
-    def _combined(self, name: str, operation: Function, first: Series, second: Series) -> Series:
-        """An operation on two series, point by point."""
-        one, other = self._frame.bpoly(first), self._frame.bpoly(second)
-        return data.inside(name, lambda x: operation(one(x), other(x)), self._frame, self._budget)
-
-    def _added_less(self, shift: Data = 0, floor: float = math.inf, with_number: bool = True) -> Series:
-        """What arithmetic has added, less a shift. Errors count against `floor`, where that is less than their size."""
-        added = float(self._affine.added) if with_number else 0.0
-        given = data.inside("shift", shift, self._frame, self._budget, floor)
-        total = Series.constant(added).plus(given.times(-1))
-        if zero_to_rounding(np.array(total.size), np.array(added)):
-            total = NO_SHIFT
-        for coefficient, function in self._affine.functions.terms:
-            if coefficient:
-                series = data.inside(
-                    "the added function", function, self._frame, self._budget, floor / abs(coefficient)
-                )
-                total = total.plus(series.times(coefficient))
-        return total
-
-    def _shift(self, shift: Data = 0, with_number: bool = True) -> Series:
-        """The s for which the operator less `shift` is a multiple of L - s, on the unit length."""
-        factor = self._affine.factor
-        # Where it is small it must keep its digits, however large it is elsewhere.
-        floor = abs(factor) * self._problems.weight.stiffness(_FEATURE) / self._frame.length**2
-        total = self._added_less(shift, floor, with_number)
-        return self._on_unit_length("shift", total, -factor) if total.terms.any() else NO_SHIFT
-
-    def _real_shift(self, purpose: str, with_number: bool = True) -> Series:
-        shift = self._shift(with_number=with_number)
-        if shift.terms.imag.any():
-            raise ValueError(f"the function added to an Interval must be real to {purpose}; only solve takes others")
-        return Series(shift.edges, shift.terms.real)
-
-    def _on_unit_length(self, name: str, rate: Series, factor: float) -> Series:
-        """Data that are measured against the operator, as they are for L alone on an interval of length 1."""
-        scaled = rate.times(self._frame.length**2 / factor)
-        if not np.isfinite(scaled.terms).all():
-            raise ValueError(f"{name} times the squared length must be within the range of doubles; rescale it")
-        return scaled

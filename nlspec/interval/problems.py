@@ -20,13 +20,12 @@ from .frame import Frame
 from .merging import merged_at_corners
 from .mesh import Mesh, first_mesh
 from .refinement import Attempt, Refinement, UnresolvedError
-from .series import TINY, WALLS, Series
+from .series import TINY, WALLS, ZERO, Series
 from .space import Space
 from .systems import System
 from .waves import Waves
 from .weight import Weight
 
-NO_SHIFT = Series.constant(0.0)
 DATA_CURE = "use smoother data or fewer breakpoints, or a Body, which takes any data"
 
 _FAR_ROUNDING = ROUNDING / 3  # of held values far away; it is less than a solve's, since they cancel as series
@@ -57,8 +56,8 @@ class Problems:
     def slowest_unshifted_rate(self) -> float:
         """To a few digits, and from above. An insulated interval's constant is left out."""
         budget = Budget(max(self.budget.rtol, _RATE_RTOL), WALLS)
-        space = Space(self.weight, first_mesh(self.weight, budget), self.zero_collar(budget), NO_SHIFT, {})
-        return self.lowest_modes(System(space, NO_SHIFT), 1)[0][0]
+        space = Space(self.weight, first_mesh(self.weight, budget), self.zero_collar(budget), ZERO, {})
+        return self.lowest_modes(System(space, ZERO), 1)[0][0]
 
     def zero_collar(self, budget: Budget) -> Collar | None:
         return None if self.insulated else collar_of(self.weight, constant_sides(0.0, 0.0, self.weight.reach), budget)

@@ -12,12 +12,11 @@ from .dense import Factors
 from .mesh import Mesh
 from .problems import DATA_CURE, Problems
 from .refinement import Attempt
-from .series import TINY, Series
+from .series import TINY, ZERO, Series
 from .systems import System, system_for
 
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
 _LEAST_SHARE = 0.01  # errors count against this share of the slowest mode, even if the initial values have less of it
-_NO_SOURCE = Series.constant(0.0)
 
 
 def propagate(problems: Problems, start: Series, t: float, collar: Collar | None, shift: Series) -> Series:
@@ -27,7 +26,7 @@ def propagate(problems: Problems, start: Series, t: float, collar: Collar | None
         time = min(t, _EXTINCT / abs(rate)) if rate else t
 
         # u is a part that stays, a part that evolves freely, and the response to any load that is left.
-        staying, load = system.lift_and_load(collar, _NO_SOURCE)
+        staying, load = system.lift_and_load(collar, ZERO)
         if system.is_floating:
             staying = Series.constant(start.mean, mesh.edges)
         elif load.any() and rate * time >= 1:  # otherwise the steady state may be huge, or not exist

@@ -12,33 +12,17 @@ import numpy as np
 from .budget import COARSEST_RTOL, MOST_UNKNOWNS, Budget
 from .collar import Collar
 from .frame import Frame
-from .mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
-from .series import DEGREE, NARROWEST, TINY, Series, distance, envelope, merged
+from .mesh import Mesh
+from .planning import refined
+from .series import TINY, Series
 
-# When to stop.
 _MOST_MESHES = 24
 _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshes did not cut the error by this factor
 _CONVERGING = 1e-4  # a larger error may stay as it is until the mesh can hold the solution at all
 _ROUNDING_EXCESS = 2.5  # what survives refinement is rounding, which does not add up as the estimate assumes
 _SHARP = 1e-6  # if it stalls on a narrower piece, the cause is a singularity, which a breakpoint would excuse
 _GROWTH = 2  # later meshes may be this many times as large as the next one that is planned
-
-# What to aim at. A small mesh is cheap, and with headroom it serves the next solve too.
-_CHEAP_UNKNOWNS = 2000
-_AMPLE_HEADROOM, _LEAN_HEADROOM = 30.0, 4.0
-
-# How to treat a piece that fails.
-_POLLUTING, _POLLUTED = 1e6, 10.0  # a piece this far over the tolerance disturbs neighbours whose errors are this less
-_MOST_RAISE = 6  # a singular piece that needs more degrees than this is cheaper in layers
-_MOST_CUTS = 8
-_UNRESOLVED, _WAVE_PARTS = 0.01, 4  # terms that fall by less are those of waves, and the piece is cut into equal parts
-_END_DEGREE = 6  # of the innermost layer
-_ONE_SIDED = 0.8  # last terms whose signs agree this well come from the piece's ends
-_HIDDEN = 0.1  # an end with a smaller share of them is hidden by the other, and waits for the next mesh
-_BLIND_LAYERS = 2  # towards an end at which no singularity is known
-_LEAST_POWER = 0.25  # of the distance, that is assumed at a corner
-_SMOOTH_POWER = 6.0  # terms that fall as quickly as this power's are those of a smooth function
-_SLOWEST_DECAY = 2.0  # the least factor that each further degree is assumed to gain where nothing is singular
+_CHEAP_UNKNOWNS = 2000  # a mesh this small is given ample headroom, with which it serves the next solve too
 
 
 class Attempt(NamedTuple):
@@ -88,9 +72,11 @@ class Refinement:
             mesh = self._next_mesh(mesh, worst)
 
     def _next_mesh(self, mesh: Mesh, terms: np.ndarray) -> Mesh:
-        if mesh.unknowns < _CHEAP_UNKNOWNS and (ample := _refined(mesh, terms, lean=False)).unknowns <= _CHEAP_UNKNOWNS:
-            return ample
-        lean = _refined(mesh, terms, lean=True)
+        if mesh.unknowns < _CHEAP_UNKNOWNS:
+            ample = refined(mesh, terms, lean=False)
+            if ample.unknowns <= _CHEAP_UNKNOWNS:
+                return ample
+        lean = refined(mesh, terms, lean=True)
         if lean.unknowns + self.known <= MOST_UNKNOWNS:
             return lean
         raise self._too_large(mesh.budget, (mesh, terms))
@@ -108,7 +94,7 @@ class Refinement:
         def has_room(looser: Budget) -> bool:
             if solved is None or self.first_mesh(looser).unknowns + self.known > MOST_UNKNOWNS:
                 return False
-            planned = _refined(replace(solved[0], budget=looser), solved[1], lean=True)
+            planned = refined(replace(solved[0], budget=looser), solved[1], lean=True)
             return _GROWTH * planned.unknowns + self.known <= MOST_UNKNOWNS
 
         rtol = next((looser.rtol for looser in budget.looser() if has_room(looser)), None)
@@ -145,134 +131,3 @@ def _has_stalled(history: list[float], budget: Budget) -> bool:
     earlier = min(history[:-_STALL_MESHES], default=math.inf)
     is_converging = earlier * budget.truncation < _CONVERGING
     return len(history) >= _MOST_MESHES or (is_converging and earlier < _STALL_GAIN * min(history[-_STALL_MESHES:]))
-
-
-def _refined(mesh: Mesh, terms: np.ndarray, lean: bool) -> Mesh:
-    """The next mesh for a function of size 1. A lean one has less headroom, and drops the degrees that it can spare."""
-    headroom = _LEAN_HEADROOM if lean else _AMPLE_HEADROOM
-    excess = mesh.excess(terms)
-    # A piece that barely passes might fail next time. One beside a far worse piece may only feel that one's error.
-    errors = excess * mesh.tolerances
-    polluting = np.pad(np.where(excess > _POLLUTING, errors, 0), 1)
-    is_polluted = np.maximum(polluting[:-2], polluting[2:]) > _POLLUTED * errors
-    failing = (excess * headroom > 2) & ~is_polluted
-
-    kept = mesh.degrees
-    if lean:  # the layers at the walls keep their degrees, which serve the accuracy farther in
-        kept = np.where(mesh.is_wall_layer, kept, np.minimum(kept, mesh.needed_degrees(terms, headroom)))
-    edges, degrees, is_new = [], [], []
-    for i in range(len(kept)):
-        cuts, parts = _Piece(mesh, i, terms[i], excess[i], headroom).division() if failing[i] else ([], [kept[i]])
-        edges += [mesh.edges[i], *cuts]
-        degrees += parts
-        is_new += [bool(cuts)] * len(parts)
-    finer = replace(mesh, edges=np.array([*edges, 1.0]), degrees=np.array(degrees))
-
-    # The new pieces must also follow the smooth part of the function, which is known already.
-    needed = finer.needed_degrees(Series(mesh.edges, terms).on(finer.edges).terms, headroom)
-    return replace(finer, degrees=np.where(is_new, np.maximum(finer.degrees, needed), finer.degrees))
-
-
-class _Piece:
-    """A piece that fails, and what its terms tell about the cause."""
-
-    def __init__(self, mesh: Mesh, index: int, terms: np.ndarray, excess: float, headroom: float) -> None:
-        self._mesh = mesh
-        self._headroom = headroom
-        self._ends = mesh.edges[index : index + 2]
-        self._width = self._ends[1] - self._ends[0]
-        self._degree = degree = int(mesh.degrees[index])
-        self._gain = excess * headroom  # the factor by which the error is to fall
-        self._clearances = distance(self._ends, mesh.singular_places)
-        self._is_known = (
-            self._clearances < self._width / LAYER_RATIO**2
-        )  # whether a singular place is at or by each end
-
-        # The terms of the distance to the power p fall like n^-(2p + 1). A smooth function's fall geometrically.
-        sizes = envelope(terms).clip(min=TINY)
-        middle, late = max(degree // 2, 2), degree - 1
-        fall = math.log(sizes[middle] / sizes[late])
-        self._power = (fall / math.log((late + 0.5) / (middle + 0.5)) - 1) / 2
-        self._is_unresolved = sizes[late] > _UNRESOLVED * sizes[0]
-        self._fall_per_degree = fall / (late - middle)
-
-        # A singularity at the left end gives last terms of alternating signs, and one at the right end of one sign.
-        last = terms[degree - 2 : degree + 1] * [1, 2, 1]
-        agreement = np.abs([last @ [1, -1, 1], last.sum()]) / max(np.abs(last).sum(), TINY)
-        self._is_one_sided = agreement.max() > _ONE_SIDED
-        self._last_terms = np.where(agreement > _HIDDEN, agreement, 0) * sizes[late]  # each end's share of them
-
-    def division(self) -> tuple[list[float], list[int]]:
-        """The cuts within the piece, and the degrees between them."""
-        degree = self._sufficient_degree()
-        if degree <= DEGREE or self._width < 2 * NARROWEST:
-            return [], [min(degree, DEGREE)]
-        if len(places := self._likeliest_cuts()):
-            return list(places), [self._degree] * (len(places) + 1)
-        if self._is_unresolved and not self._is_known.any():
-            return list(self._ends[0] + self._width * np.arange(1, _WAVE_PARTS) / _WAVE_PARTS), [DEGREE] * _WAVE_PARTS
-        if self._is_one_sided and self._power < _SMOOTH_POWER:
-            cuts, degrees = self._in_layers()
-            if cuts:
-                return cuts, degrees
-        return [self._ends.mean()], [min(self._degree + 2, DEGREE)] * 2
-
-    def _sufficient_degree(self) -> int:
-        """The degree that would do without any cut, or one above the highest."""
-        if self._clearances.min() < NARROWEST and self._power < _SMOOTH_POWER:
-            degree = self._degree * self._gain ** (1 / (2 * max(self._power, 1)))
-            is_too_dear = degree > self._degree + _MOST_RAISE
-        else:
-            rate = min(max(self._fall_per_degree, math.log(_SLOWEST_DECAY)), math.log(LAYER_DECAY))
-            degree = self._degree + math.log(self._gain) / rate
-            is_too_dear = False
-        return DEGREE + 1 if is_too_dear or degree > DEGREE else math.ceil(degree)
-
-    def _likeliest_cuts(self) -> np.ndarray:
-        """Some of the strongest singular places within the piece, or else of the data's edges.
-
-        There are none if the terms point to an end at which a far stronger singularity is known.
-        """
-        candidates = [*self._mesh.singular, self._mesh.data_edges]
-        side = self._last_terms.argmax()
-        if self._is_one_sided and self._is_known[side]:
-            candidates = self._mesh.singular[: self._mesh.generation_at(self._ends[side]) + 2]
-        for places in candidates:
-            within = merged(self._ends, places)[1:-1]
-            if len(within):
-                stride = math.ceil(len(within) / _MOST_CUTS)
-                return within[stride // 2 :: stride]
-        return np.empty(0)
-
-    def _in_layers(self) -> tuple[list[float], list[int]]:
-        """Layers towards each end that needs them. The piece that is left between is the outermost layer of both."""
-        (left_cuts, left), (right_cuts, right) = self._layers_towards(0), self._layers_towards(1)
-        return left_cuts[::-1] + right_cuts, [*left[:0:-1], max(left[0], right[0]), *right[1:]]
-
-    def _layers_towards(self, side: int) -> tuple[list[float], list[int]]:
-        """The cuts from the outside in, and the degrees of the layers, for a power of the distance from one end."""
-        budget = self._mesh.budget
-        end, clearance = self._ends[side], self._clearances[side]
-        is_known = self._is_known[side]
-        if not is_known and self._last_terms[side] < self._last_terms[1 - side]:
-            return [], [LOWEST_DEGREE]
-        generation = self._mesh.generation_at(end) if is_known else 1
-        power = max(self._power, min(generation, _SMOOTH_POWER / 2), _LEAST_POWER)
-        thinnest = max(clearance, NARROWEST) if is_known else self._width / LAYER_RATIO**_BLIND_LAYERS
-
-        # On a piece of each depth at this end, the singularity's n-th term is amplitude · n^-(2 power + 1).
-        depths = self._width / LAYER_RATIO ** np.arange(
-            1 + math.floor(math.log(self._width / thinnest, LAYER_RATIO) + 0.5)
-        )
-        amplitudes = self._last_terms[side] * (self._degree - 0.5) ** (2 * power + 1) * (depths / self._width) ** power
-        places = end + depths * (-1 if side else 1)
-        relaxation = budget.relaxation(np.minimum(end, places), np.maximum(end, places))
-        gains = amplitudes * self._headroom / (budget.truncation * relaxation)
-        suffices = gains * (_END_DEGREE - 1) ** -(2 * power + 1) * _END_DEGREE / 2 <= 1
-        count = suffices.argmax() if suffices.any() else len(depths) - 1
-
-        # On a layer that stops short of the end, it is about amplitude · n^-(power + 1/2) / LAYER_DECAY^n.
-        n = np.arange(LOWEST_DEGREE, DEGREE + 1)
-        shares = 4 / 2**power / math.gamma(power + 1) * n ** -(power + 0.5) / LAYER_DECAY**n
-        degrees = LOWEST_DEGREE + (gains[:count, None] * shares[:-1] > 1).sum(axis=1)
-        return places[1 : count + 1].tolist(), [*degrees.tolist(), _END_DEGREE]

@@ -172,4 +172,5 @@ class Series:
         return result
 
 
+ZERO = Series.constant(0.0)
 Sides: TypeAlias = tuple[Series, Series]  # the held values to the left of the interval, and to its right

@@ -106,6 +106,13 @@ def test_held_values_drive_a_mode_whether_or_not_it_has_a_steady_state(added, t)
     assert 2 / math.pi * integral(lambda x: u(x) * np.sin(x), u.x) == pytest.approx(exact, rel=1e-10, abs=1e-13)
 
 
+def test_arithmetic_on_a_kernel_that_changes_sign_counts_modes_from_the_top():
+    """Here L u = 4u - ∫ u. Its one mode has the eigenvalue 3, and lies below the continuous spectrum."""
+    line = Interval(Radial(lambda r: -1 + 0 * r, 2, normalize=False), 0, 1, rtol=1e-4)
+    with pytest.raises(ValueError, match=r"no modes that stand clear of the continuous spectrum.* at 5;"):
+        (line + 1).modes(1)
+
+
 def test_a_kernel_of_finite_mass_runs_backwards_and_no_kernel_at_all_stands_still():
     assert_same((-EVEN).propagate(lambda x: x, 2), lambda x: math.exp(9 / 4) / 2 + math.exp(3) * (x - 0.5))
     assert_same((0 * LINE - np.cos).propagate(np.sin, 2), lambda x: np.exp(-2 * np.cos(x)) * np.sin(x), ON_LINE)

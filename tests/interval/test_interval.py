@@ -139,6 +139,20 @@ def test_an_unbounded_source_serves_once_it_is_capped(pole):
     assert_same(u, exact, interior(breakpoints=[pole]))
 
 
+def test_a_kink_too_sharp_for_doubles_is_excused_by_the_breakpoint_that_is_named():
+    """Here L u = 3/8 ∫ u - 3/2 u."""
+
+    def f(x):
+        return np.maximum(np.abs(x - 0.3), 1e-6) ** -0.5
+
+    with pytest.raises(ValueError, match=r"no longer lessen the error; list that x in breakpoints") as error:
+        Interval(Algebraic(0, 2), 0, 1).solve(f)
+    named = float(re.search(r"near x = (\S+),", str(error.value))[1])
+    u = Interval(Algebraic(0, 2), 0, 1, breakpoints=named).solve(f)
+    total = 2 * (math.sqrt(0.3) + math.sqrt(0.7) - math.sqrt(1e-6))
+    assert_same(u, lambda x: -(total / 3 + f(x)) / 1.5, interior(breakpoints=[0.3]))
+
+
 def test_a_time_limit_inside_the_data_is_not_swallowed():
     alarms = [TimeoutError()]
 
