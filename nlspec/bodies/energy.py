@@ -13,8 +13,10 @@ def energy_densities(interior: Interior, u: np.ndarray) -> np.ndarray:
     domain, plain = interior.domain, interior.with_terms(interior.sign, 0.0)
     u = np.where(domain.read, u, 0).astype(float)
     reaction = interior.added * u[domain.inside] ** 2 if np.any(interior.added) else 0
-    if not domain.exposed.any():  # a constant then has no energy, and would only add rounding
-        u[domain.read] -= u[domain.inside].mean()
-    x = u[domain.inside]
+    # A common level, and that of each loose piece, have no energy and would only add rounding.
+    held = u[domain.read & domain.held]
+    if held.size and not domain.exposed.any():
+        u[domain.read] -= held.mean()
+    x = u[domain.inside] = domain.loose.centred(u[domain.inside])
     to_held = plain.held_source("the square of u", u * u) - x * plain.held_source("u", u)
     return (to_held - x * plain.on_field(u)[domain.inside] - reaction) / 2

@@ -132,3 +132,11 @@ def test_the_energy_sums_each_bond_once_whatever_the_level(rng, kernel):
     expected = np.sum(weights * np.subtract.outer(u.ravel(), u.ravel()) ** 2) / 4 / 14**2
     assert_close(B.energy([u, (1 + 2j) * u, u + 1e6]), expected * np.array([1, 5, 1]), 1e-9)
     assert B.energy(u.astype(np.complex64)).dtype == np.float32
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_the_levels_of_separate_pieces_do_not_spoil_the_energy(rng, held):
+    x, u = centres((64, 64))[0], rng.normal(size=(64, 64))
+    collar = held & (x < 0.05)
+    B = Body(Algebraic(1, 0.3), (abs(x - 0.5) > 0.2) & ~collar, 1, collar=collar)
+    assert_close(B.energy(u + 1e8 * (x < 0.5)), B.energy(u), 1e-7)
