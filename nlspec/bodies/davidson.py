@@ -52,7 +52,7 @@ def ritz_pairs(
         basis[added] = new
         for image, vector in zip(images[added], new, strict=True):
             image[:] = product(vector)
-        matrix[added, :used] = images[added] @ basis[:used].T
+        matrix[added, :used] = _overlaps(images[added], basis[:used])
         values, weights = np.linalg.eigh(matrix[:used, :used])  # it reads only the lower triangle
         values, weights = values[::-1], np.ascontiguousarray(weights[:, ::-1])
         wanted = weights[:, :count]
@@ -75,6 +75,11 @@ def ritz_pairs(
             new = _orthonormal(pairs.residuals, basis[:used], project)
 
 
+def _overlaps(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Each vector's inner products with the basis. BLAS is quicker with the larger array on the left."""
+    return (basis @ vectors.T).T
+
+
 def _orthonormal(vectors: np.ndarray, basis: np.ndarray, project: Operator) -> np.ndarray:
     """Orthonormal rows that span what the vectors add to the basis. It overwrites the vectors."""
     while len(vectors):
@@ -82,7 +87,7 @@ def _orthonormal(vectors: np.ndarray, basis: np.ndarray, project: Operator) -> n
         lengths[lengths == 0] = 1
         for vector in vectors:
             vector[:] = project(vector)
-        vectors -= vectors @ basis.T @ basis
+        vectors -= _overlaps(vectors, basis) @ basis
         squares, directions = np.linalg.eigh(vectors @ vectors.T / np.outer(lengths, lengths))
         kept = squares > _DEPENDENT
         vectors = (directions[:, kept] / np.sqrt(squares[kept])).T / lengths @ vectors
