@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..special.compensated import EPS
 from .doubling import GOLDEN, Estimate, doubled_step
 from .integrator import time_rounding
 from .stepper import Stepper
@@ -135,7 +134,8 @@ class Controller:
         if self._last_accepted is None or not _NEGLIGIBLE < norm <= 1:
             return False
         last = self._last_accepted
-        return norm * min(last.h / h, 1 / EPS) ** 5 > _UNEXPECTED * last.norm
+        # A shorter step need not have a smaller error, since that of a body's solves does not fall.
+        return norm * min(last.h / h, 1) ** 5 > _UNEXPECTED * last.norm
 
     def _propose(self, h: float, norm: float) -> None:
         """The error goes as the fifth power of the step."""
