@@ -146,6 +146,8 @@ def test_the_entries_unused_for_longest_make_room(tmp_path, monkeypatch):
     for name, (read, written) in times.items():
         (tmp_path / name).write_bytes(bytes(100))
         os.utime(tmp_path / name, (10**9 + 100 * read, 10**9 + 100 * written))
+    if (tmp_path / "old.nbc").stat().st_atime != 10**9 + 200:
+        pytest.skip("this system does not keep access times")
     assert storage.write(tmp_path / "newest.nbc", b"code")
     assert {path.name for path in tmp_path.iterdir()} == {*times, "newest.nbc"} - {"old.nbc"}
 
