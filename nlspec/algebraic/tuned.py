@@ -30,7 +30,6 @@ from ..compiler.values import Mask, Real, Value
 from ..special import piecewise
 from ..special.coefficients import COSINE, PI, SINC
 from ..special.compensated import Wide, exact_product, rounded
-from ..special.elementary import magnitude_up_to
 from . import general, tables
 from .domain import FULL_PRECISION, is_local
 from .scalar import EIGENVALUE, GRADIENT, eigenvalue_in_loop
@@ -174,7 +173,7 @@ def tabulated_value(
     far_reach: float,
 ) -> float:
     """One eigenvalue, or NaN if the tables do not serve it."""
-    return _from_tables(magnitude_up_to(k, k_max), delta, near, far, rows_per_unit, near_reach, far_reach, False)[0]
+    return _from_tables(abs(k), delta, near, far, rows_per_unit, near_reach, far_reach, False)[0]
 
 
 @embedded
@@ -190,14 +189,13 @@ def _any_value(
     near_reach: float,
     far_reach: float,
 ) -> float:
-    k = magnitude_up_to(given_k, k_max)
+    k = abs(given_k)
     value, missed = _from_tables(k, delta, near, far, rows_per_unit, near_reach, far_reach, False)
     return eigenvalue_in_loop(k, alpha, delta, d, FULL_PRECISION, True) if missed else value
 
 
 @embedded
-def local_value(given_k: float, k_max: float) -> float:
-    k = magnitude_up_to(given_k, k_max)
+def local_value(k: float, k_max: float) -> float:
     return 0.0 - k * k
 
 

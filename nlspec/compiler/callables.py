@@ -118,11 +118,9 @@ def _call_on_number(context: BaseContext, builder: ir.IRBuilder, call: Signature
     code, arguments = call.args[0].code(), cgutils.unpack_tuple(builder, builder.extract_value(values[0], 0))
     context.add_linking_libs([code.library])
     # Comparing a NaN sets the processor's flag for invalid operations, of which NumPy warns after a user's ufunc.
-    x = Value(builder, values[1])
-    is_served = is_within(x, Value(builder, arguments[0]))
-    result = context.call_internal(
-        builder, code.fndesc, code.signature, [select(is_served, x, 0.0).machine, *arguments]
-    )
+    is_served = is_within(Value(builder, values[1]), Value(builder, arguments[0]))
+    operands = [select(is_served, Value(builder, values[1]), 0.0).machine, *arguments]
+    result = context.call_internal(builder, code.fndesc, code.signature, operands)
     return select(is_served, Value(builder, result), np.nan).machine
 
 

@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 _ROOT = __name__.partition(".")[0]
 # What nlspec imports on first use, itself or through Numba.
-_LATE_IMPORTS = {_ROOT, "dask", "llvmlite", "mpmath", "numba", "numpy", "scipy", "tqdm"}
+_LATE_IMPORTS = {_ROOT, "dask", "ducc0", "llvmlite", "mpmath", "numba", "numpy", "scipy", "tqdm"}
 _IMPORT_PATIENCE = 30.0  # seconds; an import that waits for the forking thread must not stop the fork for good
 
 _forking = threading.local()

@@ -20,12 +20,6 @@ _EXPONENT_LIMIT = 5000.0  # e^±5000 is out of range whatever double multiplies 
 
 
 @traced
-def magnitude_up_to(x: Real, limit: Real) -> Real:
-    """|x|, or NaN if that exceeds the limit."""
-    return select(abs(x) <= limit, abs(x), math.nan)
-
-
-@traced
 def nonzero(divisor: Wide) -> Wide:
     """1 in place of 0, for a quotient that is then discarded. A user's ufunc would still warn of the division."""
     return Wide(divisor.hi + select(divisor.hi == 0.0, 1.0, 0.0), divisor.lo)
