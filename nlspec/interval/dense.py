@@ -43,7 +43,8 @@ class Factors:
     def _solve_once(self, load: np.ndarray) -> np.ndarray:
         scaled = self._scale * load
         if self._pivots is not None:
-            return self._scale * self._solve_lu(self._factors, self._pivots, scaled)[0]
+            # SciPy renumbers the pivots in place while it solves, so threads must not share them.
+            return self._scale * self._solve_lu(self._factors, self._pivots.copy(), scaled)[0]
         halfway = self._solve_triangle(self._factors, scaled, lower=True)
         return self._scale * self._solve_triangle(self._factors, halfway, lower=True, trans=1)
 
