@@ -101,10 +101,15 @@ def _sample(name: str, function: Function, x: np.ndarray, frame: Frame) -> np.nd
     point, value = x[bad][0], values[bad][0]
     cure = ""
     if np.isinf(value):
-        cure = f"; cap it, as in lambda x: np.clip({name}(x), -cap, cap){_and_list(point, frame)}"
+        cure = f"; cap it, as in lambda x: np.clip({_symbol(name)}(x), -cap, cap){_and_list(point, frame)}"
     elif not frame.a <= point <= frame.b:
         cure = f"; it is read as far as the kernel reaches, so extend it, as in lambda x: np.nan_to_num({name}(x))"
     raise ValueError(f"{name} must be finite, got {value} at x = {point}{cure}")
+
+
+def _symbol(name: str) -> str:
+    """What stands for the data in a line of code."""
+    return name if name.isidentifier() else "V"
 
 
 def _and_list(point: float, frame: Frame) -> str:
@@ -230,7 +235,7 @@ class _Fitter:
             cap = 10.0 ** math.ceil(math.log10(self._largest))
             return (
                 f"{name} must be bounded, but it reaches {size:.1g} at x = {point}, over {_MOST_RANGE:g} times its "
-                f"size elsewhere; cap it, as in lambda x: np.clip({name}(x), {-cap:g}, {cap:g})"
+                f"size elsewhere; cap it, as in lambda x: np.clip({_symbol(name)}(x), {-cap:g}, {cap:g})"
                 + _and_list(point, self._frame)
             )
         if point in self._frame.declared:

@@ -117,7 +117,21 @@ class Mesh:
 
     def can_follow(self, *data: Series) -> bool:
         """Whether the data need no other edges."""
-        return all(self.excess_by_degree(self._scaled(series))[:, -1].max() <= 1 for series in data)
+        if any(self.excess_by_degree(self._scaled(series))[:, -1].max() > 1 for series in data):
+            return False
+        return not any(self._misses(series) for series in data)
+
+    def _misses(self, series: Series) -> bool:
+        """Whether it differs anywhere from its projection. A short train of waves leaves no trace in the last terms."""
+        projected = series.on(self.edges)
+        misfit = series.plus(projected.times(-1))
+        return bool((misfit.sizes > series.size * self.tolerances[projected.piece_at(misfit.edges[:-1])]).any())
+
+    def cut_at(self, places: np.ndarray) -> Mesh:
+        """The mesh with these edges too. The parts of a piece keep its degree."""
+        edges = merged(self.edges, places)
+        pieces = np.searchsorted(self.edges[1:-1], edges[:-1], side="right")
+        return replace(self, edges=edges, degrees=self.degrees[pieces])
 
     def following(self, *data: Series) -> Mesh:
         """The mesh with degrees that are high enough for the data. If it has those already, it is returned itself."""

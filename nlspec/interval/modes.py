@@ -75,7 +75,7 @@ class _Search:
         cure = "ask for fewer" if self._count > 1 else "use a Body, or a shorter interval"
         if wavenumber > 2 * math.pi * (self._count + 1):
             cure = "the kernel favours very fine ones, so use a shorter interval"
-        refinement = Refinement(self._attempt, first_mesh, problems.frame, self._collar, subject, cure)
+        refinement = Refinement(self._attempt, first_mesh, problems.weight, problems.frame, self._collar, subject, cure)
         return refinement.resolve(first_mesh(problems.budget))[1]
 
     @property

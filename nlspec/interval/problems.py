@@ -9,6 +9,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from .dense import lowest_modes
 from .frame import Frame
 from .merging import merged_at_corners
 from .mesh import Mesh, first_mesh
-from .refinement import Attempt, Refinement, UnresolvedError
+from .refinement import CHEAP_UNKNOWNS, Attempt, Refinement, UnresolvedError
 from .series import TINY, WALLS, ZERO, Series
 from .space import Space
 from .systems import System
@@ -31,6 +32,17 @@ DATA_CURE = "use smoother data or fewer breakpoints, or a Body, which takes any 
 _FAR_ROUNDING = ROUNDING / 3  # of held values far away; it is less than a solve's, since they cancel as series
 _ROUNDING_AS_ERROR = 12.0  # the estimate of a piece's error takes rounding for this many times its size
 _RATE_RTOL = 1e-6  # enough for a rate that only scales a series
+_WASTEFUL = (
+    2  # a large mesh is dropped if it was made for a solution that needs this many times the last one's unknowns
+)
+
+
+class _Kept(NamedTuple):
+    """The last solution's mesh."""
+
+    mesh: Mesh
+    thinnest: float  # the depth of its layers at breakpoints
+    most_needed: int  # the unknowns that the roughest solution on it has needed
 
 
 class Problems:
@@ -41,7 +53,7 @@ class Problems:
         self.frame = frame
         self.budget = budget
         self.insulated = insulated
-        self._last: tuple[Mesh, float] | None = None  # the last solution's mesh, and its layers' depth at breakpoints
+        self._last: _Kept | None = None
 
     @cached_property
     def waves(self) -> Waves:
@@ -76,6 +88,7 @@ class Problems:
         refinement = Refinement(
             attempt,
             lambda budget: self.first_mesh(budget, collar, shift, data),
+            self.weight,
             self.frame,
             collar,
             "the solution",
@@ -83,11 +96,14 @@ class Problems:
         )
         result = None
         last, thinnest = self._last, _thinnest_layer(shift)
-        if last and last[1] <= thinnest and last[0].can_follow(data, shift):
+        if last and last.thinnest <= thinnest and last.mesh.can_follow(data, shift):
             with contextlib.suppress(UnresolvedError):  # it may be crowded with what only the last solution needed
-                result = refinement.resolve(last[0].following(data, shift))
+                result = refinement.resolve(last.mesh.following(data, shift))
         mesh, [u] = result or refinement.resolve(refinement.first_mesh(self.budget))
-        self._last = mesh, thinnest
+        needed = int(mesh.needed_degrees(u.terms / max(u.size, TINY), 1).sum())
+        most_needed = max(needed, last.most_needed) if last and result else needed
+        is_wasteful = mesh.unknowns > CHEAP_UNKNOWNS and most_needed > _WASTEFUL * needed
+        self._last = None if is_wasteful else _Kept(mesh, thinnest, most_needed)
         return merged_at_corners(u, self.budget)
 
     def attempt_with(self, u: Series, size: float, collar: Collar | None, shift: Series) -> Attempt:
@@ -115,7 +131,8 @@ class Problems:
                 rates, vectors = lowest_modes(stiffness, mass, count, self.typical_rate + 2 * growth, all_negative)
                 return rates + least_shift, system.terms_from_pencil(vectors)
         raise ValueError(
-            "kernel must not be so negative near r = 0 that fine modes grow without bound; only solve serves it"
+            "kernel must not be so negative near r = 0 that fine modes grow without bound; only solve and I(u) serve "
+            "it, but the negated kernel has the same modes, from the other end"
         )
 
 

@@ -14,7 +14,9 @@ from .collar import Collar
 from .frame import Frame
 from .mesh import Mesh
 from .planning import refined
+from .ripples import unseen_echoes
 from .series import TINY, Series
+from .weight import Weight
 
 _MOST_MESHES = 24
 _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshes did not cut the error by this factor
@@ -22,7 +24,7 @@ _CONVERGING = 1e-4  # a larger error may stay as it is until the mesh can hold t
 _ROUNDING_EXCESS = 2.5  # what survives refinement is rounding, which does not add up as the estimate assumes
 _SHARP = 1e-6  # if it stalls on a narrower piece, the cause is a singularity, which a breakpoint would excuse
 _GROWTH = 2  # later meshes may be this many times as large as the next one that is planned
-_CHEAP_UNKNOWNS = 2000  # a mesh this small is given ample headroom, with which it serves the next solve too
+CHEAP_UNKNOWNS = 2000  # a mesh this small is given ample headroom, with which it serves the next solve too
 
 
 class Attempt(NamedTuple):
@@ -43,6 +45,7 @@ class Refinement:
 
     attempt: Callable[[Mesh], Attempt]
     first_mesh: Callable[[Budget], Mesh]
+    weight: Weight
     frame: Frame
     collar: Collar | None
     subject: str
@@ -65,16 +68,28 @@ class Refinement:
             excess = mesh.excess(worst)
             # An overflow passes too, and `Frame.bpoly` refuses it.
             if not excess.max() > min(1 + len(history) / 2, _ROUNDING_EXCESS):
-                return mesh, [Series(mesh.edges, function) for function in attempt.terms]
+                cuts = self._unseen_echoes(mesh, attempt)
+                if not len(cuts):
+                    return mesh, [Series(mesh.edges, function) for function in attempt.terms]
+                mesh, history = mesh.cut_at(cuts), []
+                if mesh.unknowns + self.known > MOST_UNKNOWNS:
+                    raise self._too_large(budget, None)
+                continue
             history.append(excess.max())
             if _has_stalled(history, budget):
                 raise self._stalled(mesh, excess)
             mesh = self._next_mesh(mesh, worst)
 
+    def _unseen_echoes(self, mesh: Mesh, attempt: Attempt) -> np.ndarray:
+        """Several functions are searched as their sum, which has the ripples of each."""
+        size = attempt.sizes.max()
+        total = np.tensordot(size / np.maximum(attempt.sizes, TINY), attempt.terms, axes=1)
+        return unseen_echoes(self.weight, mesh, Series(mesh.edges, total), self.collar, size)
+
     def _next_mesh(self, mesh: Mesh, terms: np.ndarray) -> Mesh:
-        if mesh.unknowns < _CHEAP_UNKNOWNS:
+        if mesh.unknowns < CHEAP_UNKNOWNS:
             ample = refined(mesh, terms, lean=False)
-            if ample.unknowns <= _CHEAP_UNKNOWNS:
+            if ample.unknowns <= CHEAP_UNKNOWNS:
                 return ample
         lean = refined(mesh, terms, lean=True)
         if lean.unknowns + self.known <= MOST_UNKNOWNS:

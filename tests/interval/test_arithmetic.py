@@ -173,3 +173,14 @@ def test_cauchy_s_kernel_meets_the_definition(scale):
         outside = 1 - (math.atan(x / scale) + math.atan((1 - x) / scale)) / math.pi
         inside = integral(lambda y, x=x: density(y - x) * (u(y) - u(x)), edges)
         assert inside + outside * (2 - u(x)) == pytest.approx(-1, abs=1e-10 * u(0.5))
+
+
+def test_an_unbounded_added_function_is_told_how_to_be_capped():
+    with pytest.raises(ValueError, match=r"the added function must be bounded.* np.clip\(V\(x\), "):
+        (Interval(Local(), 0, 1) + (lambda x: 1 / x)).modes(1)
+
+
+def test_a_negated_kernel_has_the_modes_that_a_negative_one_refuses():
+    with pytest.raises(ValueError, match="the negated kernel has the same modes"):
+        Interval(-Local(), 0, np.pi).modes(2)
+    assert (-Interval(Local(), 0, np.pi, rtol=1e-4)).modes(2)[0] == pytest.approx([1, 4], rel=1e-5)

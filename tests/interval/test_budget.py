@@ -8,6 +8,7 @@ from scipy.interpolate import PPoly
 
 from nlspec import Algebraic, Body, Fractional, Interval, Local
 from nlspec.interval import systems
+from nlspec.interval.dense import Factors
 
 from .common import assert_same, by_definition, interior
 
@@ -109,3 +110,21 @@ def test_threads_may_share_an_interval():
     with ThreadPoolExecutor(4) as pool:
         centres = list(pool.map(lambda k: line.solve(0, 1, shift=k * k)(0.5), shifts))
     assert centres == pytest.approx(1 / np.cosh(shifts / 2), abs=1e-12)
+
+
+def test_threads_may_share_the_factors_of_an_indefinite_matrix():
+    matrix = np.random.default_rng(0).normal(size=(600, 600))
+    matrix += matrix.T
+    factors, load = Factors(matrix), matrix.sum(axis=1)
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array(list(pool.map(factors.solve, [load] * 400))) == pytest.approx(1, abs=1e-9)
+
+
+def test_the_mesh_of_a_rough_solution_is_dropped_after_a_smooth_one():
+    line = Interval(Local(), 0, 1, rtol=1e-3)
+    line.solve(lambda x: np.sin(1500 * x))
+    [rough] = [system.space.mesh.unknowns for system in systems._last.values()]
+    for shift in 0, 1:
+        assert line.solve(0, 1, shift=shift)(0.5) == pytest.approx(1 / np.cosh(shift / 2), abs=1e-3)
+    [smooth] = [system.space.mesh.unknowns for system in systems._last.values()]
+    assert smooth < rough / 4

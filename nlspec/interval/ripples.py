@@ -1,0 +1,71 @@
+"""Finds the ripples that a solution should have where its mesh is too coarse to show any sign of them.
+
+A short train of waves is orthogonal to every polynomial on a wide piece, so it leaves no trace in the piece's last
+terms. The first mesh follows such trains in the data. But where the kernel jumps or kinks, a train in the solution or
+in the held values has an echo at that distance, which is a multiple of its integral.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .budget import ROUNDING
+from .collar import Collar
+from .mesh import Mesh
+from .series import DEGREE, ORDERS, WALLS, Series, merged
+from .weight import Weight
+
+_UNSEEN = 30.0  # a misfit that is this many times the estimate from the last terms is one that they do not show
+_MOST_CUTS = 16  # after these the ripple shows, and refinement does the rest
+
+
+def unseen_echoes(weight: Weight, mesh: Mesh, u: Series, collar: Collar | None, size: float) -> np.ndarray:
+    """Where to cut the mesh, so that it shows the echoes that matter to a solution of this size."""
+    if not (len(weight.kinks) and 0 < size < math.inf):
+        return np.empty(0)
+    left, right = collar.near if collar else (Series.constant(0.0, WALLS - 1), Series.constant(0.0, WALLS + 1))
+    whole = Series.joined(left, u, right)
+    cuts = [np.empty(0)]
+    for radius in weight.kinks if collar else weight.kinks[weight.kinks < 1]:
+        gains = _gains(weight, mesh, radius) / size
+        for offset in -radius, radius:
+            cuts.append(_unseen_edges(mesh, _integral(_window(whole, offset)), gains))
+    found = np.setdiff1d(merged(mesh.edges, np.concatenate(cuts)), mesh.edges)
+    return found[:: len(found) // _MOST_CUTS + 1]
+
+
+def _gains(weight: Weight, mesh: Mesh, radius: float) -> np.ndarray:
+    """For each piece, the most that an echo can be over the integral, if it is too fine for that piece."""
+    scales = np.minimum(np.diff(mesh.edges), radius) / (2 * DEGREE)
+    scales, which = np.unique(2 ** np.ceil(np.log2(scales)), return_inverse=True)
+    within = weight.density(radius - scales)
+    beyond = weight.density(radius + scales) if radius < weight.reach else 0.0
+    return (np.abs(within - beyond) / [weight.stiffness(scale) for scale in scales])[which]
+
+
+def _window(u: Series, offset: float) -> Series:
+    """u(z + offset) between the walls."""
+    edges = u.edges - offset
+    distinct = np.flatnonzero(np.diff(edges) > 0)
+    moved = Series(np.append(edges[distinct], edges[-1]), u.terms[distinct])
+    return moved.on(merged(WALLS, moved.edges))
+
+
+def _integral(u: Series) -> Series:
+    """From the left wall, without the one term that is beyond the highest degree."""
+    terms = legendre.legint(u.terms, lbnd=-1, axis=1)[:, :-1] * u.widths[:, None] / 2
+    areas = u.widths * u.terms[:, 0]
+    return Series(u.edges, terms + np.outer(np.cumsum(areas) - areas, ORDERS == 0))
+
+
+def _unseen_edges(mesh: Mesh, echo: Series, gains: np.ndarray) -> np.ndarray:
+    """The edges of the parts of an echo that the mesh misses, although its last terms would pass."""
+    projected = echo.on(mesh.edges)
+    misfit = echo.plus(projected.times(-1))
+    pieces = projected.piece_at(misfit.edges[:-1])
+    estimates = mesh.excess_by_degree(projected.terms * gains[:, None])[:, -1]
+    limits = np.maximum(1, _UNSEEN * estimates) * mesh.tolerances
+    beyond_rounding = misfit.sizes - ROUNDING * echo.size  # which the gain of a tiny horizon would magnify
+    unseen = beyond_rounding * gains[pieces] > limits[pieces]
+    return np.union1d(misfit.edges[:-1][unseen], misfit.edges[1:][unseen])
