@@ -14,7 +14,7 @@ from ..compiler.jit import read_only
 from ..frontend import checks, memory
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
-from ..kernels.base import Kernel, terms_of
+from ..kernels.base import Kernel, Sum, terms_of
 from ..spectra.sphere import spectrum_at_radius
 from .basis import Diagonalizable, Eigensystem
 from .combinations import Combinable
@@ -75,7 +75,8 @@ class Sphere(Combinable["Sphere"], Diagonalizable):
         ducc()
         # The cosines of a line are numbered from 0 as the degrees are, so its symbols serve for the arithmetic.
         degrees = Grid((basis.lmax + 1,), (math.pi,), ("even",))
-        self._adopt(basis, checked_symbol(degrees, terms.sum(axis=0), np.abs(terms).sum(axis=0), True, repr(kernel)))
+        name = f"[{kernel}]" if isinstance(kernel, Sum) else repr(kernel)  # it may go into a product
+        self._adopt(basis, checked_symbol(degrees, terms.sum(axis=0), np.abs(terms).sum(axis=0), True, name))
         self._name = f"Sphere({kernel!r}, {basis})"
 
     def _adopt(self, basis: SphereBasis, symbol: GridSymbol) -> None:

@@ -85,6 +85,11 @@ def test_arithmetic_and_pickles(smooth):
     assert_array_equal(eval(repr(S), vars(nlspec)).eigenvalues, m)
 
 
+def test_a_sum_of_kernels_is_named_in_brackets():
+    mixed = nlspec.Algebraic(1, 0.3) + nlspec.Fractional(0.5)
+    assert f"1.0 - [{mixed}]" in repr(1 - Sphere(mixed, 3))
+
+
 def test_singular_degrees():
     u = harmonic(S, 2, 1).real
     for A, f, message in (S, u + 1, "zero mean"), (S - S.eigenvalues[2], u + 1, "degree 2"):
