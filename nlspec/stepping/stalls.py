@@ -14,6 +14,8 @@ _STRETCH, _NOISE_GROWTH = GOLDEN**-4, 40
 _MOST_ROUGH_STEPS, _MOST_STEPS = 1e6, 1e8
 # The steps of a blow-up shrink, and those of a transient grow. They are believed once they have held this many times.
 _STEADY_VERDICTS = 8
+# A few kinks spoil some previews for a while, and the run gets past them. A rough N spoils most, this often in a row.
+_ROUGH_VERDICTS = 3
 _ADVISED_STEPS = 200  # what the advised atol aims at; the controller's margins make it ten times as many
 
 _ROUGH_AT_ZERO = (
@@ -24,9 +26,11 @@ _NOISY = (
     "because nonlinear(t, u) or held(t) is noisy or keeps jumping; make it smooth and precise, or pass a larger rtol. "
     "For random forcing, draw the numbers in noise(t, u) instead, and pass dt without rtol"
 )
+_ENDLESS = f"and would need over {_MOST_STEPS:g} more; "
+_DYING = "the solution is dying out, so pass an absolute tolerance, such as atol={atol:.0e}, to let it go; "
 _STIFF = (
-    f"and would need over {_MOST_STEPS:g} more; if nonlinear(t, u) has a stiff linear part, move that into linear; if "
-    "it keeps jumping, smooth it; or else pass a larger rtol or an earlier end"
+    "if nonlinear(t, u) has a stiff linear part, move that into linear; if it keeps jumping, smooth it; or else pass a "
+    "larger rtol or an earlier end"
 )
 
 
@@ -35,7 +39,7 @@ class StallDetector:
 
     def __init__(self, controller: Controller, tolerance: Tolerance, start: float) -> None:
         self._controller, self._tolerance = controller, tolerance
-        self._mean_step, self._steady_verdicts = math.inf, 0
+        self._mean_step, self._steady_verdicts, self._rough_verdicts = math.inf, 0, 0
         self._begin_window(start)
 
     def _begin_window(self, t: float) -> None:
@@ -56,7 +60,7 @@ class StallDetector:
             self._preview(_STRETCH * attempt.h, t, latest)
         if self._attempts < _ATTEMPTS_PER_PREVIEW * _PREVIEWS:
             return False
-        blocked = self._judge(t, last)
+        blocked = self._judge(attempt, t, last)
         self._begin_window(t)
         return blocked
 
@@ -73,27 +77,38 @@ class StallDetector:
         growth = remaining / _ADVISED_STEPS / (_STRETCH * step) if step else math.inf
         return self._tolerance.advised_atol(self._noisy_previews[-1], growth)
 
-    def _judge(self, t: float, last: float) -> bool:
+    def _smooth_cause(self, attempt: Attempt) -> str:
+        """Why the steps are short although N is smooth: they follow a fast decay, or N is stiff."""
+        atol = self._tolerance.advised_atol(attempt.estimate, growth=0) if attempt.estimate else 0.0
+        is_dying = atol > 0 and not self._tolerance.atol.all()
+        return _ENDLESS + (_DYING.format(atol=atol) if is_dying else "") + _STIFF
+
+    def _judge(self, attempt: Attempt, t: float, last: float) -> bool:
         step = abs(t - self._since) / self._attempts
         is_steady = 0.8 * self._mean_step <= step <= 1.25 * self._mean_step
         self._mean_step, self._steady_verdicts = step, self._steady_verdicts + 1 if is_steady else 0
-        is_noisy = len(self._noisy_previews) > _PREVIEWS / 4
+        noisy_share = len(self._noisy_previews) / _PREVIEWS
+        self._rough_verdicts = self._rough_verdicts + 1 if noisy_share > 3 / 4 else 0
+        is_noisy = noisy_share > 1 / 4
         if is_noisy and self._tolerance.allow_for_cancellation(self._noisy_previews[-1]):
+            self._rough_verdicts = 0
             return False
         if last - t <= _MOST_ROUGH_STEPS * step:
             return False
         if self._undefined > _PREVIEWS:
             return True
         is_endless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
+        if not is_endless and self._rough_verdicts < _ROUGH_VERDICTS:
+            return False
         atol = self._advised_atol(step, last - t) if is_noisy else 0.0
         if atol and self._tolerance.atol.all() and not is_endless:
             return False  # the steps will lengthen once the component falls below its atol
         if atol:
             cause = _ROUGH_AT_ZERO.format(atol=atol)
-        elif is_noisy or is_endless:
-            cause = _NOISY if is_noisy else _STIFF
+        elif is_noisy:
+            cause = _NOISY
         else:
-            return False
+            cause = self._smooth_cause(attempt)
         raise RuntimeError(
             f"rtol = {self._tolerance.rtol:g} cannot be reached: at t = {t:.6g} it takes steps of {step:.1e}, {cause}"
         )

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from nlspec import Algebraic, BlowUpError, Gradient, Laplacian, Local, evolve, evolve_wave
+from nlspec import Algebraic, BlowUpError, Body, Gradient, Laplacian, Local, evolve, evolve_wave
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, counted
@@ -27,7 +27,7 @@ def test_noise_in_the_nonlinear_term_is_an_error_and_moving_it_cures_it(rng):
 
 
 def test_an_extinction_stops_early_and_atol_cures_it():
-    A = Laplacian(Algebraic(1, 0.3), 32)
+    A = Laplacian(Algebraic(1, 0.3), 128)
     u0, times = 1 + 0.5 * np.sin(A.grid[0]), [0, 1, 100]
     absorption, calls = counted(lambda t, u: -np.sqrt(np.maximum(u, 0)))
     with pytest.raises(RuntimeError, match="absolute tolerance") as caught:
@@ -40,6 +40,21 @@ def test_an_extinction_stops_early_and_atol_cures_it():
     assert_close(u[:2], by_solve_ivp(lambda t, u: A(u) - np.sqrt(u), u0, times[:2]), 10 * atol)
     assert abs(evolve(A, absorption, u0, times, atol=1e-9)[2]).max() < 1e-8  # as slow as a stall, but it ends
     assert len(calls) < 25000
+
+
+def test_an_extinction_at_few_points_ends_without_atol():
+    A = Laplacian(Algebraic(1, 0.3), 24)
+    u = evolve(A, lambda t, u: -np.sqrt(np.maximum(u, 0)), 1 + 0.5 * np.sin(A.grid[0]), [0, 1000])
+    assert abs(u[-1]).max() < 1e-6
+
+
+def test_a_fast_absorption_names_atol_and_that_cures_it():
+    inside = abs(np.arange(8) - 3.5) < 2
+    problem = Body(Local(), inside, 1) - 1e6, lambda t, u: u * (1 - u), 0.5 * inside, [0, 100]
+    with pytest.raises(RuntimeError, match="dying out") as caught:
+        evolve(*problem)
+    atol = advised_atol(caught.value)
+    assert abs(evolve(*problem, atol=atol)[-1]).max() < atol < 1e-6
 
 
 @pytest.mark.parametrize("size", [12, 20])
@@ -82,8 +97,9 @@ def test_endless_switching_is_an_error_and_atol_or_smoothing_cures_it():
 
 
 def test_stiffness_in_the_nonlinear_term_is_an_error_and_moving_it_cures_it():
-    with pytest.raises(RuntimeError, match="move that into linear"):
+    with pytest.raises(RuntimeError, match="move that into linear") as caught:
         evolve(L, lambda t, u: 1e10 * (1 - u), U0, [0, 1])
+    assert "atol" not in str(caught.value)
     assert_close(evolve(L - 1e10, lambda t, u: 1e10, U0, [0, 1])[-1], np.ones(8), 1e-5)
 
 
