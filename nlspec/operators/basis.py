@@ -41,6 +41,11 @@ class Basis(ABC):
     def shape(self) -> tuple[int, ...]:
         """The last axes of a field. They include a vector's components, which share one measure of size."""
 
+    @property
+    def vector_axes(self) -> tuple[int, ...]:
+        """The axis of a vector's components, counted from the end. A scalar field has none."""
+        return ()
+
     @abstractmethod
     def transforms(self, field: np.ndarray) -> Transforms:
         """The transforms for fields of this one's dtype, and of about its size."""

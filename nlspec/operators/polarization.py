@@ -77,6 +77,10 @@ class PolarizedBasis(GridBasis):
     def shape(self) -> tuple[int, ...]:
         return (len(self.grid.shape), *self.grid.shape)
 
+    @property
+    def vector_axes(self) -> tuple[int, ...]:
+        return (-len(self.shape),)
+
     def transforms(self, field: np.ndarray) -> Transforms:
         return _PolarizedTransform(self.grid, field)
 

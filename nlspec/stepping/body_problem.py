@@ -82,7 +82,7 @@ class BodyProblem:
                 f"held must be None where no point of the box is held, got {checks.shown(held)}; leave a collar around "
                 "inside, since beyond the box a body is either void or held at 0"
             )
-        self._component_axis = None if isinstance(linear, Body) else -len(self._shape) - 1
+        self._component_axes = () if isinstance(linear, Body) else (-len(self._shape) - 1,)
 
         given = initial_fields(u0, v0, self._held_mask.shape, self._read)
         for name, fields in zip(("u0", "v0"), given, strict=False):
@@ -90,8 +90,8 @@ class BodyProblem:
                 self.interiors[0].require_finite(name, field, "inside")
         self.initial = np.where(bodies[0].inside, given, 0)
         read_inside = functools.partial(self._reader.field, read="inside")
-        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axis, read_inside)
-        self._noise = checked_noise(noise, self.initial[0], self._component_axis, read_inside)
+        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axes, read_inside)
+        self._noise = checked_noise(noise, self.initial[0], self._component_axes, read_inside)
         self._random_force: np.ndarray | None = None
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
         if held is None:
@@ -112,7 +112,7 @@ class BodyProblem:
 
     def _move_to(self, t: float) -> None:
         if self._held is not None and t != self._held_time:
-            self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axis, self._read))
+            self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axes, self._read))
             self._held_time = t
 
     def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
 Term: TypeAlias = Callable[[float, np.ndarray], np.ndarray]
 # Given an argument's name and a masked or labelled field, it returns a plain array or raises.
 Reader: TypeAlias = Callable[[str, Any], np.ndarray]
+# Where a system's components lie in u, and then a vector's. They are counted from the end, since batches come first.
+Axes: TypeAlias = tuple[int, ...]
 
 
 def _plain(name: str, value: Any, read: Reader) -> Any:
@@ -36,25 +38,30 @@ def initial_fields(u0: ArrayLike, v0: Sequence[ArrayLike], shape: tuple[int, ...
     return np.stack(fields)
 
 
-def like_u(name: str, value: Any, u: np.ndarray, component_axis: int | None, read: Reader) -> np.ndarray:
-    """The result of a user's function, in the shape and type of u. A system's may be a list of its components."""
+def _stacked(name: str, value: Any, u: np.ndarray, component_axes: Axes) -> Any:
+    """The value with a list's parts laid along the first of these axes, and those of inner lists along the next."""
+    if not (component_axes and isinstance(value, list)):
+        return value
+    axis, inner_axes = component_axes[0], component_axes[1:]
+    if len(value) != u.shape[axis]:
+        raise ValueError(
+            f"{name} must return {u.shape[axis]} components, got {len(value)}; they lie along axis {u.ndim + axis} of u"
+        )
+    one = np.moveaxis(u, axis, 0)[0]
+    parts = [_stacked(name, part, one, inner_axes) for part in value]
+    try:
+        return np.stack(np.broadcast_arrays(*parts, one)[:-1], axis)
+    except ValueError:
+        shapes = [checks.number_array(name, part).shape for part in parts]
+        raise ValueError(f"{name} must return components of the shape {one.shape}, got {shapes}") from None
+
+
+def like_u(name: str, value: Any, u: np.ndarray, component_axes: Axes, read: Reader) -> np.ndarray:
+    """The result of a user's function, in the shape and type of u. It may be a list of the components."""
     shape, dtype = u.shape, u.dtype
     if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
         return value  # on a small grid, the checks below would cost as much as a transform
-    value = _plain(name, value, read)
-    if component_axis is not None and isinstance(value, list):
-        if len(value) != shape[component_axis]:
-            raise ValueError(
-                f"{name} must return {shape[component_axis]} components, got {len(value)}; "
-                f"they lie along axis {len(shape) + component_axis} of u"
-            )
-        one = np.moveaxis(u, component_axis, 0)[0]
-        try:
-            value = np.stack(np.broadcast_arrays(*value, one)[:-1], component_axis)
-        except ValueError:
-            shapes = [checks.number_array(name, part).shape for part in value]
-            raise ValueError(f"{name} must return components of the shape {one.shape}, got {shapes}") from None
-    array = checks.number_array(name, value)
+    array = checks.number_array(name, _stacked(name, _plain(name, value, read), u, component_axes))
     if array.dtype.kind == "c" and dtype.kind != "c":
         raise TypeError(f"{name} must be real while u0 is, got {array.dtype}; pass a complex u0")
     if array.ndim and array.shape != shape[max(len(shape) - array.ndim, 0) :]:
@@ -62,7 +69,7 @@ def like_u(name: str, value: Any, u: np.ndarray, component_axis: int | None, rea
     return np.broadcast_to(array.astype(dtype, copy=False), shape)
 
 
-def checked_noise(noise: Nonlinear, u0: np.ndarray, component_axis: int | None, read: Reader) -> Term | None:
+def checked_noise(noise: Nonlinear, u0: np.ndarray, component_axes: Axes, read: Reader) -> Term | None:
     """The noise as a function that returns an array of the shape and type of u, or None if there is none."""
     if noise is None:
         return None
@@ -71,7 +78,7 @@ def checked_noise(noise: Nonlinear, u0: np.ndarray, component_axis: int | None, 
             f"noise must be a function of (t, u) that draws new numbers at each call, got {checks.shown(noise)}; "
             "for example lambda t, u: sigma * rng.normal(size=u.shape)"
         )
-    return lambda t, u: like_u("noise(t, u)", noise(t, u), u0, component_axis, read)
+    return lambda t, u: like_u("noise(t, u)", noise(t, u), u0, component_axes, read)
 
 
 def _unfit_signature(function: Callable[..., Any], u0: np.ndarray) -> inspect.Signature | None:
@@ -86,7 +93,7 @@ def _unfit_signature(function: Callable[..., Any], u0: np.ndarray) -> inspect.Si
     return None
 
 
-def checked_nonlinear(nonlinear: Nonlinear, u0: np.ndarray, component_axis: int | None, read: Reader) -> Term:
+def checked_nonlinear(nonlinear: Nonlinear, u0: np.ndarray, component_axes: Axes, read: Reader) -> Term:
     """N as a function that returns an array of the shape and type of u."""
     if nonlinear is not None and not callable(nonlinear):
         raise TypeError(f"nonlinear must be a function of (t, u), or None, got {checks.shown(nonlinear)}")
@@ -98,6 +105,6 @@ def checked_nonlinear(nonlinear: Nonlinear, u0: np.ndarray, component_axis: int 
         )
 
     def checked(t: float, u: np.ndarray) -> np.ndarray:
-        return like_u("nonlinear(t, u)", 0.0 if nonlinear is None else nonlinear(t, u), u0, component_axis, read)
+        return like_u("nonlinear(t, u)", 0.0 if nonlinear is None else nonlinear(t, u), u0, component_axes, read)
 
     return checked

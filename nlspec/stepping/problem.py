@@ -100,7 +100,8 @@ def checked_problem(
     if not all(system.keeps_real for system in systems + outer_systems):
         initial = as_complex(initial)
 
-    layout, component_axis = layout_of(initial), -len(basis.shape) - 1 if components else None
+    layout, system_axis = layout_of(initial), (-len(basis.shape) - 1,) if components else ()
+    component_axes = system_axis + basis.vector_axes
     factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
     mask = _dealiasing_mask(basis, dealias, layout)
     return Problem(
@@ -108,8 +109,8 @@ def checked_problem(
         len(systems),
         initial,
         _stacked(systems, layout),
-        checked_nonlinear(nonlinear, initial[0], component_axis, _read),
-        checked_noise(noise, initial[0], component_axis, _read),
+        checked_nonlinear(nonlinear, initial[0], component_axes, _read),
+        checked_noise(noise, initial[0], component_axes, _read),
         factor if mask is None else factor * mask,
         mask,
     )

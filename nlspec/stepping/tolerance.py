@@ -26,7 +26,8 @@ _DWINDLED = 0.01
 def checked_atol(atol: ArrayLike, components: int) -> np.ndarray:
     values = checks.checked_array("atol", atol, "finite and at least 0", lambda x: (x >= 0) & (x < math.inf))
     if values.shape not in ((), (components,)):
-        raise ValueError(f"atol must be a number, or {components}: one for each component, got {checks.shown(atol)}")
+        allowed = f"a number, or {components}: one for each component" if components > 1 else "a single number"
+        raise ValueError(f"atol must be {allowed}, got {checks.shown(atol)}")
     return np.broadcast_to(values, components)
 
 

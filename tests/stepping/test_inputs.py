@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nlspec
-from nlspec import Laplacian, evolve, evolve_wave
+from nlspec import Laplacian, Peridynamic, evolve, evolve_wave
 
 from ..conftest import assert_close
 from .common import KERNEL
@@ -76,3 +76,13 @@ def test_a_number_for_an_operator_is_told_its_cure(c):
 def test_a_bad_component_is_named(part, got):
     with pytest.raises((ValueError, TypeError), match=rf"^nonlinear\(t, u\) must .*got .*{got}"):
         evolve([L, L], lambda t, w: (part, w[1]), [WAVE, WAVE], [0, 1])
+
+
+@pytest.mark.parametrize("batch", [(), (2,), (3,)])
+def test_a_list_holds_the_components_of_a_vector_whatever_the_batch(batch):
+    P, rest = Peridynamic(KERNEL, (4, 4), mu=1, lam=2), np.zeros((*batch, 2, 4, 4))
+    fallen = rest + np.array([0, -2])[:, None, None]
+    for gravity in lambda t, u: (0, -1), lambda t, u: (0 * u[..., 0, :, :], 0 * u[..., 1, :, :] - 1):
+        assert_close(evolve_wave(P, gravity, rest, 0, [0, 2], 1)[0][-1], fallen, 1e-14)
+    pair = evolve_wave([P, 2 * P], lambda t, w: [(0, -1), (0, 3)], np.stack([rest, rest], -4), 0, [0, 2], 1)[0][-1]
+    assert_close(pair, np.stack([fallen, -3 * fallen], -4), 1e-14)
