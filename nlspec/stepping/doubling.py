@@ -35,7 +35,7 @@ def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: 
     first = stepper.begin(t)
     if not stepper.step(h, t, end, first):
         return None
-    whole = stepper.state.copy()
+    whole, overshoot = stepper.state.copy(), stepper.overshoot
     stepper.restart(before)
     split = t + GOLDEN * (end - t)
     if not stepper.step(GOLDEN * h, t, split, first):
@@ -44,6 +44,9 @@ def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: 
         return None
     change = np.subtract(stepper.state, whole, out=whole)
     errors = stepper.sizes(change)
+    if overshoot is not None:
+        # Agreement proves nothing if both parts stood still too. The error is then up to the shorter one's overshoot.
+        errors = np.maximum(errors, GOLDEN**2 * stepper.sizes(overshoot))
     change *= CORRECTION
     stepper.restart(np.add(stepper.state, change, out=change))
     sizes = stepper.sizes(stepper.state)

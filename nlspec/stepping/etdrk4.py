@@ -9,14 +9,21 @@ With z = hλ, S = h φ1(z/2)/2, and the weights of `phi`:
     u ← e^z u + h (first N1 + 2 middle (N2 + N3) + last N4)
 
 That takes four transforms each way and four passes over the modes.
+
+If N saturates, as -tanh(100 u) does, a long step overshoots its zero at every stage. N1 to N4 then alternate in sign
+and cancel, so u stands still whatever the step. Comparing two step sizes cannot see that, and the stages must tell.
 """
 
 import numpy as np
 
+from ..compiler.jit import compiled
 from ..compiler.threads import loop
 from ..operators.transform import PASS_GRAIN
 from .phi import FIRST, HALF, LAST, MIDDLE, STAGE, WHOLE, weight_loop
 from .spectral import SpectralStepper
+
+# Stages alternate if N3 is this many times nearer to N1 than to N2. A linear N does that only where h ∂N/∂u is near -2.
+_ALTERNATION = 16
 
 # Each loop runs over the modes of arrays shaped (batch, modes). Unsigned indices let it vectorise.
 
@@ -61,10 +68,28 @@ def _finish_loop(start: int, stop: int, weights: np.ndarray, u: np.ndarray, n4: 
     return broken
 
 
+@compiled
+def _stages_alternate(n1: np.ndarray, n2: np.ndarray, n3: np.ndarray) -> bool:
+    """Whether they do in any one field, for arrays shaped (fields, modes)."""
+    for b in range(len(n1)):
+        from_first = from_second = 0.0
+        for m in range(n1.shape[1]):
+            first, second = n3[b, m] - n1[b, m], n3[b, m] - n2[b, m]
+            from_first += abs(first.real) + abs(first.imag)
+            from_second += abs(second.real) + abs(second.imag)
+        if _ALTERNATION * from_first < from_second:
+            return True
+    return False
+
+
 class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
-    _gain_step = 0.0
+    _gain_step, _is_planned = 0.0, False
+
+    def plan(self, h: float, rtol: float) -> None:
+        super().plan(h, rtol)
+        self._is_planned = True
 
     def _prepare(self, h: float) -> np.ndarray:
         z = (h * self._problem.linear).reshape(-1)
@@ -80,6 +105,11 @@ class ETDRK4(SpectralStepper):
             self._gain_step, self._gain = h, np.sqrt(np.divide(y, np.tanh(y), out=np.ones_like(y), where=y != 0) / h)
         return self._gain
 
+    def _overshoot(self, weights: np.ndarray, n1: np.ndarray, n2: np.ndarray, n3: np.ndarray) -> np.ndarray | None:
+        """How far an alternating stage moves u. The zero of N lies within that distance."""
+        by_field = (n.reshape(self._state_by_field.shape) for n in (n1, n2, n3))
+        return (weights[STAGE] * (n3 - n2) / 2)[None] if _stages_alternate(*by_field) else None
+
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
         modes, u = self._modes, self.state[0]
         if n1 is None:
@@ -88,6 +118,8 @@ class ETDRK4(SpectralStepper):
         n2 = self._nonlinear_term(middle)
         _midpoint_loop(modes, weights, u, n2, self._stage)
         n3 = self._nonlinear_term(middle)
+        self.overshoot = self._overshoot(weights, n1, n2, n3) if self._is_planned else None
+        self._is_planned = False
         _endpoint_loop(modes, weights, u, n1, n2, n3, self._stage)
         del n1, n2, n3
         n4 = self._nonlinear_term(end)

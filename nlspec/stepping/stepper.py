@@ -23,11 +23,13 @@ class Stepper(ABC):
     longest_step : beyond this the method's treatment of the linear part is unstable.
     top_frequency : for a second-order equation, the linear part's highest. It turns rounding in u into rounding in v.
     components : how many a system has, or 1.
+    overshoot : if the stages of the planned step swung to and fro and cancelled, by how much, like a state; or None.
     """
 
     initial_fields: np.ndarray
     state: np.ndarray
     components: int
+    overshoot: np.ndarray | None = None
     longest_step, top_frequency = math.inf, 0.0
 
     def __init__(self) -> None:

@@ -285,3 +285,15 @@ def test_bad_rtol(dtype, rtol):
 def test_progress(capsys):
     evolve(L, cubic, WAVE, [0, 0.3, 1], progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_a_saturating_term_does_not_freeze_the_solution():
+    """Stages that overshoot the zero of N cancel, in a whole step and in its parts alike."""
+    A, ones = Laplacian(KERNEL, 4), np.ones(4)
+
+    def saturating(t, u):
+        return np.clip(30 * (0.5 - u), -1, 1)
+
+    assert_close(evolve(A, saturating, ones, [0, 50])[-1], ones / 2, 1e-5)
+    w = evolve([A, A], lambda t, w: (1e6 * np.cos(t / 100), saturating(t, w[1])), [ones, ones], [0, 50])
+    assert_close(w[-1, 1], ones / 2, 1e-5)
