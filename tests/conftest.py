@@ -17,6 +17,12 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX perm
 # A shell starts `pytest &` with SIGINT ignored, and the tests' subprocesses would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+
+def pytest_configure(config):
+    # Parallel workers inherit this. BLAS's threads spin while they wait, and would take each other's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
