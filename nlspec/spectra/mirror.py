@@ -26,7 +26,7 @@ from ..kernels.protocols import CompiledFill, Fill
 _PYTHON_BATCH = 2**18  # long enough to hide the cost of calling each step from Python
 _COMPILED_BATCH = 2**13  # short enough to stay in one core's cache
 _MOST_AXES = 64  # NumPy's own limit
-_PREFETCHED = 512  # values at the start of a coming row; the processor itself notices a longer run
+_SHORT_ROW = 512  # values; such a row is prefetched, and the processor itself notices a longer one
 _RAMP = np.arange(float(lanes.WIDTH))
 
 # These stand in for a batch where only its type matters.
@@ -167,7 +167,7 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
             for bit in range(mirrored_axes):
                 offset += jumps[bit] * (choice >> bit & 1)
             upcoming = offset + (2 - 4 * (choice & 1)) * row_length  # mirrored rows are written in descending order
-            for n in range(0, minimum(row_length, _PREFETCHED), lanes.LINE):
+            for n in range(0, row_length * (row_length <= _SHORT_ROW), lanes.LINE):
                 lanes.prefetch_line(out, upcoming + n)
             # Unsigned indices need no check for wrap-around, which lets the copies vectorise.
             for n in range(early.length):
