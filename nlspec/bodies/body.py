@@ -15,7 +15,7 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.imports import imported
 from ..frontend.progress import progress_bar
-from ..frontend.released import answer_to_old_names, body_state
+from ..frontend.released import body_state
 from ..kernels.base import Kernel, checked_kernel
 from ..operators.arithmetic import Affine, Arithmetic
 from ..operators.fields import as_field, on_real_and_imaginary_parts
@@ -550,6 +550,3 @@ class Body(Arithmetic, InBox):
 def interior_of(body: Body) -> Interior:
     """How other modules reach a body's matrix. It is no method, so that it stays out of the public interface."""
     return body._interior
-
-
-answer_to_old_names(Body)

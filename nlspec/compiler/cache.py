@@ -8,6 +8,7 @@ It appears atomically, and carries a checksum.
 A function is known by its module and qualified name, so closures that differ need different names.
 """
 
+import functools
 import hashlib
 import pickle
 import re
@@ -49,19 +50,16 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
 
 
-def _source_digests() -> dict[str, str]:
-    """For each package, a digest of its source and all that it may import; under "", that of the loose modules."""
-    root, digests, digest = Path(__file__).parents[1], {}, ""
-    for package in *PACKAGES, "":
-        # Dangling links (editors' lock files) are not source.
-        sources = sorted(path for path in (root / package).glob("*.py") if path.is_file())
-        if not sources:  # zipped or frozen: edits cannot be seen
-            return {}
-        digest = digests[package] = _digest(digest.encode(), *(path.read_bytes() for path in sources))
-    return digests
+@functools.cache  # it is first called as the package is imported, so it sees the source that runs
+def source_digest(package: str) -> str:
+    """A digest of a package's source and all that it may import; for "", of the loose modules. It may be empty."""
+    # Dangling links (editors' lock files) are not source.
+    sources = sorted(path for path in (Path(__file__).parents[1] / package).glob("*.py") if path.is_file())
+    if not sources:  # zipped or frozen: edits cannot be seen
+        return ""
+    earlier = PACKAGES[: (*PACKAGES, "").index(package)]
+    return _digest(*(source_digest(name).encode() for name in earlier), *(path.read_bytes() for path in sources))
 
-
-_SOURCE_DIGESTS = _source_digests()
 
 _supported = True  # until this version of Numba turns out to lack something that the cache uses
 _writable = True  # until an entry could not be saved
@@ -69,7 +67,7 @@ _writable = True  # until an entry could not be saved
 
 def is_saving() -> bool:
     """Whether what is compiled now can be expected to serve later processes."""
-    return bool(_SOURCE_DIGESTS and storage.cache_folder()) and _supported and _writable
+    return bool(source_digest("compiler") and storage.cache_folder()) and _supported and _writable
 
 
 def _spelled_out(kind: numba.types.Type) -> str:
@@ -91,8 +89,8 @@ class DiskCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
         self._name = re.sub("[<>]", "", f"{function.__module__}.{function.__qualname__}")  # Windows forbids them
         package = function.__module__.removeprefix(_ROOT).partition(".")[0]
         # Edits to a function from outside nlspec would go unseen.
-        is_ours = bool(_SOURCE_DIGESTS) and function.__module__.startswith(_ROOT)
-        self._source_digest = _SOURCE_DIGESTS.get(package, _SOURCE_DIGESTS[""]) if is_ours else None
+        is_ours = function.__module__.startswith(_ROOT)
+        self._source_digest = source_digest(package if package in PACKAGES else "") if is_ours else None
 
     def _entry(self, signature: Signature | Sequence[numba.types.Type], generator: codegen.Codegen) -> Path | None:
         folder = storage.cache_folder()

@@ -35,7 +35,7 @@ class CompiledCallable:
 
     def __init__(self, function: Compiled, arguments: tuple[Any, ...]) -> None:
         # With the digest, a user's cached code from another version of nlspec is never given this version's tables.
-        name = f"{function.__module__}.{function.__name__} {cache._SOURCE_DIGESTS.get('kernels', '')}"
+        name = f"{function.__module__}.{function.__name__} {cache.source_digest('kernels')}"
         _functions[name] = function
         self._arguments, self._numba_type_ = arguments, _CallableType(name, typeof(arguments))
 

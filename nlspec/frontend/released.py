@@ -4,6 +4,8 @@ Each function takes the state that a class's `__setstate__` was given, and retur
 already in that form passes unchanged, and attributes that the user added are kept.
 """
 
+import functools
+import importlib
 import sys
 from collections.abc import Callable
 from types import ModuleType
@@ -59,14 +61,19 @@ class _Discarded:
     """Takes the state of an object that is rebuilt anyway."""
 
 
-def answer_to_old_names(body: type) -> None:
+def _from_old_module(module: str, name: str) -> type:
+    if (module, name) == ("body", "Body"):
+        return importlib.import_module("...bodies.body", __name__).Body
+    if name in _BODY_WORKINGS.get(module, ()):
+        return _Discarded
+    raise AttributeError(name)
+
+
+def answer_to_old_names() -> None:
     """Let `pickle` find the modules that are gone."""
-    contents: dict[str, dict[str, type]] = {
-        module: dict.fromkeys(names, _Discarded) for module, names in _BODY_WORKINGS.items()
-    }
-    for name, classes in {**contents, "body": {"Body": body}}.items():
+    for name in "body", *_BODY_WORKINGS:
         module = ModuleType(f"nlspec.operators.{name}")
-        vars(module).update(classes)
+        vars(module)["__getattr__"] = functools.partial(_from_old_module, name)
         sys.modules[module.__name__] = module
 
 

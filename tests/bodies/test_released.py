@@ -44,3 +44,9 @@ def test_a_pickle_holds_only_what_defines_the_body():
     stored = pickle.dumps(nlspec.Body(nlspec.Local(), inside), protocol=2)
     assert set(re.findall(rb"nlspec[\w.]*", stored)) == {b"nlspec.bodies.body", b"nlspec.kernels.power"}
     assert len(stored) < 1.1 * inside.size
+
+
+@needs_numpy_2_names
+def test_they_open_before_nlspec_is_imported(python, tmp_path):
+    (tmp_path / "body").write_bytes(next(stored for stored, *_ in STORED if b"numpy._core.numeric" not in stored))
+    assert python("import pickle; print(type(pickle.load(open('body', 'rb'))).__module__)") == nlspec.Body.__module__
