@@ -112,7 +112,7 @@ class Arithmetic:
         if isinstance(term, Arithmetic | Diagonalizable):
             raise TypeError(
                 f"what is added to {self._noun} must not be another operator, got {checks.shown(term)}; "
-                "add their kernels, or their results"
+                "add their results, as in A(u) + B(u). Except in peridynamics, you may add their kernels instead"
             )
         return self._checked_result(self._affine.plus(self._checked_term(term), sign))
 
