@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 from ..compiler.threads import pool
-from ..frontend.imports import imported
 from ..frontend.memory import available_bytes, in_units
 from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
@@ -87,7 +86,7 @@ def _of_dense_matrix(interior: Interior, loose: Pieces, count: int) -> tuple[np.
     matrix = interior.matrix().toarray() / _norm(interior)
     # The constants on loose pieces are moved below all other modes.
     matrix -= 2 * (loose.labels[:, None] == loose.labels) * loose.spread(loose.chosen / loose.sizes)
-    values, vectors = imported("scipy.linalg").eigh(matrix, driver="evd", overwrite_a=True)
+    values, vectors = np.linalg.eigh(matrix)
     return values[::-1][:count] * _norm(interior), vectors.T[::-1][:count]
 
 
