@@ -112,7 +112,7 @@ def interval(tiny, kernel, exact):
 
 def interval_rtol(tiny, kernel):
     def solve(rtol):
-        return nlspec.Interval(kernel, 0, 1, rtol=rtol).solve(-1)
+        return nlspec.Interval(kernel, 0, 1, rtol=rtol).solve(-1)(0.5)
 
     return Side("nlspec", lambda: solve(1e-6)), Side("the default `rtol`", lambda: solve(1e-10))
 
@@ -123,10 +123,10 @@ def interval_again(tiny, kernel):
 
     def first():
         lines[:] = [nlspec.Interval(kernel, 0, 1)]
-        return lines[0].solve(-1)
+        return lines[0].solve(-1)(0.5)
 
     first()
-    return Side("nlspec", lambda: lines[0].solve(np.cos)), Side("the first", first)
+    return Side("nlspec", lambda: lines[0].solve(np.cos)(0.5)), Side("the first", first)
 
 
 CASES = [
