@@ -29,7 +29,7 @@ from .energy import energy_densities
 from .exponential import propagated
 from .interior import Interior, Read
 from .modes import highest_modes
-from .solvable import require_balance, require_zero_at_edge
+from .solvable import require_balance
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -358,7 +358,7 @@ class Body(Arithmetic, InBox):
         f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
         interior.require_finite("f", f, "inside")
         if not (has_source := f[..., self.inside].any()):  # the held values then tell the solution's size
-            require_zero_at_edge(domain, g, np.where(self.held, g, 0), rtol)
+            self._require_zero_at_edge(g, np.where(self.held, g, 0), rtol)
         if not (domain.read & domain.held).any() and not domain.exposed.any() and (np.isfinite(g) & (g != 0)).any():
             warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=2)
         if not project:
@@ -375,8 +375,12 @@ class Body(Arithmetic, InBox):
 
             u = self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)
         if has_source:
-            require_zero_at_edge(domain, g, u, rtol)
+            self._require_zero_at_edge(g, u, rtol)
         return u
+
+    def _require_zero_at_edge(self, g: np.ndarray, u: np.ndarray, rtol: float) -> None:
+        if message := self._interior.cut_off_message("g", g, u, rtol):
+            raise ValueError(message)
 
     @ignoring_float_errors
     def _shift_of_l(self, shift: ArrayLike) -> float | np.ndarray:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..frontend import checks
 from ..kernels.base import Kernel
-from ..special.compensated import EPS
 from .arrays import index_of
 from .padded import PaddedBox
 from .pieces import Pieces, label_pieces
-from .stencil import Stencil, build_stencil, cells_to_horizon
+from .room import room_needed
+from .stencil import Stencil, build_stencil
 
 
 class Domain:
@@ -48,7 +48,7 @@ class Domain:
         self.box = PaddedBox(inside, inside | held, whole.reach)
         self.stencil = whole.cropped(self.box.reach)
         self._kernel, self._lengths = kernel, lengths
-        self._reach = None if abs(whole.beyond) > EPS * np.abs(whole.weights).sum() else whole.reach
+        self._reach = whole.whole_reach
 
         self._conducting = self._checked_conductors(conductivity, inside)
         sources = held & self._reached(self._conducting) if held.any() else held
@@ -118,11 +118,7 @@ class Domain:
 
     def room_needed(self) -> str:
         """How to make the box hold all that the kernel reaches."""
-        reach = self._reach or cells_to_horizon(self._kernel, self.inside.shape, self._lengths)
-        if reach is None:
-            return "no box is large enough for a kernel without a horizon, so give it one, as in Fractional(s, delta)"
-        cells = f"{reach[0]} cell{'s' * (reach[0] != 1)}" if len(set(reach)) == 1 else f"{reach} cells along the axes"
-        return f"enlarge the box to leave a collar of {cells} on every side of the body"
+        return room_needed(self._kernel, self._conducting, self._lengths)
 
     def parts(self, weight: float = 0, conductivity: float = 0) -> np.ndarray:
         """For each inside point, the number of its part.

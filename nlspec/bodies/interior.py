@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.memory import available_bytes, in_units
 from ..operators.arithmetic import Affine
 from ..operators.fields import as_field
-from .arrays import Labels
+from .arrays import Labels, index_of
 from .domain import Domain
 from .plan import step_cost
 from .solver import Solver
-from .solvers import Solvers, StepSolver
+from .solvers import Solvers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Read = Literal["inside", "held", "both"]
+StepSolver = Callable[[np.ndarray, float], np.ndarray]
 
 _BYTES_PER_ENTRY = 28  # of a sparse matrix, while it is being put together
 
@@ -67,6 +70,28 @@ class Interior:
     def require_finite(self, name: str, field: np.ndarray, read: Read) -> None:
         """Refuse a value that is read and is not finite."""
         self.domain.refuse(name, "finite", field, self._points(read) & ~np.isfinite(field))
+
+    @ignoring_float_errors
+    def cut_off_message(self, name: str, g: np.ndarray, u: np.ndarray, rtol: float) -> str | None:
+        """What to tell a user whose held values g the box cuts off, or None if it cuts off none.
+
+        The zeros beyond the box would silently take their place. g and u are fields, or batches of them. A value of g
+        counts as 0 if it is within `rtol` of the largest that is read in the solution u.
+        """
+        domain = self.domain
+        if not domain.exposed.any():
+            return None
+        axes = tuple(range(-domain.read.ndim, 0))
+        largest = np.fmax.reduce(np.abs(u), axes, where=domain.read, initial=0, keepdims=True)
+        g = np.broadcast_to(g, u.shape)
+        cut = domain.exposed & np.isfinite(g) & (np.abs(g) > rtol * largest)
+        if not cut.any():
+            return None
+        index = index_of(cut)
+        return (
+            f"{name} must be 0 at the edge of the box where the kernel reaches past it, since the values beyond are 0, "
+            f"got {g[index]:.3g} at index {index}; {domain.room_needed()}, or set {name} to 0 at the edge"
+        )
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """The operator's result inside and 0 elsewhere, for one real field."""

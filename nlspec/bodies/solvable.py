@@ -1,4 +1,4 @@
-"""Refuses the sources and held values for which a body's equation has no solution, or not the one that was meant."""
+"""Refuses the sources for which a body's equation has no solution."""
 
 import numpy as np
 
@@ -8,25 +8,6 @@ from ..operators.singular import SingularError
 from .arrays import index_of
 from .domain import Domain
 from .pieces import Pieces
-
-
-@ignoring_float_errors
-def require_zero_at_edge(domain: Domain, g: np.ndarray, u: np.ndarray, rtol: float) -> None:
-    """Refuse held values that the box cuts off, since the zeros beyond it would silently take their place.
-
-    A value counts as 0 if it is within `rtol` of the largest that is read in the solution `u`.
-    """
-    if not domain.exposed.any():
-        return
-    axes = tuple(range(-domain.read.ndim, 0))
-    largest = np.fmax.reduce(np.abs(u), axes, where=domain.read, initial=0, keepdims=True)
-    g = np.broadcast_to(g, u.shape)
-    if (cut := domain.exposed & np.isfinite(g) & (np.abs(g) > rtol * largest)).any():
-        index = index_of(cut)
-        raise ValueError(
-            "g must be 0 at the edge of the box where the kernel reaches past it, since the values beyond are 0, "
-            f"got {g[index]:.3g} at index {index}; {domain.room_needed()}, or set g to 0 at the edge"
-        )
 
 
 @ignoring_float_errors

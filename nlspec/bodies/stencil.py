@@ -20,9 +20,10 @@ import numpy as np
 from ..compiler.jit import compiled, inlined
 from ..compiler.lanes import maximum, minimum
 from ..frontend.progress import progress_bar
-from ..kernels.base import Kernel, measure_of, sphere_area, terms_of
+from ..kernels.base import Kernel, sphere_area, terms_of
 from ..kernels.measure import mass_beyond, radial_rule
 from ..operators.singular import zero_to_rounding
+from ..special.compensated import EPS
 
 # By dimension, how many samples of the kernel fall along a cell's side. On a line, one is exact.
 _SAMPLES = {1: 1, 2: 8, 3: 3}
@@ -51,6 +52,11 @@ class Stencil:
     def reach(self) -> tuple[int, ...]:
         """The greatest stored offset along each axis."""
         return tuple(size - 1 for size in self.weights.shape)
+
+    @property
+    def whole_reach(self) -> tuple[int, ...] | None:
+        """The same, or None if the weight beyond it is more than rounding."""
+        return None if abs(self.beyond) > EPS * np.abs(self.weights).sum() else self.reach
 
     @functools.cached_property
     def copies(self) -> np.ndarray:
@@ -119,12 +125,6 @@ def _term_stencil(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, 
     weights[tuple(map(slice, shares.shape))] = _with_moments(shares, moments, spacing)
     weights[tuple(map(slice, far_shares.shape))] += far_shares / _squares(far_shares.shape, spacing)[1]
     return Stencil(_trimmed(weights), beyond)
-
-
-def cells_to_horizon(kernel: Kernel, shape: tuple[int, ...], lengths: tuple[float, ...]) -> tuple[int, ...] | None:
-    """Along each axis, a number of cells that the stencil would not pass in any box, or None if there is none."""
-    cells = np.ceil(measure_of(kernel, len(shape)).horizon / np.divide(lengths, shape))
-    return tuple(map(int, cells)) if np.isfinite(cells).all() else None
 
 
 def _squares(shape: tuple[int, ...], spacing: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:

@@ -1,3 +1,4 @@
+import ast
 import math
 import pickle
 import re
@@ -200,7 +201,7 @@ LINE = np.arange(10) >= 4
         (lambda: Body(Local(), LINE, conductivity=1j * LINE), TypeError, "conductivity must be real"),
         (lambda: Body(Local(), LINE, conductivity=[1, 2]), ValueError, "conductivity must be a number or a field"),
         (lambda: Body(Local(), LINE, conductivity=LINE - 0.5), ValueError, r"0 or more where it is held.*\(3,\)"),
-        (lambda: Body(Local(), LINE, conductivity=LINE), ValueError, r"past the box.*\(9,\).*collar of 1 cell on"),
+        (lambda: Body(Local(), LINE, conductivity=LINE), ValueError, r"past the box.*\(9,\).*box by 1 cell at"),
         (lambda: LINE * Body(Local(), LINE), TypeError, "pass a field as Body's conductivity"),
         (
             lambda: Body(Fractional(0.5), LINE).solve(0, 1),
@@ -291,14 +292,32 @@ def test_a_negative_shift_on_a_fine_grid(rtol, shift):
     assert_close(Body(Local(), np.ones(n, bool), 1).solve(x, shift=shift, rtol=rtol), expected, 10 * rtol)
 
 
-@pytest.mark.parametrize("kernel", [Local(), Algebraic(1, 3.015), Shell(50), nlspec.Gaussian(1)], ids=repr)
-def test_the_collar_that_an_error_asks_for_is_enough(kernel):
-    inside = np.ones((4, 5), bool)
+@pytest.mark.parametrize(
+    ("kernel", "shape", "margin", "spacing"),
+    [
+        (Local(), (4, 5), 0, 1),
+        (Algebraic(1, 3.015), (4, 5), 2, 1),
+        (Algebraic(1, 6), (4, 5), 1, (1, 2)),
+        (Shell(50), (4, 5), 0, 1),
+        (nlspec.Gaussian(1), (4, 5), 0, 1),
+        (nlspec.Gaussian(5), (4, 5), 3, 1),
+        (nlspec.Gaussian(2), (2, 3, 2), 1, 1),
+        (nlspec.Exponential(3), (9,), 20, 1),
+        (nlspec.Tempered(1.5, 0.3), (4,), 1, 1),
+    ],
+    ids=str,
+)
+def test_an_error_names_just_the_cells_that_are_missing(kernel, shape, margin, spacing):
+    def solved(added):
+        inside = np.pad(np.ones(shape, bool), np.broadcast_to(margin + added, (2, len(shape))).T)
+        return Body(kernel, inside, np.multiply(inside.shape, spacing)).solve(0, 1)
+
     with pytest.raises(ValueError, match="enlarge the box") as error:
-        Body(kernel, inside, inside.shape).solve(0, 1)
-    assert "collar=" not in str(error.value)
-    inside = np.pad(inside, int(re.search(r"a collar of (\d+) cell", str(error.value))[1]))
-    assert_close(Body(kernel, inside, inside.shape).solve(0, 1), np.ones(inside.shape), 1e-9)
+        solved(0)
+    missing = np.array(ast.literal_eval(re.search(r"by (.+) cell", str(error.value))[1]))
+    assert np.abs(solved(missing) - 1).max() < 1e-9
+    with pytest.raises(ValueError, match="enlarge the box by 1 cell "):
+        solved(missing - 1)
 
 
 def test_held_values_where_nothing_is_held_are_warned_of():
