@@ -504,8 +504,10 @@ class Body(Arithmetic, InBox):
 
         @ignoring_float_errors
         def product(x: np.ndarray) -> np.ndarray:
-            x = as_field("x", np.ravel(x), (size,))
-            return on_real_and_imaginary_parts(self._interior.apply, x)
+            """SciPy passes a vector, a column, or from 1.18 on a batch of vectors along the last axis."""
+            vectors = as_field("x", np.ravel(x).reshape(-1, size), (size,))
+            images = [on_real_and_imaginary_parts(self._interior.apply, vector) for vector in vectors]
+            return np.reshape(images, x.shape)
 
         return imported("scipy.sparse.linalg").LinearOperator((size, size), product, product, dtype=np.float64)
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy
 from scipy import fft, special
 from scipy.sparse.linalg import eigsh
 
@@ -76,6 +77,15 @@ def test_getoor_s_fractional_solution(d, n, rms, s=0.75):
     inside = squares < 1
     exact = math.gamma(d / 2) * (1 - squares[inside]) ** s / (4**s * math.gamma(d / 2 + s) * math.gamma(1 + s))
     assert np.sqrt(np.mean((Body(Fractional(s), inside, 2).solve(-1)[inside] - exact) ** 2)) < rms
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.18.0", reason="older operators take no batches")
+def test_scipy_s_operator_takes_a_batch(rng):
+    B = Body(Algebraic(1, 0.15), disc(12), 1)
+    A, matrix, batch = B.aslinearoperator(), B.tosparse().toarray(), rng.normal(size=(2, 3, B.inside.sum()))
+    assert_close(A.matvec(1j * batch), 1j * batch @ matrix, 1e-14)
+    assert_close(A.rmatvec(batch), batch @ matrix, 1e-14)
+    assert_close(A.matmat(batch.swapaxes(1, 2)), matrix @ batch.swapaxes(1, 2), 1e-14)
 
 
 def test_harmonic_numbers():
