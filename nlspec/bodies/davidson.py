@@ -17,9 +17,10 @@ from .krylov import Operator
 # A restart keeps so many Ritz vectors beyond the wanted ones, which widens the gap that sets the rate of convergence.
 _EXTRA_VECTORS = 5
 _STEPS_PER_RESTART = 3
-# Orthogonalisation is repeated if it leaves less than the first of these fractions of a vector's squared length.
-# A vector with less than the second lies in the basis already.
-_CANCELLED, _DEPENDENT = 1e-3, 1e-14
+# Orthogonalisation hands the basis's own error on to a new vector, magnified by as much as that vector shrinks. Over
+# many steps the error would grow without bound, so a pass is repeated unless it keeps this much of the squared length.
+_KEPT = 0.9
+_DEPENDENT = 1e-14  # a vector that keeps less than this lies in the basis already
 
 
 class RitzPairs(NamedTuple):
@@ -91,6 +92,6 @@ def _orthonormal(vectors: np.ndarray, basis: np.ndarray, project: Operator) -> n
         squares, directions = np.linalg.eigh(vectors @ vectors.T / np.outer(lengths, lengths))
         kept = squares > _DEPENDENT
         vectors = (directions[:, kept] / np.sqrt(squares[kept])).T / lengths @ vectors
-        if squares[0] > _CANCELLED:
+        if squares[0] > _KEPT:
             break
     return vectors

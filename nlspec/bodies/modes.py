@@ -10,7 +10,7 @@ from ..frontend.progress import progress_bar
 from ..special.compensated import EPS
 from .davidson import RitzPairs, basis_size, ritz_pairs
 from .interior import Interior
-from .krylov import System, conjugate_gradients
+from .krylov import System, conjugate_gradients, two_norm
 from .pieces import Pieces
 from .solver import Stagnation
 from .spectral import Spectral
@@ -18,6 +18,7 @@ from .spectral import Spectral
 # A residual must fall to this fraction of vᵀ L v, or to rounding. The eigenvalue's error is of the order of its square.
 _RESIDUAL = 1e-8
 ROUNDING = 32 * EPS  # relative to the matrix's norm
+_GATHERED_ROUNDING = 1e-11  # what a long search may gather of it, in a residual or in the product of two vectors
 _STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a new eigenvalue this often
 # Where products are cheap beside the upkeep of the basis, a few steps of conjugate gradients improve each correction.
 _INNER_RTOL, _INNER_STEPS = 0.1, 10
@@ -43,14 +44,34 @@ def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarra
 
     pieces = pieces[:count, None]
     values, vectors = np.zeros(len(pieces)), (loose.labels == pieces) / np.sqrt(loose.sizes[pieces])
+    lowered = interior.with_terms(1, added)
     if sought:
-        found = _other_modes(interior.with_terms(1, added), loose, sought)
+        found = _other_modes(lowered, loose, sought)
         values, vectors = np.append(values, found[0]), np.vstack([vectors, found[1]])
     order = np.argsort(-values, kind="stable")[:count]
-    vectors = vectors[order]
+    values, vectors = values[order], vectors[order]
+    _check(lowered, values, vectors)
     for vector in vectors:
         vector *= np.sign(vector[np.abs(vector).argmax()])
-    return values[order] + level, vectors
+    return values + level, vectors
+
+
+def _check(interior: Interior, values: np.ndarray, vectors: np.ndarray) -> None:
+    """The search judges its vectors by recurrences, which rounding can spoil. So they are put to the matrix itself."""
+    norm = _norm(interior) or 1
+    residuals = [two_norm((interior.apply(v) - value * v) / norm) for value, v in zip(values, vectors, strict=True)]
+    allowed = _RESIDUAL * _diffusion_rates(values, vectors, interior.added) / norm + _GATHERED_ROUNDING
+    overlap = np.abs(vectors @ vectors.T - np.eye(len(vectors))).max()
+    if not (overlap <= _GATHERED_ROUNDING and np.all(residuals <= allowed)):
+        raise RuntimeError(
+            f"the {len(values)} highest modes did not converge: their fields are orthonormal to {overlap:.1e}, and "
+            f"their residuals reach {np.max(residuals):.1e} of the operator's norm"
+        )
+
+
+def _diffusion_rates(values: np.ndarray, vectors: np.ndarray, added: float | np.ndarray) -> np.ndarray:
+    """|vᵀ L v| for each vector v of norm 1, given the `values` of vᵀ (L + added) v."""
+    return np.abs(values - (np.square(vectors) @ added if isinstance(added, np.ndarray) else added))
 
 
 def _other_modes(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -152,9 +173,7 @@ class _Search:
 
     def _rates(self, pairs: RitzPairs) -> np.ndarray:
         """|vᵀ L v| for each vector, over the norm."""
-        if not isinstance(self._added, np.ndarray):
-            return np.abs(pairs.values)
-        return np.abs(pairs.values - np.square(pairs.vectors) @ self._added / self.norm)
+        return _diffusion_rates(pairs.values, pairs.vectors, self._added / self.norm)
 
     def excess(self, pairs: RitzPairs) -> np.ndarray:
         """Each residual over what it may be."""

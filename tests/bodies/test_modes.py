@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import linalg, special
+from scipy.ndimage import gaussian_filter
 
 from nlspec import Algebraic, Body, Fractional, Gaussian, Local
+from nlspec.bodies import modes
 
 from ..conftest import assert_close
 from .common import centres, disc, porous
@@ -64,6 +66,36 @@ def test_hard_spectra(build):
     B = build()
     expected = linalg.eigvalsh(B.tosparse().toarray())[::-1]
     assert np.abs(B.modes(6)[0] - expected[:6]).max() < 1e-13 * np.abs(expected).max()
+
+
+def pores_with_a_well(shape, seed):
+    pore = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 2) > 0
+    return Body(Gaussian(1 / shape[0]), pore, 1, collar=False) + 1e6 * (abs(centres(shape)[0] - 0.3) < 4 / shape[0])
+
+
+def test_a_deep_well_in_a_body_of_many_pieces():
+    values = pores_with_a_well((400,), 34).modes(6)[0]
+    assert_close(values, [974226.979, 844513.257, 736510.376, 0, 0, 0], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_other_bodies_of_many_pieces(seed):
+    B = pores_with_a_well((400,), seed)
+    values, fields = B.modes(6)
+    assert np.abs(values - linalg.eigvalsh(B.tosparse().toarray())[::-1][:6]).max() < 1e-7
+    assert_close(B.integrate(fields[:, None] * fields), np.eye(6), 1e-13)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda values, vectors: (values, 0 * vectors), lambda values, vectors: (values * (1 + 1e-6), vectors)],
+    ids=["not orthonormal", "a residual"],
+)
+def test_a_search_that_goes_wrong_is_not_believed(monkeypatch, spoil):
+    search = modes._other_modes
+    monkeypatch.setattr(modes, "_other_modes", lambda *args: spoil(*search(*args)))
+    with pytest.raises(RuntimeError, match="did not converge"):
+        Body(Local(), X > 0).modes(2)
 
 
 def test_a_few_modes_of_a_tight_band():
