@@ -8,7 +8,6 @@ It appears atomically, and carries a checksum.
 A function is known by its module and qualified name, so closures that differ need different names.
 """
 
-import functools
 import hashlib
 import pickle
 import re
@@ -27,39 +26,10 @@ from numba.core.typing import Signature
 
 from . import storage
 from .pickling import dumps
-
-# Each package imports only those before it, so an edit to a later one cannot change its machine code.
-PACKAGES = (
-    "compiler",
-    "frontend",
-    "special",
-    "algebraic",
-    "kernels",
-    "spectra",
-    "operators",
-    "bodies",
-    "interval",
-    "stepping",
-)
+from .sources import digest, source_digest
 
 _ROOT = __name__.removesuffix("compiler.cache")  # "nlspec."
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
-
-
-@functools.cache  # it is first called as the package is imported, so it sees the source that runs
-def source_digest(package: str) -> str:
-    """A digest of a package's source and all that it may import; for "", of the loose modules. It may be empty."""
-    # Dangling links (editors' lock files) are not source.
-    sources = sorted(path for path in (Path(__file__).parents[1] / package).glob("*.py") if path.is_file())
-    if not sources:  # zipped or frozen: edits cannot be seen
-        return ""
-    earlier = PACKAGES[: (*PACKAGES, "").index(package)]
-    return _digest(*(source_digest(name).encode() for name in earlier), *(path.read_bytes() for path in sources))
-
 
 _supported = True  # until this version of Numba turns out to lack something that the cache uses
 _writable = True  # until an entry could not be saved
@@ -87,20 +57,19 @@ class DiskCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., object]) -> None:
         self._name = re.sub("[<>]", "", f"{function.__module__}.{function.__qualname__}")  # Windows forbids them
-        package = function.__module__.removeprefix(_ROOT).partition(".")[0]
-        # Edits to a function from outside nlspec would go unseen.
-        is_ours = function.__module__.startswith(_ROOT)
-        self._source_digest = source_digest(package if package in PACKAGES else "") if is_ours else None
+        self._package = function.__module__.removeprefix(_ROOT).partition(".")[0]
+        self._is_ours = function.__module__.startswith(_ROOT)  # edits to any other function would go unseen
 
     def _entry(self, signature: Signature | Sequence[numba.types.Type], generator: codegen.Codegen) -> Path | None:
         folder = storage.cache_folder()
-        if not (self._source_digest and folder):
+        source = self._is_ours and source_digest(self._package)
+        if not (source and folder):
             return None
         args, result = sigutils.normalize_signature(signature)
         versions = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), np.__version__
         compiler_setup = numba.__version__, llvmlite.__version__, numba.config.OPT, numba.config.BOUNDSCHECK
         key = repr(([*map(_spelled_out, args)], str(result), generator.magic_tuple(), versions, compiler_setup))
-        return folder / f"{self._name}-{self._source_digest}-{_digest(key.encode())}.nbc"
+        return folder / f"{self._name}-{source}-{digest(key.encode())}.nbc"
 
     def load_overload(self, signature: Signature, context: BaseContext) -> compiler.CompileResult | None:
         """The code that was saved for these types, if any. Numba calls this before it compiles."""

@@ -4,7 +4,9 @@ Such an object stands for a compiled `function(x, *arguments)`. Its Numba type n
 the arguments. So a user's function is compiled once for all the objects that share a function, and calls it directly.
 """
 
+import functools
 import hashlib
+import uuid
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,19 @@ from numba.core.imputils import impl_ret_new_ref, lower_constant
 from numba.core.typing import Context, Signature, signature
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
-from . import cache
 from .jit import Compiled
 from .lanes import is_within, select
+from .sources import source_digest
 from .values import Value
 
 # By name, because a user's cache pickles the types, and an unpickled function would not equal the original.
 _functions: dict[str, Compiled] = {}
+
+
+@functools.cache
+def _version() -> str:
+    """What tells this process's code from another version's. If the source is unknown, it matches no other process."""
+    return source_digest("kernels") or uuid.uuid4().hex
 
 
 class CompiledCallable:
@@ -35,7 +43,7 @@ class CompiledCallable:
 
     def __init__(self, function: Compiled, arguments: tuple[Any, ...]) -> None:
         # With the digest, a user's cached code from another version of nlspec is never given this version's tables.
-        name = f"{function.__module__}.{function.__name__} {cache.source_digest('kernels')}"
+        name = f"{function.__module__}.{function.__name__} {_version()}"
         _functions[name] = function
         self._arguments, self._numba_type_ = arguments, _CallableType(name, typeof(arguments))
 

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 
+import numba  # noqa: F401
 from llvmlite.binding import ffi
 from numba.core.compiler_lock import global_compiler_lock
 

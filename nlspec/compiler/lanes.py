@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import numba  # noqa: F401
 from llvmlite import ir
 from numba.core import cgutils
 

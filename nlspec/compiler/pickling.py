@@ -11,6 +11,7 @@ import sys
 from types import CodeType
 from typing import Any
 
+import numba  # noqa: F401
 from numba.core import serialize
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"

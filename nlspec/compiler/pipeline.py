@@ -7,6 +7,7 @@ renames a method that is overridden here, compiles are slower, and nothing else 
 
 from typing import Any
 
+import numba  # noqa: F401
 from numba.core import codegen, compiler
 
 

@@ -7,6 +7,7 @@ form are wrong when `out` overlaps an input. Compiled code and single values sti
 from collections.abc import Callable
 from typing import Any
 
+import numba  # noqa: F401
 import numpy as np
 from numba.core import registry
 from numba.extending import typeof_impl

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numba  # noqa: F401
 from llvmlite import ir
 from numba.core import cgutils
 

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
+import numba  # noqa: F401
 from numba.core import event
 
 from . import cache

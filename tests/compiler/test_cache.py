@@ -127,6 +127,24 @@ def test_from_a_cold_race_to_an_edit_and_back(python, copy, tmp_path):
     assert set(copy.rglob("*")) == sources  # what pip did not install, it would not remove
 
 
+@pytest.mark.parametrize("moment", ["before", "after"])
+def test_an_edit_beside_a_running_process_never_reaches_the_cache(python, copy, tmp_path, moment):
+    """The edit comes before or after the constant is imported, and is undone at the end or not."""
+    constant = copy / "bodies" / "floor" / "constant.py"
+    constant.parent.mkdir()
+    constant.write_text("ANSWER = 42\n")
+    imports = "from ..compiler.jit import compiled\nfrom ..bodies.floor.constant import ANSWER\n"
+    (copy / "stepping" / "probe.py").write_text(imports + "@compiled\ndef answer():\n    return ANSWER\n")
+    probe, variables = PROBE.replace("kernels", "stepping"), home(tmp_path / "home") | {"PYTHONDONTWRITEBYTECODE": "1"}
+    edit, load = f"open({str(constant)!r}, 'w').write('ANSWER = %d')", "import nlspec.bodies.floor.constant"
+    steps = [edit % 43, load, edit % 42] if moment == "before" else [load, edit % 43]
+    ran, stored = (43, 42) if moment == "before" else (42, 43)
+    assert python("; ".join(["import nlspec", *steps, probe]), **variables) == f"{ran} 0"
+    assert python(probe, **variables) == f"{stored} 0"
+    constant.write_text("ANSWER = 44\n")  # in a subfolder
+    assert python(probe, **variables) == "44 0"
+
+
 def test_nowhere_to_cache(python, copy, tmp_path):
     (tmp_path / "file").touch()  # a file in the folder's place stops root too, as permissions would not
     printed = python(PROBE, **home(tmp_path / "file"), PYTHONWARNINGS="error")

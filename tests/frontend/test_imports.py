@@ -1,7 +1,11 @@
+import math
+import pickle
 import sys
 
+import numpy as np
 import pytest
 
+import nlspec
 from nlspec.frontend.imports import imported
 
 SOURCE = """
@@ -20,3 +24,33 @@ def test_ctrl_c_does_not_leave_a_library_half_imported(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         imported("interrupted")
     assert imported("interrupted").answer == sys.modules.pop("interrupted").answer == 42
+
+
+def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_path):
+    kernel = nlspec.Algebraic(0, 1)
+    things = (
+        kernel,
+        nlspec.Gaussian(1),
+        nlspec.Laplacian(kernel, 8),
+        nlspec.Body(kernel, np.arange(16) > 3),
+        nlspec.spectrum,
+    )
+    (tmp_path / "things").write_bytes(pickle.dumps([pickle.dumps(thing) for thing in things]))
+    source = """
+    import pickle, sys, threading
+    from concurrent.futures import ThreadPoolExecutor
+
+    pickles = pickle.load(open("things", "rb"))
+    barrier = threading.Barrier(len(pickles))
+    sys.setswitchinterval(1e-5)
+
+    def load(data):
+        barrier.wait()
+        return pickle.loads(data)
+
+    with ThreadPoolExecutor(len(pickles)) as pool:
+        kernel, *_, spectrum = things = list(pool.map(load, pickles))
+    import nlspec
+    print(*(type(thing).__name__ for thing in things), spectrum is nlspec.spectrum, round(kernel.eigenvalue(2, 1), 12))
+    """
+    assert python(source) == f"Algebraic Gaussian Laplacian Body function True {round(3 * math.sin(2) - 6, 12)}"
