@@ -8,6 +8,8 @@ from collections.abc import Callable, Collection
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .units import without_unit
+
 PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 
 
@@ -21,12 +23,18 @@ def shown(value: object) -> str:
 
 
 def _array(name: str, value: object, kinds: str, allowed: str) -> np.ndarray:
+    value = without_unit(name, value)
     try:
         array = np.asarray(value)
         if array.dtype == object and all(isinstance(item, numbers.Real) for item in array.flat):
             array = array.astype(np.float64)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a double or a regular array of them, got {shown(value)}") from error
+    except (TypeError, RuntimeError) as error:
+        raise TypeError(
+            f"{name} must be an array that NumPy can read, got a {type(value).__name__} that it cannot; for a tracer, "
+            "or a tensor with a gradient or on a device, call nlspec.array_api.eigenvalue"
+        ) from error
     if array.dtype.kind not in kinds:
         raise TypeError(f"{name} must be {allowed}, got {shown(value)}")
     return array

@@ -5,6 +5,7 @@ results. So nested containers work too, such as xarray around Dask around masked
 """
 
 import functools
+import inspect
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 
 from . import checks
 from .masks import on_visible
+from .units import is_instance, without_unit
 
 # A number, an array, or a container from a library that need not be installed, and so has no type to name.
 Operand: TypeAlias = Any
@@ -32,12 +34,15 @@ def elementwise(compute: Compute, *args: Operand, out: np.ndarray | None = None,
     """
     if type(out) in _PLAIN and _PLAIN.issuperset(map(type, args)):
         return compute(*args, out)
+    # A quantity may hold a container, or be held by one. Warnings name it as the function's own signature does.
+    argument_names = compute.__code__.co_varnames[inspect.ismethod(compute) :]
+    args = tuple(map(without_unit, argument_names, args))
     for module, names, adapter in (
         ("xarray", ("DataArray", "Dataset", "Variable"), _with_xarray),
         ("dask.array", ("Array",), _with_dask),
         ("pandas", _PANDAS_CLASSES, _with_pandas),
     ):
-        if found := [arg for arg in args if _is_instance(arg, module, names)]:
+        if found := [arg for arg in args if is_instance(arg, module, names)]:
             if out is not None:
                 raise TypeError(f"out must be None with {module} arguments, got {checks.shown(out)}")
             return adapter(functools.partial(elementwise, compute, outputs=outputs), args, found, outputs)
@@ -49,13 +54,8 @@ def elementwise(compute: Compute, *args: Operand, out: np.ndarray | None = None,
     return compute(*args, out)
 
 
-def _is_instance(value: object, module: str, names: tuple[str, ...]) -> bool:
-    # A library that nobody imported cannot have made the value.
-    return isinstance(value, tuple(getattr(sys.modules.get(module), name, ()) for name in names))
-
-
 def _has_mask(value: object) -> bool:
-    return _is_instance(value, "numpy.ma", ("MaskedArray",))
+    return is_instance(value, "numpy.ma", ("MaskedArray",))
 
 
 def _wrap_each(wrap: Callable[[Operand], Operand], results: Operand, outputs: int) -> Operand:
@@ -68,9 +68,9 @@ def _with_xarray(inner: Compute, args: Sequence[Operand], found: list[Operand], 
 
     def converted(arg: Operand) -> Operand:
         """xarray would take a Series or a DataFrame for a dictionary of variables."""
-        if not _is_instance(arg, "pandas", _PANDAS_CLASSES):
+        if not is_instance(arg, "pandas", _PANDAS_CLASSES):
             return arg
-        if _is_instance(arg, "pandas", ("Index",)):
+        if is_instance(arg, "pandas", ("Index",)):
             return _pandas_data(arg)
         # An axis with no name lines up with the last dimensions, as an array's would.
         by_position = ["dim_0", "dim_1"][: max(0, arg.ndim - len(dims))] + dims[-arg.ndim :]
@@ -80,14 +80,14 @@ def _with_xarray(inner: Compute, args: Sequence[Operand], found: list[Operand], 
 
     operands = [converted(arg) for arg in args]
     result = xarray.apply_ufunc(inner, *operands, dask="allowed", output_core_dims=[()] * outputs)
-    if any(_is_instance(arg, "pandas", _PANDAS_CLASSES) for arg in args):
+    if any(is_instance(arg, "pandas", _PANDAS_CLASSES) for arg in args):
         return _wrap_each(lambda array: array.transpose(*dims, ...), result, outputs)
     return result
 
 
 def _holds_labels(axis: Operand) -> bool:
     """False for the index that pandas makes up when it is given none."""
-    return not (_is_instance(axis, "pandas", ("RangeIndex",)) and (axis.start, axis.step) == (0, 1))
+    return not (is_instance(axis, "pandas", ("RangeIndex",)) and (axis.start, axis.step) == (0, 1))
 
 
 def _on_blocks(inner: Compute, args: list[Operand], places: list[int], outputs: int, *blocks: np.ndarray) -> np.ndarray:
@@ -102,7 +102,7 @@ def _on_blocks(inner: Compute, args: list[Operand], places: list[int], outputs: 
 def _with_dask(inner: Compute, args: Sequence[Operand], found: list[Operand], outputs: int) -> Operand:
     dask = sys.modules["dask.array"]
     for arg in args:
-        if _is_instance(arg, "pandas", _PANDAS_CLASSES):
+        if is_instance(arg, "pandas", _PANDAS_CLASSES):
             raise TypeError(
                 f"an argument beside a Dask array must not be a pandas object, whose labels cannot stay lazy, got a "
                 f"{type(arg).__name__}; pass its to_numpy(), or use xarray"
@@ -156,5 +156,5 @@ def _with_pandas(inner: Compute, args: Sequence[Operand], found: list[Operand], 
             return pandas.Series(values, model.index, name=model.name)
         return pandas.DataFrame(values, model.index, model.columns)
 
-    data = (_pandas_data(arg) if _is_instance(arg, "pandas", _PANDAS_CLASSES) else arg for arg in args)
+    data = (_pandas_data(arg) if is_instance(arg, "pandas", _PANDAS_CLASSES) else arg for arg in args)
     return _wrap_each(wrap, inner(*data), outputs)

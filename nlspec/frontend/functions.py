@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
+from .units import without_unit
 
 
 def sample(
@@ -55,6 +56,7 @@ def _on_one_float(name: str, function: Callable[..., Any], variable: str, point:
 
 
 def _as_numbers(name: str, values: Any) -> np.ndarray:
+    values = without_unit(f"the values of {name}", values)
     try:
         array = np.asarray(values)
     except ValueError as error:

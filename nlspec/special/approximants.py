@@ -55,7 +55,7 @@ def drummond_approximants(a: ArrayLike, b: ArrayLike, z: ArrayLike, order: int, 
     rows, count = out.reshape(-1, order + 1), max(1, _STEPS_AT_ONCE // (start + order + 1))
     for first in range(0, len(rows), count):  # Ctrl-C is seen between two calls
         fill_approximants(*(array[first : first + count] for array in flat), start, rows[first : first + count])
-    if any(isinstance(value, np.ma.MaskedArray) for value in (a, b, z)):
+    if any(np.ma.isMaskedArray(value) or np.ma.is_masked(value) for value in (a, b, z)):
         mask = np.zeros(shape, bool) | np.ma.getmask(a) | np.ma.getmask(b) | np.ma.getmask(z)
         return np.ma.array(out, mask=np.repeat(mask[..., None], order + 1, axis=-1))
     return out
