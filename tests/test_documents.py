@@ -34,28 +34,33 @@ def assert_run_in_order(snippets, capsys):
         assert capsys.readouterr().out.splitlines() == promised(snippet)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(PAGES[page], "python") and page != "recipes.md"])
+BY_SECTION = "recipes.md", "derivatives.md"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(PAGES[page], "python") and page not in BY_SECTION])
 def test_python_snippets(page, capsys):
     assert_run_in_order(blocks(PAGES[page], "python"), capsys)
 
 
 OPENING, *RECIPES = (blocks(section, "python") for section in PAGES["recipes.md"].split("\n## "))
-FRAMEWORKS = "jax", "torch"
 
 
-@pytest.mark.parametrize("recipe", [recipe for recipe in RECIPES if f"import {FRAMEWORKS[0]}" not in recipe[0]])
+@pytest.mark.parametrize("recipe", [recipe for recipe in RECIPES if recipe and "import jax" not in recipe[0]])
 def test_each_recipe_needs_only_the_opening_lines(recipe, capsys):
     assert all(map(promised, recipe))
     assert_run_in_order(OPENING + recipe, capsys)
 
 
-@pytest.mark.parametrize("framework", FRAMEWORKS)
-def test_recipes_for_other_frameworks(framework, python):
-    """They start threads of their own, so they get a process of their own."""
-    if not importlib.util.find_spec(framework):
-        pytest.skip(f"{framework} is not installed")
-    (snippet,) = (snippet for recipe in RECIPES for snippet in recipe if f"import {framework}" in snippet)
-    assert python(OPENING[0] + snippet).splitlines() == promised(snippet) != []
+SCRIPTS = ["".join(blocks(section, "python")) for section in PAGES.get("derivatives.md", "").split("\n## ")]
+
+
+@pytest.mark.parametrize("script", [pytest.param(script, id=str(n)) for n, script in enumerate(SCRIPTS) if script])
+def test_snippets_for_jax_and_torch(script, python):
+    """They start threads of their own, so each section gets a process of its own."""
+    for framework in re.findall(r"^import .*\b(jax|torch)\b", script, re.MULTILINE):
+        if not importlib.util.find_spec(framework):
+            pytest.skip(f"{framework} is not installed")
+    assert python(script).splitlines() == promised(script)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +128,9 @@ def test_docstrings_teach_and_their_examples_run():
     for name, thing in dict(public_things()).items():
         text = inspect.getdoc(thing) or ""
         takes_arguments = inspect.isfunction(thing) and set(inspect.signature(thing).parameters) - {"self"}
-        needed = ["Examples\n---", ">>> "] + ["Parameters\n---"] * bool(takes_arguments)
+        is_member = not name.startswith("nlspec.")
+        needed = ["Examples\n---", ">>> "] * (not is_member) + ["Parameters\n---"] * bool(takes_arguments)
+        assert text, name
         lacking += [(name, section) for section in needed if section not in text]
         if inspect.isfunction(thing) or inspect.isclass(thing):
             assert len(signature := str(inspect.signature(thing))) < 400 and "numpy._typing" not in signature, name
