@@ -20,7 +20,7 @@ import math
 
 import numpy as np
 
-from ..bodies.solvers import StepSolver
+from ..bodies.interior import StepSolver
 from .body_problem import BodyProblem, BodyStepper, FirstStage
 
 # Each stage's time, and its row of each tableau up to the diagonal. The implicit diagonal is GAMMA from stage 1 on.
