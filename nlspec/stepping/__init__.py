@@ -5,4 +5,6 @@ It may import `compiler`, `frontend`, `special`, `algebraic`, `kernels`, `spectr
 
 from .march import BlowUpError
 
+FLOORS = ("problems", "methods", "control", "march", "evolve")
+
 __all__ = ["BlowUpError"]  # older pickles of the error name this path

@@ -12,19 +12,19 @@ from numpy.typing import ArrayLike
 from ..bodies.body import Body
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
-from .adaptive import AdaptiveSteps
-from .additive import Additive
-from .body_problem import Bodies, BodyProblem, Held
-from .body_wave import BodyWave
-from .etdrk4 import ETDRK4
-from .exact import ExactSteps, has_exponential
-from .inputs import Nonlinear
-from .integrator import EqualSteps, Integrator
+from .control.adaptive import AdaptiveSteps
+from .control.exact import ExactSteps, has_exponential
+from .control.integrator import EqualSteps, Integrator
+from .control.tolerance import Tolerance, checked_atol
 from .march import checked_times, march, march_and_stack
-from .nystrom import Nystrom
-from .problem import Operators, checked_problem
-from .stepper import Stepper
-from .tolerance import Tolerance, checked_atol
+from .methods.additive import Additive
+from .methods.body_wave import BodyWave
+from .methods.etdrk4 import ETDRK4
+from .methods.nystrom import Nystrom
+from .methods.stepper import Stepper
+from .problems.body import Bodies, BodyProblem, Held
+from .problems.inputs import Nonlinear
+from .problems.spectral import Operators, checked_problem
 
 _DEFAULT_RTOL = 1e-6
 

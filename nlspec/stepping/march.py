@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..frontend import checks
 from ..frontend.progress import progress_bar
-from .integrator import Integrator
+from .control.integrator import Integrator
 
 
 class BlowUpError(FloatingPointError):

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from numpy.testing import assert_allclose
 
-from nlspec.stepping.additive import EXPLICIT, GAMMA, IMPLICIT, TIMES, WEIGHTS
-from nlspec.stepping.doubling import CORRECTION, GOLDEN
+from nlspec.stepping.control.doubling import CORRECTION, GOLDEN
+from nlspec.stepping.methods.additive import EXPLICIT, GAMMA, IMPLICIT, TIMES, WEIGHTS
 
 B, C = np.array(WEIGHTS), np.array(TIMES)
 A_EXPLICIT, A_IMPLICIT = (np.array([[*row, *[0] * (6 - len(row))] for row in rows]) for rows in (EXPLICIT, IMPLICIT))

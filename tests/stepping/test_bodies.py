@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 import nlspec
 from nlspec import Algebraic, Body, Local, evolve, evolve_iter, evolve_wave
-from nlspec.stepping.additive import Additive
+from nlspec.stepping.methods.additive import Additive
 
 from ..conftest import assert_close
 from .common import by_solve_ivp, counted, cubic

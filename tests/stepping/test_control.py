@@ -10,7 +10,7 @@ from scipy.special import ellipj, erf
 
 import nlspec
 from nlspec import Gradient, Laplacian, Local, evolve, evolve_iter, evolve_wave
-from nlspec.stepping.etdrk4 import ETDRK4
+from nlspec.stepping.methods.etdrk4 import ETDRK4
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, counted, cubic

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import nlspec
 from nlspec import Gradient, Laplacian, Local, evolve_wave
-from nlspec.stepping.nystrom import stumpff_functions
+from nlspec.stepping.methods.nystrom import stumpff_functions
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, cubic

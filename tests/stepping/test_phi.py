@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from nlspec.stepping.phi import weight_loop
+from nlspec.stepping.methods.phi import weight_loop
 
 
 @pytest.mark.parametrize("direction", [-1, 1, 1j, -1 + 1j])

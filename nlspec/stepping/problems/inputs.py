@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
-from ..operators.fields import as_complex, as_field
+from ...frontend import checks
+from ...operators.fields import as_complex, as_field
 
 Nonlinear: TypeAlias = Callable[[float, np.ndarray], ArrayLike] | None
 Term: TypeAlias = Callable[[float, np.ndarray], np.ndarray]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..methods.stepper import Stepper
 from .doubling import GOLDEN, Estimate, doubled_step
 from .integrator import time_rounding
-from .stepper import Stepper
 from .tolerance import Tolerance
 
 _SAFETY = 0.7  # the share of the allowed error that a step is chosen to have

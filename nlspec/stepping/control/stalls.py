@@ -2,7 +2,7 @@
 
 import math
 
-from .control import Attempt, Controller
+from .controller import Attempt, Controller
 from .doubling import GOLDEN, Estimate
 from .tolerance import Tolerance
 

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
-from ..frontend.float_errors import ignoring_float_errors
-from ..operators.basis import Basis, Diagonalizable, Eigensystem, eigensystem_of
-from ..operators.fields import as_complex, as_field, layout_of
-from ..operators.grid import Layout
+from ...frontend import checks
+from ...frontend.float_errors import ignoring_float_errors
+from ...operators.basis import Basis, Diagonalizable, Eigensystem, eigensystem_of
+from ...operators.fields import as_complex, as_field, layout_of
+from ...operators.grid import Layout
 from .inputs import Nonlinear, Term, checked_noise, checked_nonlinear, initial_fields
 
 Operators: TypeAlias = Diagonalizable | Sequence[Diagonalizable]

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .control import reference_sizes
+from ..methods.stepper import Stepper
+from .controller import reference_sizes
 from .doubling import GOLDEN, Estimate
 from .integrator import time_rounding
-from .stepper import Stepper
 from .tolerance import Tolerance
 
 _DEGREE = 6

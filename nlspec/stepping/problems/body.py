@@ -3,18 +3,17 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bodies.body import Body, interior_of
-from ..bodies.interior import Interior
-from ..frontend import checks
-from ..frontend.float_errors import ignoring_float_errors
-from ..operators.fields import on_real_and_imaginary_parts
+from ...bodies.body import Body, interior_of
+from ...bodies.interior import Interior
+from ...frontend import checks
+from ...frontend.float_errors import ignoring_float_errors
+from ...operators.fields import on_real_and_imaginary_parts
 from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields, like_u
-from .stepper import Stepper
 
 Bodies: TypeAlias = Body | Sequence[Body]
 Held: TypeAlias = Callable[[float], ArrayLike] | None
@@ -161,37 +160,3 @@ class BodyProblem:
         """N(t, x). A state that has blown up is kept from N, which may call a body that would refuse it."""
         fits = np.abs(x).max(initial=0) <= np.finfo(self.initial.dtype).max
         return self.gather(self._function(t, self.scatter(x, t))) if fits else np.full_like(x, np.nan)
-
-
-class FirstStage(NamedTuple):
-    """The terms at the start of a step. The linear one includes the source."""
-
-    linear: np.ndarray
-    nonlinear: np.ndarray
-    source: np.ndarray
-
-
-class BodyStepper(Stepper):
-    """A method whose state is the vectors of a `BodyProblem`."""
-
-    def __init__(self, problem: BodyProblem) -> None:
-        super().__init__()
-        self.problem, self.initial_fields = problem, problem.initial
-        self.components = len(problem.interiors)
-        self.state = np.stack([problem.gather(fields) for fields in problem.initial])
-
-    def begin(self, t: float) -> FirstStage:
-        problem, x = self.problem, self.state[0]
-        return FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t))
-
-    def forcing(self, first: FirstStage) -> np.ndarray:
-        return first.nonlinear + first.source
-
-    def fields(self, t: float) -> np.ndarray:
-        return np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
-
-    def starting_fields(self, t: float) -> np.ndarray:
-        return self.fields(t)
-
-    def sizes(self, state: np.ndarray) -> np.ndarray:
-        return np.abs(state).max(axis=-1)

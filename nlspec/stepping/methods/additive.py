@@ -14,14 +14,14 @@ keep the order four, whose conditions hold for every mix of the two tableaux:
 Where it is cheaper than the solves, a step takes the whole right-hand side explicitly, in a few stable parts.
 """
 
-import functools
 import itertools
 import math
 
 import numpy as np
 
-from ..bodies.interior import StepSolver
-from .body_problem import BodyProblem, BodyStepper, FirstStage
+from ...bodies.interior import StepSolver
+from ..problems.body import BodyProblem
+from .body import BodyStepper, FirstStage
 
 # Each stage's time, and its row of each tableau up to the diagonal. The implicit diagonal is GAMMA from stage 1 on.
 GAMMA = 1 / 4
@@ -156,4 +156,5 @@ class Additive(BodyStepper):
         rtols = _SOLVE_SHARE * self._rtol * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
         rtols = np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1])
         pairs = zip(itertools.cycle(self._prepared(h)), rtols.tolist())
-        return self.problem.each([functools.partial(solve, rtol=rtol) for solve, rtol in pairs], residuals)
+        solves = [lambda source, solve=solve, rtol=rtol: solve(source, rtol) for solve, rtol in pairs]
+        return self.problem.each(solves, residuals)

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ..special.compensated import EPS
-from .stepper import Stepper
+from ...special.compensated import EPS
+from ..methods.stepper import Stepper
 
 Advance: TypeAlias = Callable[[int], object]
 

@@ -16,9 +16,9 @@ and cancel, so u stands still whatever the step. Comparing two step sizes cannot
 
 import numpy as np
 
-from ..compiler.jit import compiled
-from ..compiler.threads import loop
-from ..operators.transform import PASS_GRAIN
+from ...compiler.jit import compiled
+from ...compiler.threads import loop
+from ...operators.transform import PASS_GRAIN
 from .phi import FIRST, HALF, LAST, MIDDLE, STAGE, WHOLE, weight_loop
 from .spectral import SpectralStepper
 

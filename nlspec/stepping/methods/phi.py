@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..compiler.threads import loop
+from ...compiler.threads import loop
 
 # The rows of the weights. Those from STAGE on multiply N.
 WHOLE, HALF, STAGE, FIRST, MIDDLE, LAST = range(6)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .stepper import Stepper
+from ..methods.stepper import Stepper
 
 GOLDEN = (math.sqrt(5) - 1) / 2  # GOLDEN + GOLDEN² = 1
 WIDEST_SAMPLING = GOLDEN / 2  # the longest share of a step without a call of N

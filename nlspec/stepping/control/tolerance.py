@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
-from ..special.compensated import EPS
+from ...frontend import checks
+from ...special.compensated import EPS
+from ..methods.stepper import Stepper
 from .doubling import Estimate
-from .stepper import Stepper
 
 # Below these, rounding alone leaves more than 10 rtol in a run of modest length.
 _LEAST_RTOL = {"float32": 1e-7, "float64": 1e-13}

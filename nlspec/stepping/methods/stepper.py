@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..special.compensated import EPS
+from ...special.compensated import EPS
 
 # Under error control: a step and its two parts, and as many again for the step that ends at an output time.
 _KEPT_PREPARATIONS = 6

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from ..special.compensated import EPS
-from .control import Attempt, Controller
-from .dense import DenseOutput
+from ...special.compensated import EPS
+from ..methods.stepper import Stepper
+from .controller import Attempt, Controller
 from .doubling import WIDEST_SAMPLING
 from .integrator import Advance, Integrator, time_rounding
+from .interpolation import DenseOutput
 from .stalls import StallDetector
-from .stepper import Stepper
 from .tolerance import Tolerance
 
 # As the manual promises, N is sampled at least this often in a run, and this often in each dt.

@@ -6,11 +6,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..compiler.threads import loop
-from ..frontend.float_errors import ignoring_float_errors
-from ..operators.fields import layout_of
-from ..operators.transform import PASS_GRAIN, scale
-from .problem import Problem
+from ...compiler.threads import loop
+from ...frontend.float_errors import ignoring_float_errors
+from ...operators.fields import layout_of
+from ...operators.transform import PASS_GRAIN, scale
+from ..problems.spectral import Problem
 from .stepper import Stepper
 
 

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
-from ..compiler.threads import loop
-from ..operators.transform import PASS_GRAIN
-from .problem import Problem
+from ...compiler.threads import loop
+from ...operators.transform import PASS_GRAIN
+from ..problems.spectral import Problem
 from .spectral import SpectralStepper
 
 # The rows of the weights, named target_source. Those from _MIDDLE_N1 on multiply N. V_V equals U_U.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..methods.body import BodyStepper
 from .adaptive import AdaptiveSteps
-from .body_problem import BodyStepper
 from .integrator import Advance
 from .tolerance import Tolerance
 

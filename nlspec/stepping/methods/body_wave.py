@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from .body_problem import BodyProblem, BodyStepper, FirstStage
+from ..problems.body import BodyProblem
+from .body import BodyStepper, FirstStage
 
 _STABLE_PHASE = 2.0  # in h ω; the method is stable up to 2.58
 
