@@ -21,7 +21,6 @@ from ..frontend import checks, released
 from ..kernels.base import Kernel, Symbol
 from ..spectra.lattice import Lattice
 
-Indices: TypeAlias = tuple[np.ndarray, ...]  # some modes: their indices along each axis, shaped to broadcast
 Layout: TypeAlias = Literal["full", "half", "folded"]
 Shape: TypeAlias = int | Sequence[int]
 Boundary: TypeAlias = str | Sequence[str]
@@ -152,11 +151,6 @@ class Grid:
 
     def shape_of(self, layout: Layout) -> tuple[int, ...]:
         return tuple(map(len, self._lattice_indices(layout)))
-
-    def opposite(self, indices: Indices) -> Indices:
-        """Where the full layout holds -k, for the k at these indices."""
-        periodic = self.axes_with("periodic")
-        return tuple(-indices[axis] % self.shape[axis] if axis in periodic else indices[axis] for axis in self.axes)
 
     def to_full(self, half: np.ndarray) -> np.ndarray:
         """The full layout of values whose entry at -k is the conjugate of that at k."""

@@ -41,8 +41,10 @@ class Multiplier(OnGrid, Combinable["Multiplier"], Diagonalizable):
     ----------
     symbol : callable
         `symbol(k0, k1, ...)` takes one read-only array for each axis, all of one shape, and returns the real or
-        complex eigenvalues in that shape. It is called here and never later, on blocks of modes if it is elementwise,
-        and not only at the grid's own. The Nyquist mode of a periodic axis is a cosine, and gets the mean at ±k.
+        complex eigenvalues in that shape. It gets the whole grid: the `wavenumbers`, except that a periodic axis of
+        even size n is sampled at n + 1 of them, with the mode +n/2 last. That axis's Nyquist mode is a cosine, and gets
+        the mean at ±n/2. The function is called here and never later: once for the eigenvalues, once at nearby
+        wavenumbers to learn their rounding errors, and once for each mirror image of a reflected grid.
     shape : int or sequence of int
         The number of grid points along each axis.
     lengths : float or sequence of float, optional
@@ -282,7 +284,8 @@ class Multiplier(OnGrid, Combinable["Multiplier"], Diagonalizable):
         Parameters
         ----------
         f : callable
-            An elementwise function of a read-only array. It is called on blocks of eigenvalues, and at nearby values.
+            It gets the whole of `eigenvalues`, read-only, and returns an array of that shape. It is called again at
+            nearby values, to learn the rounding errors of the result.
 
         Returns
         -------

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..frontend import checks, memory
 from ..spectra.lattice import blocks
-from .grid import Grid, Indices, Layout
+from .grid import Grid, Layout
 from .singular import first_mode, zero_to_rounding
 
-BLOCK = 2**15  # modes that are handled at once, so that temporary arrays stay in the processor's cache
+_BLOCK = 2**15  # modes that are handled at once, so that temporary arrays stay in the processor's cache
 _ARRAYS_IN_ARITHMETIC = 5  # the most that one operation holds at once
 _LONGEST_NAME = 240  # an operator that is built in a loop would otherwise double its name at every turn
 # Rounding scales add up as if every error were the worst, so in a loop they would outgrow any value, and every mode
@@ -59,16 +59,6 @@ class GridSymbol:
         """The values in their own layout or the full one."""
         return self.values if layout == self.layout else self._full_values
 
-    def in_full_layout(self, indices: Indices) -> np.ndarray:
-        """`laid_out("full")[indices]`, without making the whole array."""
-        periodic = self.grid.axes_with("periodic")
-        if self.layout == "full" or not periodic:
-            return self.values[indices]
-        is_missing = indices[periodic[-1]] >= self.values.shape[periodic[-1]]
-        pairs = zip(self.grid.opposite(indices), indices, strict=True)
-        stored = self.values[tuple(np.where(is_missing, opposite, own) for opposite, own in pairs)]
-        return np.where(is_missing, stored.conj(), stored) if np.iscomplexobj(stored) else stored
-
     def exponential(self, t: float, dtype: np.dtype) -> np.ndarray:
         """exp(t · values), for a field of that type."""
         t = checks.finite("t", t)
@@ -88,19 +78,18 @@ class GridSymbol:
         return np.divide(1, self.values, out=np.zeros_like(self.values), where=~self.singular)
 
 
-def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name: str) -> np.ndarray:
+def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name: str, advice: str = "") -> None:
     broken = ~np.isfinite(values)
     if broken.any():
         raise ValueError(
             f"an operator's eigenvalues must be finite, got {values[broken][0]} "
-            f"at mode {first_mode(broken, mode_numbers)} of {name}"
+            f"at mode {first_mode(broken, mode_numbers)} of {name}{advice}"
         )
-    return values
 
 
 def _limit_cancellation(values: np.ndarray, rounding_scale: np.ndarray) -> None:
     """Keep the scale within `_MOST_CANCELLATION` of the values, in place."""
-    windows = list(blocks(values.shape, BLOCK))
+    windows = list(blocks(values.shape, _BLOCK))
     if all(zero_to_rounding(values[window], rounding_scale[window]).all() for window in windows):
         return
     largest = max(np.abs(values[window]).max() for window in windows)

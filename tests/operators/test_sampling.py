@@ -1,3 +1,6 @@
+import math
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from nlspec import Gradient, Laplacian, Multiplier, Peridynamic
+from nlspec import Gradient, Laplacian, Local, Multiplier, Peridynamic
 from nlspec.frontend import memory
 
 from ..conftest import assert_close, wavevectors
@@ -86,22 +89,39 @@ def test_bad_input(action, error, message):
         action()
 
 
-@pytest.mark.parametrize("shape", [(200, 180), (181, 183), (40_000,), (2, 20_001)])
-def test_a_large_grid_is_sampled_in_blocks(shape):
-    sizes, k = [], wavevectors(shape)
-    is_nyquist = 2 * np.abs(k[0]) == shape[0]
+@pytest.mark.parametrize(
+    ("shape", "boundary", "expected"),
+    [(4, "periodic", [0, 1, -2, -1, 2]), (5, "periodic", [0, 1, 2, -2, -1]), (2, "odd", [0.5, 1])],
+)
+def test_the_wavenumbers_that_a_symbol_gets(shape, boundary, expected):
+    calls = []
+    Multiplier(lambda k: calls.append(k) or k * k, shape, boundary=boundary)
+    assert calls[0].tolist() == expected and not calls[0].flags.writeable
 
-    def symbol(*k):
-        sizes.append(k[0].size)
-        return 1j * k[0] - k[-1] ** 2
 
-    A = Multiplier(symbol, shape)
-    expected = 1j * np.where(is_nyquist, 0, k[0]) - k[-1] ** 2
-    assert max(sizes) < np.prod(shape) and A(np.ones(shape)).dtype == float
-    assert_allclose(A.eigenvalues, expected, rtol=1e-15)
-    assert_allclose(A.map(lambda m: m * m).eigenvalues, expected**2, rtol=1e-15)
-    assert_allclose(A.map(np.imag).eigenvalues, expected.imag, rtol=1e-15)
-    assert_allclose(A.map(lambda m: np.emath.sqrt(m.real + 50)).eigenvalues, np.emath.sqrt(expected.real + 50))
+@given(grids, st.sampled_from([1, 1j]))
+def test_map_gets_the_eigenvalues(grid, factor):
+    shape, lengths, boundary = grid
+    drift = [kind == "periodic" for kind in boundary]
+    A = factor * Multiplier(lambda *k: 1j * np.tensordot(drift, k, 1) - k[0] ** 2, shape, lengths, boundary=boundary)
+    for f in lambda m: m / len(m), lambda m: m / m.size, lambda m: m - m.mean(), lambda m: m[::-1], np.imag:
+        assert_allclose(A.map(f).eigenvalues, f(A.eigenvalues), rtol=1e-14, atol=1e-12)
+
+
+def test_a_map_that_uses_the_size_of_a_large_grid():
+    assert Laplacian(Local(), (256, 256)).map(lambda m: m / len(m)).eigenvalues[16, 0] == -1
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_error_shows_how_to_give_a_limit():
+    with pytest.raises(ValueError, match=r"got nan at mode \(0,\)") as caught:
+        Multiplier(lambda k: np.tanh(k) / k, 16)
+    cure = eval(str(caught.value).rpartition("as in ")[2])
+    assert_allclose(Multiplier(cure, 16).eigenvalues[:3], [1, math.tanh(1), math.tanh(2) / 2], rtol=1e-15)
+    L = Laplacian(Local(), 16)
+    with pytest.raises(ValueError, match=r"np\.where"):
+        L.map(lambda m: np.tanh(m) / m)
+    assert_allclose(L.map(cure).eigenvalues[:3], [1, math.tanh(1), math.tanh(4) / 4], rtol=1e-15)
 
 
 def without_the_mean(k0, k1):
@@ -126,7 +146,7 @@ def test_a_function_of_the_whole_grid_gets_it(symbol):
     assert_allclose(L.map(lambda m: m / m.min()).eigenvalues, L.eigenvalues / L.eigenvalues.min(), rtol=1e-15)
 
 
-@pytest.mark.parametrize("shape", [(300_001,), (513, 511), (3, 201, 401)])
+@pytest.mark.parametrize("shape", [(40_001,), (3, 101, 121)])
 def test_a_statistic_of_the_grid_that_touches_only_a_few_modes(shape):
     def ring(*k):
         is_inside = np.abs(sum(part**2 for part in k) - 16) < 5
@@ -156,3 +176,20 @@ def test_what_would_not_fit_is_refused_at_once(monkeypatch):
             Multiplier(lambda *k: k[0], shape)
         with pytest.raises(MemoryError, match=r"Peridynamic .* TiB"):
             Peridynamic(KERNEL, shape, mu=1, lam=1)
+
+
+@pytest.mark.parametrize(("shape", "boundary"), [((64, 64, 64), "periodic"), (2**18, "even")])
+@pytest.mark.parametrize("factor", [1, 1j])
+def test_the_guard_asks_for_about_what_sampling_takes(shape, boundary, factor, monkeypatch):
+    def four_arrays(*k):
+        return factor * k[0] ** 2 + (factor * k[0] ** 2 + (factor * k[-1] ** 2).copy()).copy()
+
+    L, asked = Laplacian(Local(), shape, boundary=boundary), []
+    monkeypatch.setattr(memory, "require", lambda count, work: asked.append(count))
+    for build in lambda: Multiplier(four_arrays, shape, boundary=boundary), lambda: L.map(four_arrays):
+        asked.clear()
+        tracemalloc.start()
+        build()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert max(asked) / 2 < peak <= max(asked)
