@@ -6,6 +6,7 @@ layout. In the "full" layout of a complex field, those of the orders m < 0 follo
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from ..compiler.threads import pool
 from ..frontend.imports import imported
 from .basis import Basis, Transforms
+from .forks import delaying_forks
 from .grid import Layout
 
 _THREADED_DEGREE = 64  # below it, a transform is over before threads have started
@@ -78,25 +80,24 @@ class _HarmonicTransforms:
         self._zonal = basis.lmax + 1  # how many coefficients have m = 0
         self._count = self._zonal * (self._zonal + 1) // 2
 
-    def _options(self) -> dict[str, Any]:
+    def _transform_each(self, transform: Callable[..., Any], fields: np.ndarray, coefficients: np.ndarray) -> None:
+        """Run ducc0's analysis or synthesis, which writes into the coefficients or into the fields."""
         threads = pool.limit() if self._lmax >= _THREADED_DEGREE else 1
-        return {"spin": 0, "lmax": self._lmax, "geometry": "GL", "nthreads": threads}
+        pairs = zip(fields.reshape(-1, 1, *self._shape), coefficients.reshape(-1, 1, self._count), strict=True)
+        for field, own in pairs:
+            with delaying_forks():
+                transform(map=field, alm=own, spin=0, lmax=self._lmax, geometry="GL", nthreads=threads)
 
     def _analysis(self, fields: np.ndarray) -> np.ndarray:
         result = np.empty((*fields.shape[:-2], self._count), np.result_type(fields, np.complex64))
-        maps = np.ascontiguousarray(fields).reshape(-1, 1, *self._shape)
-        for field, coefficients in zip(maps, result.reshape(-1, 1, self._count), strict=True):
-            ducc().sht.analysis_2d(map=field, alm=coefficients, **self._options())
+        self._transform_each(ducc().sht.analysis_2d, np.ascontiguousarray(fields), result)
         # Synthesis ignores these, so N could not hold them in check if a stepper's linear part amplified them.
         result[..., : self._zonal].imag = 0
         return result
 
     def _synthesis(self, coefficients: np.ndarray) -> np.ndarray:
         result = np.empty((*coefficients.shape[:-1], *self._shape), coefficients.real.dtype)
-        for one, field in zip(
-            coefficients.reshape(-1, 1, self._count), result.reshape(-1, 1, *self._shape), strict=True
-        ):
-            ducc().sht.synthesis_2d(alm=one, map=field, **self._options())
+        self._transform_each(ducc().sht.synthesis_2d, result, coefficients)
         return result
 
     def forward(self, field: np.ndarray) -> np.ndarray:

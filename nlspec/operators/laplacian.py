@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np  # noqa: F401 (if threads import at once, numpy.typing must not be the first to load NumPy)
 from numpy.typing import ArrayLike
 
 from ..frontend import released

@@ -1,10 +1,13 @@
 """The fast transform between a field and the coefficients of its modes."""
 
+from typing import Any
+
 import numpy as np
 
 from ..compiler.jit import read_only
 from ..compiler.threads import loop, pool
 from ..frontend.imports import imported
+from .forks import delaying_forks
 from .grid import Grid
 
 # The grain of a pass over the coefficients between two transforms. OpenMP's threads spin for milliseconds
@@ -31,17 +34,21 @@ class Transform:
         # Whether the result of `inverse` may share the memory of its argument.
         self.reuses_memory = not (self._short or (self._real and self._periodic))
 
+    def _options(self) -> dict[str, Any]:
+        return {"norm": "forward", "workers": pool.limit() if self._threaded else 1}
+
     def forward(self, field: np.ndarray) -> np.ndarray:
         """The coefficients, in a new array."""
         if self._short:  # NumPy 1 returns double precision whatever it is given
             coefficients = (np.fft.rfft if self._real else np.fft.fft)(field, norm="forward")
             return np.ascontiguousarray(coefficients, self._complex_dtype)
         fft = imported("scipy.fft")
-        values, workers = field, pool.limit() if self._threaded else 1
+        values, options = field, self._options()
         fourier = fft.rfftn if self._real else fft.fftn
         for transform, axes in (fft.dctn, self._even), (fft.dstn, self._odd), (fourier, self._periodic):
             if axes:
-                values = transform(values, axes=axes, norm="forward", overwrite_x=values is not field, workers=workers)
+                with delaying_forks():
+                    values = transform(values, axes=axes, overwrite_x=values is not field, **options)
         return np.ascontiguousarray(values)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
@@ -50,18 +57,18 @@ class Transform:
             field = (np.fft.irfft if self._real else np.fft.ifft)(coefficients, self._shape[0], norm="forward")
             return field.astype(self._dtype, copy=False)
         fft = imported("scipy.fft")
-        values = coefficients
-        options = {"norm": "forward", "overwrite_x": True, "workers": pool.limit() if self._threaded else 1}
-        if self._real and self._periodic:
-            *others, halved = self._periodic
-            if others:  # irfftn would do this step in a copy
-                values = fft.ifftn(values, axes=others, **options)
-            values = fft.irfft(values, self._shape[halved], halved, **options)
-        elif self._periodic:
-            values = fft.ifftn(values, axes=self._periodic, **options)
-        for transform, axes in (fft.idstn, self._odd), (fft.idctn, self._even):
-            if axes:
-                values = transform(values, axes=axes, **options)
+        values, options = coefficients, {"overwrite_x": True, **self._options()}
+        with delaying_forks():
+            if self._real and self._periodic:
+                *others, halved = self._periodic
+                if others:  # irfftn would do this step in a copy
+                    values = fft.ifftn(values, axes=others, **options)
+                values = fft.irfft(values, self._shape[halved], halved, **options)
+            elif self._periodic:
+                values = fft.ifftn(values, axes=self._periodic, **options)
+            for transform, axes in (fft.idstn, self._odd), (fft.idctn, self._even):
+                if axes:
+                    values = transform(values, axes=axes, **options)
         return values
 
 
