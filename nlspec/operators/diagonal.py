@@ -104,7 +104,7 @@ class Diagonal:
         Raises
         ------
         IndexError
-            If an index is negative or no integer, or a slice is endless.
+            If an index is negative or no integer, or a slice has no end.
 
         Examples
         --------
@@ -140,12 +140,6 @@ class Diagonal:
         ------
         ValueError
             If `coefficients` is a single number.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> print(nlspec.Diagonal(nlspec.Local(), "sine")([1, 1, 2]))
-        [ -1.  -4. -18.]
         """
         array = checks.number_array("coefficients", coefficients)
         if not array.ndim:

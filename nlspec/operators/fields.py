@@ -1,12 +1,20 @@
 """The arrays that operators act on: their checks, precisions and complex parts."""
 
+import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks
+from ..frontend.imports import imported
 from .grid import Layout
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_Action: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 def as_field(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -37,3 +45,18 @@ def on_real_and_imaginary_parts(function: Callable[..., np.ndarray], *fields: np
     if not any(map(np.iscomplexobj, fields)):
         return function(*fields)
     return function(*(field.real for field in fields)) + 1j * function(*(field.imag for field in fields))
+
+
+def on_flattened_fields(shape: tuple[int, ...], apply: _Action, adjoint: _Action, dtype: type) -> "LinearOperator":
+    """SciPy's form of an operator whose two functions take a batch of fields of that shape.
+
+    SciPy hands over a vector or a column, and from version 1.18 also a batch of vectors.
+    """
+
+    def flattened(action: _Action) -> _Action:
+        return lambda u: action(np.asarray(u).reshape(-1, *shape)).reshape(u.shape)
+
+    size = math.prod(shape)
+    return imported("scipy.sparse.linalg").LinearOperator(
+        (size, size), flattened(apply), flattened(adjoint), dtype=dtype
+    )

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..frontend import released
 from ..frontend.float_errors import ignoring_float_errors
-from ..kernels.base import Kernel, Sum
+from ..kernels.base import Kernel
 from .grid import Boundary, Grid, Shape
 from .multiplier import Multiplier
 from .singular import eigenvalue_scale
-from .symbol import GridSymbol
+from .symbol import GridSymbol, name_in_expressions
 
 
 class Laplacian(Multiplier):
@@ -64,7 +64,7 @@ class Laplacian(Multiplier):
     ) -> None:
         grid = Grid.checked(shape, lengths, boundary)
         eigenvalues = grid.symbol(kernel)
-        name = f"[{kernel}]" if isinstance(kernel, Sum) else repr(kernel)  # it may go into a product
+        name = name_in_expressions(kernel)
         self._adopt(GridSymbol(grid, eigenvalues, eigenvalue_scale(kernel, grid, eigenvalues), True, name))
 
     def __repr__(self) -> str:

@@ -21,11 +21,10 @@ from ..algebraic.peridynamic import longitudinal_eigenvalue
 from ..compiler.threads import loop
 from ..frontend import checks, memory, released
 from ..frontend.float_errors import ignoring_float_errors
-from ..frontend.imports import imported
 from ..kernels.base import Kernel
 from .arithmetic import Affine, Arithmetic
 from .basis import Diagonalizable, Eigensystem
-from .fields import as_field, layout_of, on_real_and_imaginary_parts
+from .fields import as_field, layout_of, on_flattened_fields, on_real_and_imaginary_parts
 from .geometry import OnGrid
 from .grid import Grid, Layout, Shape
 from .polarization import PolarizedBasis, is_longitudinal
@@ -294,20 +293,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         -------
         ndarray
             P u, in the shape and precision of u.
-
-        Raises
-        ------
-        ValueError
-            If the shape of u does not end in (d, *shape).
-
-        Examples
-        --------
-        A translation meets no force.
-
-        >>> import numpy as np, nlspec
-        >>> P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.3), (8, 8), mu=1, lam=2)
-        >>> np.allclose(P(np.ones((2, 8, 8))), 0)
-        True
         """
         return self._apply(self._force, self._field("u", u))
 
@@ -441,13 +426,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         ------
         ValueError
             If u and v differ in shape.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> P = nlspec.Peridynamic(nlspec.Local(), 16, mu=1, lam=2)
-        >>> print(round(P.energy(np.sin(P.grid)) / np.pi, 12))
-        2.0
         """
         displacement, velocity = (self._field("u", u), None) if v is None else self._state(u, v)
         # The body may have drifted so far that its mean position would drown the strain in rounding.
@@ -467,18 +445,5 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         -------
         scipy.sparse.linalg.LinearOperator
             It is symmetric, and acts on fields of the shape (d, *shape), flattened in C order.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> matrix = (2 - nlspec.Peridynamic(nlspec.Local(), (4, 3), mu=1, lam=2)).aslinearoperator()
-        >>> matrix.shape, np.allclose(matrix @ np.ones(24), 2)
-        ((24, 24), True)
         """
-        shape = (len(self.shape), *self.shape)
-
-        def multiply(u: np.ndarray) -> np.ndarray:
-            return self(np.asarray(u).reshape(shape)).ravel()
-
-        size = math.prod(shape)
-        return imported("scipy.sparse.linalg").LinearOperator((size, size), multiply, multiply, dtype=np.dtype(float))
+        return on_flattened_fields((len(self.shape), *self.shape), self, self, float)

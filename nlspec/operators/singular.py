@@ -58,6 +58,17 @@ def first_mode(where: np.ndarray, mode_numbers: Sequence[np.ndarray]) -> tuple[i
     return tuple(int(m.flat[i]) for m, i in zip(mode_numbers, index, strict=True))
 
 
+def first_unbalanced(parts: np.ndarray, source: np.ndarray, field_axes: int) -> tuple[int, ...] | None:
+    """The index of the first of a source's `parts` in singular modes that exceeds rounding, if any does.
+
+    Each field of a batch is judged by its own largest value. `parts` has the source's batch axes first.
+    """
+    largest = np.abs(source).max(axis=tuple(range(-field_axes, 0)))
+    largest = largest.reshape(largest.shape + (1,) * (parts.ndim - largest.ndim))
+    indices = np.argwhere(np.abs(parts) > allowed_residue(source.dtype) * largest)
+    return tuple(indices[0]) if len(indices) else None
+
+
 def require_solvable(
     grid: Grid, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray, component_axes: int = 0
 ) -> None:
@@ -65,16 +76,12 @@ def require_solvable(
 
     One component of a vector may be pure rounding beside the others, so all are judged by the largest.
     """
-    if not singular.any():
-        return
-    largest = np.abs(source).max(axis=tuple(range(-len(grid.shape) - component_axes, 0)))
-    residue = allowed_residue(source.dtype)
     parts = coefficients[..., singular]
-    excess = np.argwhere(np.abs(parts) > residue * largest.reshape(largest.shape + (1,) * (component_axes + 1)))
-    if not len(excess):
+    index = first_unbalanced(parts, source, field_axes=len(grid.shape) + component_axes)
+    if index is None:
         return
-    value, offending = parts[tuple(excess[0])], np.zeros_like(singular)
-    offending.flat[np.flatnonzero(singular)[excess[0][-1]]] = True
+    value, offending = parts[index], np.zeros_like(singular)
+    offending.flat[np.flatnonzero(singular)[index[-1]]] = True
     mode = first_mode(offending, grid.mode_numbers(layout_of(source)))
     if any(mode):
         raise SingularError(

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frontend import checks, memory
+from ..kernels.base import Kernel, Sum
 from ..spectra.lattice import blocks
 from .grid import Grid, Layout
 from .singular import first_mode, zero_to_rounding
@@ -76,6 +77,11 @@ class GridSymbol:
     def pseudoinverse(self) -> np.ndarray:
         """1/values, with 0 at the singular modes."""
         return np.divide(1, self.values, out=np.zeros_like(self.values), where=~self.singular)
+
+
+def name_in_expressions(kernel: Kernel) -> str:
+    """A kernel's name. A sum gets brackets, since it may go into a product."""
+    return f"[{kernel}]" if isinstance(kernel, Sum) else repr(kernel)
 
 
 def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name: str, advice: str = "") -> None:

@@ -102,17 +102,6 @@ class Gradient(_Derivative):
         -------
         ndarray, shape (..., d, *shape)
             In the precision of u.
-
-        Raises
-        ------
-        ValueError
-            If the last axes of u are not the grid's.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> nlspec.Gradient(nlspec.Algebraic(1, 0.3), (8, 6))(np.ones((8, 6))).shape
-        (2, 8, 6)
         """
         return self._apply(u, is_vector=False)
 
@@ -162,21 +151,7 @@ class Gradient(_Derivative):
 class Divergence(_Derivative):
     """The nonlocal divergence ½ ∫ ρ(|s|) s · u(x + s) ds on a periodic grid: minus the adjoint of `Gradient`.
 
-    Parameters
-    ----------
-    kernel : kernel
-        ρ. `Local()` gives the ordinary divergence.
-    shape : int or sequence of int
-        The number of grid points along each axis.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
-    boundary : str, optional
-        Only "periodic". For a reflection, mirror the field into a box of twice the size.
-
-    Raises
-    ------
-    ValueError
-        If the kernel has no finite second moment, or the grid is invalid.
+    It takes the arguments of `Gradient`.
 
     Examples
     --------
@@ -199,17 +174,6 @@ class Divergence(_Derivative):
         -------
         ndarray, shape (..., *shape)
             In the precision of u.
-
-        Raises
-        ------
-        ValueError
-            If the shape of u does not end in (d, *shape).
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> nlspec.Divergence(nlspec.Algebraic(1, 0.3), (8, 6))(np.ones((2, 8, 6))).shape
-        (8, 6)
         """
         return self._apply(u, is_vector=True)
 
@@ -220,21 +184,7 @@ class Divergence(_Derivative):
 class Curl(_Derivative):
     """The nonlocal curl ½ ∫ ρ(|s|) s × u(x + s) ds on a periodic grid.
 
-    Parameters
-    ----------
-    kernel : kernel
-        ρ. `Local()` gives the ordinary curl.
-    shape : sequence of int
-        The number of grid points along each of two or three axes.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
-    boundary : str, optional
-        Only "periodic". For a reflection, mirror the field into a box of twice the size.
-
-    Raises
-    ------
-    ValueError
-        If the kernel has no finite second moment, or the grid is invalid or has neither two nor three axes.
+    It takes the arguments of `Gradient`, and its grid must have two or three axes.
 
     Examples
     --------
@@ -264,17 +214,6 @@ class Curl(_Derivative):
         -------
         ndarray
             A vector field in three dimensions and a scalar field in two, in the precision of u.
-
-        Raises
-        ------
-        ValueError
-            If the shape of u does not end in (d, *shape).
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> nlspec.Curl(nlspec.Algebraic(1, 0.3), (8, 6, 4))(np.ones((3, 8, 6, 4))).shape
-        (3, 8, 6, 4)
         """
         return self._apply(u, is_vector=True)
 
