@@ -1,7 +1,7 @@
 """Linear state-based peridynamics on a periodic grid.
 
 At each wavevector the operator is a d × d matrix. It has the longitudinal eigenvalue along k and the transverse one
-across k, so any function of it is that function of the two.
+across k, so the modes of `polarization` diagonalise it.
 
 The exception is a Nyquist mode. It is a cosine, and the sine that it would be coupled to vanishes at every grid point.
 So the component along a Nyquist axis has an eigenvalue of its own, and the other components see only the rest of k.
@@ -12,24 +12,23 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algebraic.peridynamic import longitudinal_eigenvalue
-from ..compiler.threads import loop
 from ..frontend import checks, memory, released
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
 from .arithmetic import Affine, Arithmetic
 from .basis import Diagonalizable, Eigensystem
-from .fields import as_field, layout_of, on_flattened_fields, on_real_and_imaginary_parts
+from .fields import as_field, layout_of, on_flattened_fields
 from .geometry import OnGrid
 from .grid import Grid, Layout, Shape
-from .polarization import PolarizedBasis, is_longitudinal
+from .polarization import PolarizedBasis
 from .singular import eigenvalue_scale, require_solvable, zero_to_rounding
-from .transform import PASS_GRAIN, Transform
+from .transform import scale
 from .vector import derivative_wavenumbers
 
 if TYPE_CHECKING:
@@ -38,77 +37,19 @@ if TYPE_CHECKING:
 _BYTES_PER_MODE = 100  # the peak of the set-up, for each mode of the folded layout
 
 
-class _Directions(NamedTuple):
-    """The unit vector n along k at every mode of the half layout, seen as rows along its last axis.
+class _Matrix(tuple):
+    """Released pickles name this class and the next. What they held is dropped."""
 
-    It is assembled in the loop, which is cheaper than storing it: n = (row_k + column_k) · inverse_norm.
-    """
-
-    row_k: np.ndarray  # shape (rows, d), with 0 as the last component
-    column_k: np.ndarray  # shape (columns, d), with 0 as all the others
-    folded_rows: np.ndarray  # for each row, the row of the folded layout that has the same |k|
-    inverse_norm: np.ndarray  # in the folded layout
+    def __new__(cls, *_: Any) -> Self:
+        return super().__new__(cls)
 
 
-class _Matrix(NamedTuple):
-    """A function of the operator: across · I + excess · n nᵀ, with both factors in the folded layout."""
-
-    across: np.ndarray
-    excess: np.ndarray
-    nyquist: dict[int, np.ndarray]  # for each axis of even size, the factor of its component on its Nyquist plane
-
-    def fits(self, dtype: np.dtype) -> bool:
-        factors = self.across, self.excess, *self.nyquist.values()
-        return all(np.abs(factor).max() <= np.finfo(dtype).max for factor in factors)
-
-
-@loop(grain=PASS_GRAIN // 8)
-def _matrix_loop(
-    start: int,
-    stop: int,
-    across: np.ndarray,
-    excess: np.ndarray,
-    row_k: np.ndarray,
-    column_k: np.ndarray,
-    folded_rows: np.ndarray,
-    inverse_norm: np.ndarray,
-    coefficients: np.ndarray,
-) -> int:
-    """Multiply coefficients of the shape (batch, d, modes) by a `_Matrix`, in place."""
-    columns, d = column_k.shape
-    for batch in range(len(coefficients)):
-        row, column = divmod(start, columns)
-        for mode in range(start, stop):
-            folded = folded_rows[row] * columns + column
-            along = 0j
-            for axis in range(d):
-                along += (row_k[row, axis] + column_k[column, axis]) * coefficients[batch, axis, mode]
-            along = along * inverse_norm[folded] * excess[folded]
-            for axis in range(d):
-                n = (row_k[row, axis] + column_k[column, axis]) * inverse_norm[folded]
-                coefficients[batch, axis, mode] = across[folded] * coefficients[batch, axis, mode] + n * along
-            row, column = (row, column + 1) if column + 1 < columns else (row + 1, 0)
-    return 0
+class _Directions(_Matrix):
+    pass
 
 
 def _squared_norm(components: list[np.ndarray]) -> np.ndarray:
     return np.asarray(sum(part * part for part in components))
-
-
-def _directions(grid: Grid) -> _Directions:
-    norm_squared = _squared_norm(derivative_wavenumbers(grid, "folded"))
-    *leading, last = derivative_wavenumbers(grid, "half")
-    row_k = np.stack(np.broadcast_arrays(*leading, 0.0), axis=-1).reshape(-1, len(grid.shape))
-    column_k = np.stack(np.broadcast_arrays(*[0.0] * len(leading), last.ravel()), axis=-1)
-    first_modes = [*(np.abs(m) for m in grid.mode_numbers("half")[:-1]), np.zeros(1, int)]
-    folded_rows = np.ravel_multi_index(first_modes, norm_squared.shape).ravel() // len(column_k)
-    inverse_norm = 1 / np.sqrt(np.where(norm_squared > 0, norm_squared, 1.0))
-    return _Directions(row_k, column_k, folded_rows, inverse_norm.ravel())
-
-
-def _nyquist_index(shape: tuple[int, ...], axis: int) -> tuple[Any, ...]:
-    """Where coefficients hold an axis's component on its Nyquist plane."""
-    return (..., axis, *(size // 2 if other == axis else slice(None) for other, size in enumerate(shape)))
 
 
 def _nyquist_plane(grid: Grid, axis: int, folded: np.ndarray) -> np.ndarray:
@@ -216,6 +157,7 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
 
     def _with(self, affine: Affine) -> Self:
         result = super()._with(affine)
+        result._basis = self._basis  # its reflections take longer to find than to apply
         extremes = np.array([0, *(values.min() for values in (self._across, self._along, *self._nyquist.values()))])
         if not np.isfinite(result._shifted(extremes)).all():
             raise ValueError(f"an operator's eigenvalues must be finite, but those of {result} overflow")
@@ -228,44 +170,35 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
             return scaled
         return np.where(zero_to_rounding(scaled + added, 2 * np.abs(added)), 0, scaled + added)
 
-    def _eigenvalues(self, layout: Layout) -> np.ndarray:
-        """One for each coefficient of the `PolarizedBasis`."""
+    @functools.cached_property
+    def _basis(self) -> PolarizedBasis:
+        return PolarizedBasis(self._grid)
+
+    def _factors(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A function of the eigenvalues, at each coefficient of the basis in the half layout."""
         unfolded = tuple(np.abs(m) for m in self._grid.mode_numbers("half"))
-        values = np.where(is_longitudinal(self._grid, "half"), self._along[unfolded], self._across[unfolded])
+        along, across = (function(self._shifted(folded))[unfolded] for folded in (self._along, self._across))
+        factors = np.where(self._basis.is_longitudinal, along, across)
         for axis, plane in self._nyquist.items():
-            values[_nyquist_index(self.shape, axis)] = plane
-        return self._shifted(values if layout == "half" else self._grid.to_full(values))
+            np.moveaxis(factors[axis], axis, 0)[self.shape[axis] // 2] = function(self._shifted(plane))
+        return factors
+
+    @functools.cached_property
+    def _stiffness(self) -> np.ndarray:
+        return self._factors(lambda values: values)
+
+    @functools.cached_property
+    def _compliance(self) -> np.ndarray:
+        return self._factors(lambda values: 1 / np.where(values == 0, math.inf, values))
+
+    def _laid_out(self, half: np.ndarray, layout: Layout) -> np.ndarray:
+        return half if layout == "half" else self._grid.to_full(half)
 
     def _eigensystem(self) -> Eigensystem:
-        return Eigensystem(PolarizedBasis(self._grid), self._eigenvalues, keeps_real=True)
-
-    @functools.cached_property
-    def _directions(self) -> _Directions:
-        return _directions(self._grid)
-
-    @functools.cached_property
-    def _force(self) -> _Matrix:
-        return self._matrix(lambda eigenvalues: eigenvalues)
-
-    def _matrix(self, function: Callable[[np.ndarray], np.ndarray]) -> _Matrix:
-        along = function(self._shifted(self._along)).ravel()
-        across = function(self._shifted(self._across)).ravel() if len(self.shape) > 1 else along
-        nyquist = {axis: function(self._shifted(values)) for axis, values in self._nyquist.items()}
-        return _Matrix(across, along - across, nyquist)
-
-    def _multiply(self, matrix: _Matrix, coefficients: np.ndarray) -> np.ndarray:
-        """The matrix times the coefficients, in place."""
-        d = len(self.shape)
-        planes = {axis: _nyquist_index(self.shape, axis) for axis in matrix.nyquist}
-        decoupled = {axis: coefficients[plane] * matrix.nyquist[axis] for axis, plane in planes.items()}
-        modes = math.prod(coefficients.shape[-d:])
-        _matrix_loop(modes, matrix.across, matrix.excess, *self._directions, coefficients.reshape(-1, d, modes))
-        for axis, plane in planes.items():
-            coefficients[plane] = decoupled[axis]
-        return coefficients
+        return Eigensystem(self._basis, functools.partial(self._laid_out, self._stiffness), keeps_real=True)
 
     def _field(self, name: str, value: ArrayLike) -> np.ndarray:
-        return as_field(name, value, (len(self.shape), *self.shape))
+        return as_field(name, value, self._basis.shape)
 
     def _state(self, u: ArrayLike, v: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         displacement, velocity = self._field("u", u), self._field("v", v)
@@ -273,12 +206,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
             raise ValueError(f"v must have the shape of u, {displacement.shape}, got {velocity.shape}")
         dtype = np.result_type(displacement, velocity)
         return displacement.astype(dtype, copy=False), velocity.astype(dtype, copy=False)
-
-    def _apply(self, matrix: _Matrix, field: np.ndarray) -> np.ndarray:
-        transform = Transform(self._grid, field.real)
-        return on_real_and_imaginary_parts(
-            lambda u: transform.inverse(self._multiply(matrix, transform.forward(u))), field
-        )
 
     @ignoring_float_errors
     def __call__(self, u: ArrayLike) -> np.ndarray:
@@ -294,11 +221,9 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         ndarray
             P u, in the shape and precision of u.
         """
-        return self._apply(self._force, self._field("u", u))
-
-    @functools.cached_property
-    def _compliance(self) -> _Matrix:
-        return self._matrix(lambda values: 1 / np.where(values == 0, math.inf, values))
+        field = self._field("u", u)
+        transforms = self._basis.transforms(field)
+        return transforms.inverse(scale(transforms.forward(field), self._laid_out(self._stiffness, layout_of(field))))
 
     @ignoring_float_errors
     def solve(self, f: ArrayLike, *, project: bool = False) -> np.ndarray:
@@ -330,24 +255,14 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         >>> np.allclose(P(P.solve(f + 5, project=True)), f)
         True
         """
-        source = self._field("f", f)
-        if not checks.boolean("project", project):
-            self._require_solvable(source)
-        return self._apply(self._compliance, source)
-
-    @functools.cached_property
-    def _has_singular_wave(self) -> bool:
-        singular = self._eigenvalues("half").reshape(len(self.shape), -1) == 0
-        return bool(singular[:, 1:].any())
-
-    def _require_solvable(self, source: np.ndarray) -> None:
-        if self._has_singular_wave:
-            singular = self._eigenvalues(layout_of(source)) == 0
-            parts = PolarizedBasis(self._grid).transforms(source).forward(source) * singular
-            require_solvable(self._grid, source, parts, singular.any(axis=0), component_axes=1)
-        elif not self._affine.added:  # the mean needs no transform
-            constant_mode = np.ones((1,) * len(self.shape), bool)
-            require_solvable(self._grid, source, self._grid.mean(source), constant_mode, component_axes=1)
+        source, project = self._field("f", f), checks.boolean("project", project)
+        transforms, layout = self._basis.transforms(source), layout_of(source)
+        coefficients = transforms.forward(source)
+        if not project:
+            singular = self._laid_out(self._stiffness == 0, layout)
+            parts, modes = coefficients * singular, np.asarray(singular.any(axis=0))
+            require_solvable(self._grid, source, parts, modes, component_axes=1)
+        return transforms.inverse(scale(coefficients, self._laid_out(self._compliance, layout)))
 
     @ignoring_float_errors
     def propagate(self, u: ArrayLike, v: ArrayLike, t: float) -> tuple[np.ndarray, np.ndarray]:
@@ -381,7 +296,7 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         >>> np.allclose(u, np.sin(x - 2 * 0.7))
         True
         """
-        state, t = self._state(u, v), checks.finite("t", t)
+        (u, v), t = self._state(u, v), checks.finite("t", t)
 
         def response(values: np.ndarray, oscillating: np.ufunc, growing: np.ufunc) -> np.ndarray:
             phase = np.sqrt(np.abs(values)) * t
@@ -390,21 +305,19 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         def sine_over_frequency(values: np.ndarray) -> np.ndarray:
             return np.where(values == 0, t, response(values, np.sin, np.sinh) / np.sqrt(np.abs(values)))
 
-        cosine = self._matrix(lambda values: response(values, np.cos, np.cosh))
-        sine = self._matrix(sine_over_frequency)
-        cosine_rate = self._matrix(lambda values: values * sine_over_frequency(values))
-        if not all(matrix.fits(state[0].dtype) for matrix in (cosine, sine, cosine_rate)):
-            raise ValueError(f"t must keep the growth of every mode within the range of {state[0].dtype}, got {t}")
-        transform = Transform(self._grid, state[0].real)
+        def factors(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+            half = self._factors(function)
+            if not np.abs(half).max() <= np.finfo(u.dtype).max:
+                raise ValueError(f"t must keep the growth of every mode within the range of {u.dtype}, got {t}")
+            return self._laid_out(half, layout_of(u))
 
-        def advance(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-            start, rate = transform.forward(u), transform.forward(v)
-            displacement = self._multiply(cosine, start.copy()) + self._multiply(sine, rate.copy())
-            velocity = self._multiply(cosine_rate, start) + self._multiply(cosine, rate)
-            return transform.inverse(np.stack([displacement, velocity]))
-
-        displacement, velocity = on_real_and_imaginary_parts(advance, *state)
-        return displacement, velocity
+        cosine, sine = factors(lambda values: response(values, np.cos, np.cosh)), factors(sine_over_frequency)
+        cosine_rate = factors(lambda values: values * sine_over_frequency(values))
+        transforms = self._basis.transforms(u)
+        start, rate = transforms.forward(u), transforms.forward(v)
+        displacement = scale(start.copy(), cosine) + scale(rate.copy(), sine)
+        velocity = scale(start, cosine_rate) + scale(rate, cosine)
+        return transforms.inverse(displacement), transforms.inverse(velocity)
 
     @ignoring_float_errors
     def energy(self, u: ArrayLike, v: ArrayLike | None = None) -> np.ndarray:
@@ -446,4 +359,4 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         scipy.sparse.linalg.LinearOperator
             It is symmetric, and acts on fields of the shape (d, *shape), flattened in C order.
         """
-        return on_flattened_fields((len(self.shape), *self.shape), self, self, float)
+        return on_flattened_fields(self._basis.shape, self, self, float)
