@@ -28,12 +28,8 @@ class Convolution(Multiplier):
     ----------
     kernel : kernel
         ρ, whose `mass(len(shape))` must be finite.
-    shape : int or sequence of int
-        The number of grid points along each axis.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
-    boundary : str or sequence of str, optional
-        "periodic", "even" or "odd", for all axes or for each; see `Multiplier`.
+    shape, lengths, boundary
+        The grid, as for `Laplacian`.
     normalize : bool, optional
         False takes J = ρ, whose symbol is mass + λ. The mass may then be zero.
 

@@ -105,13 +105,6 @@ class Diagonal:
         ------
         IndexError
             If an index is negative or no integer, or a slice has no end.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> D = nlspec.Diagonal(nlspec.Local(), "sine")
-        >>> print(D[999], D[:2, :2].tolist())
-        -1000000.0 [[-1.0, 0.0], [0.0, -4.0]]
         """
         if not isinstance(key, tuple):
             return self._entries(_indices(key))
@@ -135,11 +128,6 @@ class Diagonal:
         -------
         ndarray
             The coefficients of the result. Single precision is kept.
-
-        Raises
-        ------
-        ValueError
-            If `coefficients` is a single number.
         """
         array = checks.number_array("coefficients", coefficients)
         if not array.ndim:

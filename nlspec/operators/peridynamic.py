@@ -334,11 +334,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         -------
         scalar or ndarray, shape (...)
             One real number for each field, in the precision of the input.
-
-        Raises
-        ------
-        ValueError
-            If u and v differ in shape.
         """
         displacement, velocity = (self._field("u", u), None) if v is None else self._state(u, v)
         # The body may have drifted so far that its mean position would drown the strain in rounding.
@@ -352,11 +347,5 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         return self._grid.integral(density / 2, component_axes=1)
 
     def aslinearoperator(self) -> LinearOperator:
-        """The operator for SciPy's iterative solvers.
-
-        Returns
-        -------
-        scipy.sparse.linalg.LinearOperator
-            It is symmetric, and acts on fields of the shape (d, *shape), flattened in C order.
-        """
+        """A symmetric operator for SciPy's solvers, on fields of the shape (d, *shape) flattened in C order."""
         return on_flattened_fields(self._basis.shape, self, self, float)

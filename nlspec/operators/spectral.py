@@ -168,13 +168,10 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
         return self._energy(self._field("u", u))
 
     def aslinearoperator(self) -> LinearOperator:
-        """The operator for SciPy's iterative solvers.
+        """The operator as a `LinearOperator`, for SciPy's iterative solvers.
 
-        Returns
-        -------
-        scipy.sparse.linalg.LinearOperator
-            It acts on fields flattened in C order, and has an adjoint. On a sphere it is not symmetric, since the
-            points stand for different areas, and it sends the part of a field above the degree lmax to 0.
+        It acts on fields flattened in C order, and has an adjoint. On a sphere it is not symmetric, since the points
+        stand for different areas, and it sends the part of a field above the degree lmax to 0.
         """
         basis, eigenvalues, keeps_real = self._eigensystem()
 

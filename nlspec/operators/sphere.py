@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,10 +73,6 @@ class Sphere(SpectralOperator["Sphere"]):
 
     def _adopt(self, basis: SphereBasis, symbol: GridSymbol) -> None:
         self._basis, self._symbol, self._name = basis, symbol, f"<Sphere of {symbol.name} with {basis}>"
-        self._laid_out: dict[Layout, np.ndarray] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_laid_out": {}}
 
     def __repr__(self) -> str:
         return self._name
@@ -93,14 +89,8 @@ class Sphere(SpectralOperator["Sphere"]):
         result._adopt(self._basis, symbol)
         return result
 
-    def _eigenvalues(self, layout: Layout) -> np.ndarray:
-        """One for each coefficient."""
-        if layout not in self._laid_out:
-            self._laid_out[layout] = self._spread(self._symbol.values, layout)
-        return self._laid_out[layout]
-
     def _eigensystem(self) -> Eigensystem:
-        return Eigensystem(self._basis, self._eigenvalues, self._symbol.keeps_real)
+        return Eigensystem(self._basis, functools.partial(self._spread, self._symbol.values), self._symbol.keeps_real)
 
     def _spread(self, by_mode: np.ndarray, layout: Layout) -> np.ndarray:
         return self._basis.laid_out(by_mode, layout)
@@ -125,7 +115,7 @@ class Sphere(SpectralOperator["Sphere"]):
         squares = np.square(np.abs(self._basis.transforms(field).forward(field)), dtype=float)
         if layout_of(field) == "half":
             squares[..., self.shape[0] :] *= 2  # each order m > 0 stands for -m too
-        total = (squares * self._eigenvalues(layout_of(field)).real).sum(axis=-1)
+        total = (squares * self._spread(self._symbol.values.real, layout_of(field))).sum(axis=-1)
         return (-(self._basis.radius**2) / 2 * total).astype(field.real.dtype)
 
     @property

@@ -27,6 +27,8 @@ def derivative_wavenumbers(grid: Grid, layout: Layout) -> list[np.ndarray]:
 
 
 class _Derivative(OnGrid, ABC):
+    _takes_vectors = True
+
     @ignoring_float_errors
     def __init__(
         self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, boundary: Boundary = "periodic"
@@ -40,17 +42,25 @@ class _Derivative(OnGrid, ABC):
         return f"{type(self).__name__}({self._kernel}, {self.shape}, {self.lengths})"
 
     @ignoring_float_errors
-    def _apply(self, u: ArrayLike, is_vector: bool) -> np.ndarray:
+    def __call__(self, u: ArrayLike) -> np.ndarray:
+        """The derivative of u, in its precision.
+
+        Parameters
+        ----------
+        u : array_like, shape (..., *shape) for the gradient, and (..., d, *shape) for the divergence and the curl
+            A real or complex field, or a batch of them.
+        """
+
         def apply_to_real(field: np.ndarray) -> np.ndarray:
             transform = Transform(self._grid, field)
             coefficients = transform.forward(field)
             derivatives = [(1j * k).astype(coefficients.dtype) for k in derivative_wavenumbers(self._grid, "half")]
-            if is_vector:
+            if self._takes_vectors:
                 coefficients = np.moveaxis(coefficients, self._component_axis, 0)
             result = np.ascontiguousarray(self._local(derivatives, coefficients))
             return transform.inverse(scale(result, self._factor))
 
-        components = (len(self.shape),) if is_vector else ()
+        components = (len(self.shape),) if self._takes_vectors else ()
         return on_real_and_imaginary_parts(apply_to_real, as_field("u", u, components + self.shape))
 
     @abstractmethod
@@ -61,7 +71,7 @@ class _Derivative(OnGrid, ABC):
 class Gradient(_Derivative):
     """The nonlocal gradient ½ ∫ ρ(|s|) s u(x + s) ds on a periodic grid.
 
-    Calling it gives all components, and `G[axis]` is one of them as a `Multiplier`.
+    Calling it gives all components, in the shape (..., d, *shape), and `G[axis]` is one of them as a `Multiplier`.
 
     Parameters
     ----------
@@ -90,20 +100,7 @@ class Gradient(_Derivative):
     True
     """
 
-    def __call__(self, u: ArrayLike) -> np.ndarray:
-        """The gradient of a scalar field.
-
-        Parameters
-        ----------
-        u : array_like, shape (..., *shape)
-            A real or complex field, or a batch of them.
-
-        Returns
-        -------
-        ndarray, shape (..., d, *shape)
-            In the precision of u.
-        """
-        return self._apply(u, is_vector=False)
+    _takes_vectors = False
 
     @ignoring_float_errors
     def __getitem__(self, axis: int) -> Multiplier:
@@ -123,14 +120,6 @@ class Gradient(_Derivative):
         ------
         IndexError
             If the grid has no such axis.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> Dx, Dy = nlspec.Gradient(nlspec.Local(), (8, 8))
-        >>> x, y = Dx.grid
-        >>> np.allclose((Dx + Dy)(np.sin(x + 2 * y)), 3 * np.cos(x + 2 * y))
-        True
         """
         d = len(self.shape)
         is_integer = isinstance(axis, numbers.Integral) and not isinstance(axis, bool)
@@ -162,21 +151,6 @@ class Divergence(_Derivative):
     True
     """
 
-    def __call__(self, u: ArrayLike) -> np.ndarray:
-        """The divergence of a vector field.
-
-        Parameters
-        ----------
-        u : array_like, shape (..., d, *shape)
-            A real or complex vector field, or a batch of them.
-
-        Returns
-        -------
-        ndarray, shape (..., *shape)
-            In the precision of u.
-        """
-        return self._apply(u, is_vector=True)
-
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         return sum(map(np.multiply, derivatives[1:], u[1:]), derivatives[0] * u[0])
 
@@ -184,7 +158,7 @@ class Divergence(_Derivative):
 class Curl(_Derivative):
     """The nonlocal curl ½ ∫ ρ(|s|) s × u(x + s) ds on a periodic grid.
 
-    It takes the arguments of `Gradient`, and its grid must have two or three axes.
+    It takes the arguments of `Gradient`, and its grid must have two or three axes. With two, the curl is a scalar.
 
     Examples
     --------
@@ -201,21 +175,6 @@ class Curl(_Derivative):
         if len(Grid.checked(shape, lengths).shape) not in (2, 3):
             raise ValueError(f"shape must have 2 or 3 axes for the curl, got {shape}")
         super().__init__(kernel, shape, lengths, boundary=boundary)
-
-    def __call__(self, u: ArrayLike) -> np.ndarray:
-        """The curl of a vector field.
-
-        Parameters
-        ----------
-        u : array_like, shape (..., d, *shape)
-            A real or complex vector field, or a batch of them.
-
-        Returns
-        -------
-        ndarray
-            A vector field in three dimensions and a scalar field in two, in the precision of u.
-        """
-        return self._apply(u, is_vector=True)
 
     def _local(self, derivatives: list[np.ndarray], u: np.ndarray) -> np.ndarray:
         def rotation(i: int, j: int) -> np.ndarray:
