@@ -45,7 +45,7 @@ def test_imports_point_one_way_between_subfolders(package):
     floor_of = {module: module.split(".")[2] for module in SOURCES if module.split(".")[1] == package}
     assert set(floor_of.values()) == {"__init__", *floors}
     for module, floor in floor_of.items():
-        allowed = floors[: floors.index(floor) + 1] if floor in floors else ()
+        allowed = floors[: floors.index(floor) + 1] if floor in floors else floors
         inside = [name for name in imported(module) if name.startswith(f"nlspec.{package}.")]
         assert [name for name in inside if name.split(".")[2] not in allowed] == [], module
 

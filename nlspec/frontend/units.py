@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+_PLAIN = {float, int, complex, bool, np.float64, np.float32, np.int64, np.ndarray, type(None)}
 _LIBRARIES = "astropy.units", "astropy.utils.masked", "pint", "unyt"
 _ASTROPY = "UnitBase", "FunctionUnitBase"  # the second is for logarithmic units, such as magnitudes
 _ROOT = __name__.partition(".")[0]
@@ -30,7 +31,8 @@ def _split(value: Any) -> tuple[Any, object, Callable[[], Any] | None] | None:
     if is_instance(value, "unyt", ("unyt_array",)):
         convert = functools.partial(value.to_value, "dimensionless")
         return np.asarray(value), value.units, convert if value.units.is_dimensionless else None
-    if isinstance(value, np.ndarray) and is_instance(unit := getattr(value, "unit", None), "astropy.units", _ASTROPY):
+    unit: Any = getattr(value, "unit", None) if isinstance(value, np.ndarray) else None  # a table's column has one too
+    if is_instance(unit, "astropy.units", _ASTROPY):
         convert = functools.partial(unit.to, "", np.asarray(value))
         return np.asarray(value), unit, convert if unit.is_equivalent("") else None
     return None
@@ -46,10 +48,10 @@ def _warn(message: str) -> None:
 
 def without_unit(name: str, value: Any) -> Any:
     """The argument with no unit in it, and with astropy's mask as NumPy's."""
-    if sys.modules.keys().isdisjoint(_LIBRARIES):
+    if type(value) in _PLAIN or sys.modules.keys().isdisjoint(_LIBRARIES):
         return value
     if isinstance(value, list | tuple):
-        return [without_unit(name, part) for part in value]
+        return value if _PLAIN.issuperset(map(type, value)) else [without_unit(name, part) for part in value]
     if is_instance(value, "xarray", ("DataArray", "Variable")):
         data = without_unit(name, value.data)
         return value if data is value.data else value.copy(deep=False, data=data)
