@@ -2,6 +2,9 @@
 
 They broadcast, take `out=` and `where=`, give NaN off their domain, and can be called inside `@njit` code.
 Each is built on first access. eps is 2^-52.
+
+`eigenvalue` is the `@vectorize` form of the `@njit` scalar function in `algebraic/scalar.py`. The `prange` loop over a
+lattice is in `spectra/mirror.py`.
 """
 
 from __future__ import annotations

@@ -1,5 +1,8 @@
 """The formulas for one (k, α, δ, d). The same source is compiled for single numbers and for lanes.
 
+`eigenvalue` here is the paper's method as an `@njit` scalar function. `ufuncs.py` wraps it as a `@vectorize` ufunc, and
+`spectra/mirror.py` has the `prange` loop over a lattice.
+
 Write x = |k| δ, z = x²/4, h = d/2, s = (d - α)/2 and c = s + 1. Below x = max(30, 0.66 d) the eigenvalue is
 its compensated Maclaurin series (the paper's section 2.1). Beyond, it is the asymptotic formula (section 2.2)
 

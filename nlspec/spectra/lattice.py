@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..frontend import checks, memory
 from ..kernels.base import Fill, Kernel, Symbol, make_fill
-from .mirror import Layout, fill_box
+from .gather import GatheredBox
+from .mirror import MirroredBox
 
 __all__ = ["spectrum"]
 
@@ -24,6 +25,12 @@ _MAX_SIZE = 2**52  # indices are exact in doubles
 _LENGTH_RANGE = 1e-100, 1e100  # k² neither overflows nor underflows
 _BLOCK = 2**22  # values
 _COPIED_BLOCK = 2**18  # values that are built at once for an `out` that takes them by copying
+
+# When a table of the distinct |k| is worth building.
+_LEAST_SAVING = 2**11  # eigenvalues; fewer cost less than the table's extra calls
+_SMALL_TABLE = 2**15  # values; such a table is allowed beside any result
+_TABLE_SHARE = 0.05  # of the result's memory, which a larger table may take
+_LARGEST_SQUARE = 2**53  # beyond it, doubles skip integers
 
 # A block of a lattice: the indices that it takes along each axis.
 Box: TypeAlias = tuple[range, ...]
@@ -107,7 +114,7 @@ class Lattice:
             checks.output(out, shape, dtype)
         fill = self.make_fill(kernel, symbol, box)
         if out.flags.carray and out.dtype.isnative and not hasattr(out, "mask"):
-            fill_box(fill, _layout(self, box), np.asarray(out))
+            _route(self, box, out.itemsize).fill(fill, np.asarray(out))
         else:  # the compiled loops cannot write to it, so it is filled from small blocks
             for window in blocks(shape, _COPIED_BLOCK):
                 part = tuple(indices[cut] for indices, cut in zip(box, window, strict=True))
@@ -120,20 +127,29 @@ _remembered: Callable[..., Lattice] = functools.lru_cache(maxsize=16, typed=True
 
 
 @functools.lru_cache(maxsize=16)
-def _layout(lattice: Lattice, box: Box) -> Layout:
-    return Layout(lattice.shape, lattice.units, box)
+def _route(lattice: Lattice, box: Box, itemsize: int) -> GatheredBox | MirroredBox:
+    """How the box is filled. Both routes give the same bits."""
+    mirrored = MirroredBox(lattice.shape, lattice.units, box)
+    least, most = (sum(mode**2 for mode in modes) for modes in zip(*map(_mode_range, lattice.shape, box), strict=True))
+    entries = most - least + 1
+    saves_work = 2 * entries + _LEAST_SAVING <= mirrored.representatives
+    is_small = entries <= _SMALL_TABLE or 8 * entries <= _TABLE_SHARE * itemsize * math.prod(map(len, box))
+    if mirrored.common_unit and saves_work and is_small and most < _LARGEST_SQUARE:
+        return GatheredBox(lattice.shape, mirrored.common_unit, box, range(least, most + 1))
+    return mirrored
+
+
+def _mode_range(size: int, indices: range) -> tuple[int, int]:
+    """The least mode number at these indices, and a bound on the largest. The index i has min(i, size - i)."""
+    low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
+    return min(low, size - high), min(high, size // 2, size - low)
 
 
 @functools.lru_cache(maxsize=16)
 def _reach(lattice: Lattice, box: Box) -> float:
     """A bound on the box's |k|."""
-
-    def top_wavenumber(size: int, indices: range, unit: float) -> float:
-        """The largest wavenumber in the range, where the index i has the mode number min(i, size - i)."""
-        low, high = sorted((indices[0], indices[-1])) if indices else (0, 0)
-        return min(high, size // 2, size - low) * unit
-
-    k_max = math.hypot(*map(top_wavenumber, lattice.shape, box, lattice.units))
+    ranges = map(_mode_range, lattice.shape, box)
+    k_max = math.hypot(*(most * unit for (_, most), unit in zip(ranges, lattice.units, strict=True)))
     return k_max * (1 + 1e-14)  # the loops may round |k| upwards
 
 
@@ -185,7 +201,7 @@ def spectrum(
     """The kernel's eigenvalues on a periodic grid, laid out as `numpy.fft.fftn` lays out its result.
 
     The entry at the mode numbers m is λ(|k|), with k_i = 2π m_i / lengths_i, in len(shape) dimensions.
-    The zero mode is exactly 0.
+    The zero mode is exactly 0. In three or more dimensions, a box with equal sides is the quickest.
 
     Parameters
     ----------

@@ -1,5 +1,9 @@
 """Fills a box of a lattice from one representative of each set of mirror images.
 
+`_box_loop` is the lattice's `prange` loop: `@loop` hands its range to the one `prange` of `compiler/threads.py`. The
+values come from tables of the `@njit` scalar function in `algebraic/scalar.py`, whose `@vectorize` ufunc is in
+`ufuncs.py`. Where many points share a |k|, `gather.py` takes over.
+
 Index i of an axis of n points has the mode number min(i, n - i), so i and n - i hold the same value.
 The representatives are numbered in C order and handled in batches, in three steps: their |k|, then the
 kernel's function of it, then the copies. A value depends on its |k| alone, so any box gives the same bits.
@@ -45,7 +49,7 @@ class _Axis(NamedTuple):
     gap_size: int  # the number of those
     pivot: int  # the image at p repeats the position pivot - p
     stride: int  # from one position to the next, in the output
-    unit: float  # the spacing of the wavenumbers
+    unit: float  # the spacing of the wavenumbers, over the box's scale
 
 
 _COLUMNS = 9  # of the table of axes, one for each field above
@@ -93,7 +97,7 @@ def _component(axis: _Axis, number: Real) -> Real:
 
 
 @loop(grain=2**17)
-def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, k: np.ndarray) -> int:
+def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, scale: float, k: np.ndarray) -> int:
     """k[i] = |k| of the representative numbered first + i."""
     last, ramp = _from_table(axes, len(axes) - 1), lanes.load(_RAMP, 0, lanes.WIDTH)
     while start < stop:
@@ -109,7 +113,7 @@ def _wavenumber_loop(start: int, stop: int, first: int, axes: np.ndarray, k: np.
             components = _component(last, ramp + (column + i - start))
             if square:  # or else the root would give the same bits back
                 components = lanes.square_root(components * components + square)
-            lanes.store(k, i, stop, components)  # what spills past the row's end is overwritten by the next row
+            lanes.store(k, i, stop, scale * components)  # the next row overwrites what spills past this one's end
         start = end
     return 0
 
@@ -182,7 +186,9 @@ def _scatter_loop(start: int, stop: int, first: int, axes: np.ndarray, values: n
 
 # Long chunks keep the threads off each other's fresh pages of 2 MiB, which both would wait for.
 @loop(grain=2**15, slice_size=2**22, chunks=4)
-def _box_loop(start: int, stop: int, steps: tuple[int, ...], axes: np.ndarray, out: np.ndarray, args: tuple) -> int:
+def _box_loop(
+    start: int, stop: int, steps: tuple[int, ...], axes: np.ndarray, scale: float, out: np.ndarray, args: tuple
+) -> int:
     """All three steps, given by their addresses, with `args` for the kernel's.
 
     While one thread waits for memory another computes, which saves a quarter of the time.
@@ -191,47 +197,52 @@ def _box_loop(start: int, stop: int, steps: tuple[int, ...], axes: np.ndarray, o
     batch = scratch(_COMPILED_BATCH, np.float64)
     while start < stop:
         count = minimum(_COMPILED_BATCH, stop - start)
-        call_at(wavenumbers, (0, count, start, axes, batch))
+        call_at(wavenumbers, (0, count, start, axes, scale, batch))
         call_at(evaluate, (0, count, batch, batch, *args))
         call_at(scatter, (0, count, start, axes, batch, out))
         start += count
     return 0
 
 
-class Layout:
-    """A box of a lattice, as the loops need it. Its k is `units` times the mode numbers at the indices in `box`."""
+class MirroredBox:
+    """A box of a lattice, as the loops need it. Its k is `units` times the mode numbers at the indices in `box`.
+
+    Equal units are taken out of the root, so that |k| has the bits that `gather.py` gives it.
+    """
 
     def __init__(self, shape: Sequence[int], units: Sequence[float], box: Sequence[range]) -> None:
-        self.shape = tuple(map(len, box))
+        lengths = tuple(map(len, box))
         kept = [axis for axis, size in enumerate(shape) if size > 1] or [0]  # the others add 0 to |k|²
-        axes = [_box_axis(shape[n], box[n], math.prod(self.shape[n + 1 :]), units[n]) for n in kept]
-        self.axes, self.representatives = _as_table(axes), math.prod(axis.representatives for axis in axes)
+        self.common_unit = units[kept[0]] if len({units[n] for n in kept}) == 1 else None
+        scale = self.common_unit or 1.0
+        axes = [_box_axis(shape[n], box[n], math.prod(lengths[n + 1 :]), units[n] / scale) for n in kept]
+        self._axes, self._scale = _as_table(axes), scale
+        self.representatives = math.prod(axis.representatives for axis in axes)
+
+    def fill(self, fill: Fill, out: np.ndarray) -> None:
+        """Write fill(|k|) into a C-contiguous `out`."""
+        axes, total, flat = self._axes, self.representatives, out.ravel()
+        if not out.size:
+            return
+        if isinstance(fill, CompiledFill):
+            wavenumbers, scatter = _outer_steps(out.dtype)
+            # A read-only array is laid out as any other, so the loop that was compiled for a read-only k serves here.
+            evaluate = fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args)
+            _box_loop(total, (wavenumbers, evaluate, scatter), axes, self._scale, flat, tuple(fill.args))
+            return
+        buffer = np.empty(min(total, _PYTHON_BATCH, max(2**15, out.size // 32)))  # small beside the output
+        for first in range(0, total, len(buffer)):
+            batch = buffer[: total - first]
+            _wavenumber_loop(len(batch), first, axes, self._scale, batch)
+            fill(batch, batch)
+            _scatter_loop(len(batch), first, axes, batch, flat)
 
 
 @functools.cache
 def _outer_steps(dtype: np.dtype) -> tuple[int, int]:
     """The addresses of the first step and the last."""
-    axes = Layout([1], [1.0], [range(1)]).axes
+    axes = _as_table([_box_axis(1, range(1), 1, 1.0)])
     return (
-        _wavenumber_loop.address(0, 0, 0, axes, _ANY_BATCH),
+        _wavenumber_loop.address(0, 0, 0, axes, 1.0, _ANY_BATCH),
         _scatter_loop.address(0, 0, 0, axes, _ANY_BATCH, np.empty(0, dtype)),
     )
-
-
-def fill_box(fill: Fill, layout: Layout, out: np.ndarray) -> None:
-    """Write fill(|k|) into a C-contiguous `out`."""
-    axes, total, flat = layout.axes, layout.representatives, out.ravel()
-    if not out.size:
-        return
-    if isinstance(fill, CompiledFill):
-        wavenumbers, scatter = _outer_steps(out.dtype)
-        # A read-only array is laid out as any other, so the loop that was compiled for a read-only k serves here.
-        evaluate = fill.loop.address(0, 0, _ANY_READ_ONLY_BATCH, _ANY_BATCH, *fill.args)
-        _box_loop(total, (wavenumbers, evaluate, scatter), axes, flat, tuple(fill.args))
-        return
-    buffer = np.empty(min(total, _PYTHON_BATCH, max(2**15, out.size // 32)))  # small beside the output
-    for first in range(0, total, len(buffer)):
-        batch = buffer[: total - first]
-        _wavenumber_loop(len(batch), first, axes, batch)
-        fill(batch, batch)
-        _scatter_loop(len(batch), first, axes, batch, flat)

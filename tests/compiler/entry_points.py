@@ -37,6 +37,7 @@ def calls(size):
     alpha, u, v = np.linspace(0, 2, len(few)), np.ones(grid), np.ones((2, *grid))
     return {
         "spectrum": lambda: nlspec.spectrum(KERNEL, lattice),
+        "spectrum with unequal sides": lambda: nlspec.spectrum(KERNEL, lattice, (5, 6, 7)),
         "spectrum of other kernels": lambda: [nlspec.spectrum(kernel, lattice) for kernel in OTHER_KERNELS],
         "eigenvalue": lambda: nlspec.eigenvalue(k, 1.3, 0.2, 3),
         "eigenvalue of a number": lambda: nlspec.eigenvalue(40.0, 1.3, 0.2, 3),
@@ -83,6 +84,7 @@ def use_folder_for_lattice_code(folder):
     def entry(cache, *args):
         path = usual(cache, *args)
         moved = (
+            "nlspec.spectra.gather.",
             "nlspec.spectra.mirror.",
             "nlspec.compiler.threads.",
             f"{kernel_loop.__module__}.{kernel_loop.__qualname__}-",

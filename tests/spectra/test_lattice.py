@@ -1,3 +1,5 @@
+import itertools
+import math
 import tracemalloc
 
 import numpy as np
@@ -59,6 +61,58 @@ def test_window_is_that_block_of_the_whole(shape, real, kernel, data):
     assert_array_equal(nlspec.spectrum(kernel, shape, lengths, real=real, window=window), whole[window], strict=True)
 
 
+def by_definition(kernel, shape, length, window=()):
+    """|k| = unit · √m with the integer m, as equal sides give it."""
+    indices = [np.arange(n)[cut] for n, cut in itertools.zip_longest(shape, window, fillvalue=slice(None))]
+    squares = sum(np.ix_(*(np.minimum(i, n - i) ** 2 for i, n in zip(indices, shape, strict=True))))
+    return kernel.eigenvalue(2 * np.pi / length * np.sqrt(squares), len(shape))
+
+
+@pytest.mark.parametrize("kernel", [*KERNELS, KERNEL - 2 * nlspec.Gaussian(0.3), nlspec.Radial(np.cos, 0.4)])
+@pytest.mark.parametrize("shape", [(40, 40, 40), (67, 90, 53), (50, 1, 61, 44), (31, 30, 32, 2), (5, 4) * 4, (70, 90)])
+def test_equal_sides_in_both_layouts_and_precisions(kernel, shape):
+    expected = by_definition(kernel, shape, 1.7)
+    assert_array_equal(nlspec.spectrum(kernel, shape, 1.7), expected)
+    half = expected[..., : shape[-1] // 2 + 1].astype(np.float32)
+    assert_array_equal(nlspec.spectrum(kernel, shape, 1.7, real=True, dtype=np.float32), half, strict=True)
+
+
+wide_slices = st.builds(slice, st.integers(0, 20), st.integers(35, 80), st.sampled_from([1, 1, 1, 2]))
+backward_slices = st.builds(slice, st.integers(35, 80), st.integers(0, 20) | st.none(), st.just(-1))
+
+
+@given(st.tuples(*[st.integers(40, 80)] * 3), st.floats(0.1, 10), st.data())
+def test_a_window_has_the_same_bits_with_a_table_and_without(shape, length, data):
+    window = tuple(data.draw(wide_slices | wide_slices | backward_slices | st.slices(n)) for n in shape)
+    assert_array_equal(
+        nlspec.spectrum(KERNEL, shape, length, window=window), by_definition(KERNEL, shape, length, window)
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "window", "most"),
+    [
+        ((128,) * 3, None, 3 * 64**2 + 1),
+        ((512,) * 3, np.s_[96:112,], 140_000),  # a slab, as the command line takes
+        ((1024,) * 3, np.s_[-40:, -60:, 20:80], 12_000),
+        ((2**20,) * 3, np.s_[2**18 : 2**18 + 20, :20, :20], 20**3),  # a table would be far longer than the window
+        ((2**40,) * 4, np.s_[2**38 : 2**38 + 1, :30, :30, :30], 30**3),  # m is too large for a double
+    ],
+)
+def test_a_kernel_is_asked_for_few_values(monkeypatch, shape, window, most):
+    counts = []
+
+    def wavenumber_itself(k, out):
+        counts.append(len(k))
+        out[:] = k
+
+    monkeypatch.setattr(nlspec.Shell, "_make_fill", lambda *_: wavenumber_itself)
+    k = nlspec.spectrum(nlspec.Shell(1), shape, window=window)
+    last = [range(n)[cut][-1] for n, cut in itertools.zip_longest(shape, window or (), fillvalue=slice(None))]
+    assert sum(counts) <= most
+    assert k.flat[-1] == pytest.approx(math.hypot(*(min(i, n - i) for i, n in zip(last, shape, strict=True))), 4e-16)
+
+
 def test_window_of_a_lattice_too_large_to_build():
     n = 2**40
     values = nlspec.spectrum(KERNEL, (n, n, n), window=np.s_[-3:-2, 4:5, :1])
@@ -76,7 +130,7 @@ def test_dtype_and_out(kernel):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("shape", [(2**22,), (160, 160, 160)])
+@pytest.mark.parametrize("shape", [(2**22,), (160, 160, 160), (900, 70, 70), (40, 40, 40, 8, 8)])
 def test_no_temporary_of_the_lattices_size(kernel, shape):
     out = nlspec.spectrum(kernel, shape)
     tracemalloc.start()
