@@ -117,18 +117,6 @@ def interval_rtol(tiny, kernel):
     return Side("nlspec", lambda: solve(1e-6)), Side("the default `rtol`", lambda: solve(1e-10))
 
 
-def interval_again(tiny, kernel):
-    """Only the interval that was used last keeps its factors, so the two sides share one."""
-    lines = []
-
-    def first():
-        lines[:] = [nlspec.Interval(kernel, 0, 1)]
-        return lines[0].solve(-1)(0.5)
-
-    first()
-    return Side("nlspec", lambda: lines[0].solve(np.cos)(0.5)), Side("the first", first)
-
-
 CASES = [
     Case("`B(u)`, a disc in 1024²", product, body=disc, n=1024),
     Case("`B(u)`, pores in 512², δ = 3 cells", product, body=pores, n=512),
@@ -149,7 +137,4 @@ CASES = [
     ),
     Case("`Interval` and `solve`, `Fractional(0.5)`", interval, kernel=nlspec.Fractional(0.5), exact=0.5),
     Case("`Interval` and `solve`, `Algebraic(1, 0.13)`, `rtol=1e-6`", interval_rtol, kernel=nlspec.Algebraic(1, 0.13)),
-    Case(
-        "a second `solve` on that `Interval`, at the default `rtol`", interval_again, kernel=nlspec.Algebraic(1, 0.13)
-    ),
 ]

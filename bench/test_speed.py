@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from . import accuracy, compiler, convergence, plans, report
+from . import accuracy, compiler, convergence, report
 from .timing import LEAST_ROUNDS
 
 ALL = [case for _, cases in report.SECTIONS.values() for case in cases]
@@ -41,8 +41,3 @@ def test_the_compilers_costs_can_be_printed(capsys):
 def test_the_orders_of_convergence_can_be_printed(capsys):
     convergence.main(tiny=True)
     assert capsys.readouterr().out.count("\n") == len(convergence.ORDERS) + 2
-
-
-def test_the_rules_for_a_body_s_plan_can_be_timed(capsys):
-    plans.main(tiny=True)
-    assert capsys.readouterr().out.count("× the time") == len(plans.RULES)

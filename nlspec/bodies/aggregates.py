@@ -27,7 +27,8 @@ from .pieces import Pieces
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_LEAST_SIDE = 4  # of the blocks within which points are joined, in cells
+_FACTORED_NODES = {1: 10**6, 2: 10**5, 3: 6000}  # by dimension, the most linked nodes whose LU is still cheap
+_LEAST_SIDE = 3  # of the blocks within which points are joined, in cells
 _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the weight of the node's strongest
 # The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
 # left to a further level, whose groups are joined by every bond that the LU can see well.
@@ -36,19 +37,13 @@ _NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
 
 
 class Aggregates:
-    """The levels of a body, which do not depend on the shift.
+    """The levels of a body, which do not depend on the shift. A node's degree is the weight of all its bonds."""
 
-    Groups are joined until at most `coarsest` have links. With None, the points themselves are factorised.
-    """
-
-    def __init__(self, domain: Domain, direct: Direct, coarsest: int | None) -> None:
+    def __init__(self, domain: Domain, direct: Direct) -> None:
         self._degrees, self._leaks = direct.totals()
         graph = direct.graph()
         self._groups: list[np.ndarray] = []
         self._links: list[csr_array] = []
-        if coarsest is None:
-            self._links.append(graph.links(np.arange(domain.size)))
-            return
         weights = np.abs(domain.stencil.weights)
         # A block is about as wide as a typical bond is long, or else the first level would have too many links.
         lengths = [np.sqrt((weights * s * s).sum() / (weights.sum() or 1)) for s in np.indices(weights.shape)]
@@ -60,21 +55,21 @@ class Aggregates:
             links = graph.links(groups)
             self._groups.append(groups)
             self._links.append(links)
-            if np.count_nonzero(np.diff(links.indptr)) <= coarsest:
+            if np.count_nonzero(np.diff(links.indptr)) <= _FACTORED_NODES[domain.inside.ndim]:
                 return
             members = np.empty(links.shape[0], int)
             members[groups] = np.arange(len(groups))
             graph, cells, needs = Graph.of(links), cells[:, members] // 2, _STRONG * _strongest(links)
 
     def inverse(self, shift: float | np.ndarray, norm: float, loose: Pieces) -> Operator:
-        """`norm` times a positive approximation to the inverse of |shift| - A, up to a constant on each loose piece."""
+        """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `loose` pieces."""
         added = np.abs(shift) + np.zeros(len(self._leaks))
         if loose:  # a piece that hardly leaks is singular, so it is tied down at its best-joined point
             points = loose.greatest(self._degrees)
             points = points[loose.sums(added)[loose.labels[points]] <= _NEGLIGIBLE_LEAK * self._degrees[points]]
             added[points] += np.where(self._degrees[points] > 0, self._degrees[points], norm)
         leaks, diagonal, steps = self._leaks + added, self._degrees + added, []
-        for groups, links in zip(self._groups, self._links, strict=False):
+        for groups, links in zip(self._groups, self._links, strict=True):
             steps.append((functools.partial(np.multiply, norm / diagonal), groups))
             leaks = np.bincount(groups, leaks)
             diagonal = leaks + links.sum(axis=1)

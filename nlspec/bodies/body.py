@@ -365,7 +365,7 @@ class Body(Arithmetic, InBox):
             require_balance(domain, f, domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
         acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
         with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
-            solver = interior.solvers.solver(shift, "one solve", rtol, acceptable_error, advance)
+            solver = interior.solvers.solver(shift, rtol, acceptable_error, advance)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
                 u = np.where(self.held, g, 0).astype(float)

@@ -4,21 +4,18 @@ For a narrow stencil that is quicker than an FFT. It is also exactly zero on con
 is not lost in the rounding of the strong ones.
 """
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from ..compiler.jit import read_only
-from ..compiler.lanes import fused, load, select, store
+from ..compiler.lanes import fused, load, store
 from ..compiler.threads import loop
 from ..compiler.values import WIDTH
 from .domain import Domain
 from .graph import Graph
 
 _SUMS_PER_TASK = 2**16  # each is of WIDTH points and two opposite bonds; together they take about 100 µs
-_COPIES_PER_TASK = 2**12
 
 
 class Direct:
@@ -33,9 +30,10 @@ class Direct:
         self._margins = [*((cells, cells) for cells in reach[:-1]), (reach[-1] + 1, reach[-1])]
         self._shape = tuple(np.add(domain.inside[window].shape, np.sum(self._margins, axis=1)))
         self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.all_held).astype(float)
-        self._inside, self._uniform = self._padded(domain.inside), domain.roots is None
-        # In one material NaN marks the void, which spares the sums from loading the roots.
-        self._blank = np.where(self._roots > 0, 0, np.nan) if self._uniform else np.zeros(len(self._roots))
+        inside = self._padded(domain.inside)
+        self._places, self._chunks = np.flatnonzero(inside), _chunks(inside)
+        self._in_vector = np.cumsum(self._chunks[1]) - self._chunks[1]  # where each chunk starts
+        self._in_box = np.flatnonzero(domain.inside)[self._in_vector]
 
         shares = domain.stencil.weights / np.maximum(domain.stencil.copies, 1)
         mirrored = shares[np.ix_(*(np.abs(np.arange(-cells, cells + 1)) for cells in reach))]
@@ -43,54 +41,38 @@ class Direct:
         self._offsets = np.ravel_multi_index(np.nonzero(mirrored), self._shape) - centre
         self._weights = mirrored[mirrored != 0]
 
-        self._chunks = places, counts = _chunks(self._inside)
-        self._in_vector, self._in_box = np.cumsum(counts) - counts, self._box_index(places)
-        self._from_vector = _Spreader(self._blank, places, counts, self._in_vector)
-        places, counts = _chunks(self._padded(domain.read))
-        self._from_box = _Spreader(self._blank, places, counts, self._box_index(places))
-
     def _padded(self, field: np.ndarray, beyond: bool = False) -> np.ndarray:
         padded = np.pad(field[self._domain.box.window], self._margins, constant_values=beyond)
         return np.append(padded, np.zeros(WIDTH, field.dtype))
 
-    def _box_index(self, places: np.ndarray) -> np.ndarray:
-        moves = [
-            cells.start - before for cells, (before, _) in zip(self._domain.box.window, self._margins, strict=True)
-        ]
-        indices = map(np.add, np.unravel_index(places, self._shape), moves)
-        return np.ravel_multi_index(tuple(indices), self._domain.inside.shape)
-
     def _sums(
-        self,
-        values: np.ndarray,
-        out: np.ndarray,
-        starts: np.ndarray,
-        weights: np.ndarray,
-        own: float,
-        centre: float = 1,
+        self, flat: np.ndarray, out: np.ndarray, starts: np.ndarray, weights: np.ndarray, own: float, centre: float = 1
     ) -> np.ndarray:
+        """Write each chunk's `_sum_bonds` from its start in `out`. By symmetry, half the offsets stand for all."""
         forward = slice(len(weights) // 2, None)
         batch = max(_SUMS_PER_TASK // (len(weights) // 2 + 4), 1)
-        stencil = self._offsets[forward], weights[forward], float(own), float(centre), self._uniform
-        chunks = *self._chunks, starts
-        _sum_bonds(-(-len(starts) // batch), batch, values, self._roots, *stencil, *chunks, out.reshape(-1))
+        stencil = self._offsets[forward], weights[forward], float(own), float(centre)
+        _sum_bonds(-(-len(starts) // batch), batch, flat, self._roots, *stencil, *self._chunks, starts, out.reshape(-1))
         return out
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """L u inside and 0 elsewhere, for a field of the box."""
-        with self._from_box.spread(u) as values:
-            return self._sums(values, np.zeros(u.shape), self._in_box, self._weights, -self._domain.stencil.beyond)
+        domain, window, flat = self._domain, self._domain.box.window, np.zeros(len(self._roots))
+        within_margins = tuple(slice(before, -after or None) for before, after in self._margins)
+        np.copyto(flat[:-WIDTH].reshape(self._shape)[within_margins], u[window], where=domain.read[window])
+        return self._sums(flat, np.zeros(u.shape), self._in_box, self._weights, -domain.stencil.beyond)
 
     def _on_vector(self, weights: np.ndarray, own: float, x: np.ndarray) -> np.ndarray:
-        with self._from_vector.spread(x) as values:
-            return self._sums(values, np.empty(len(x)), self._in_vector, weights, own)
+        flat = np.zeros(len(self._roots))
+        flat[self._places] = x
+        return self._sums(flat, np.empty(len(x)), self._in_vector, weights, own)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """A times a vector of the inside points."""
+        """L times a vector of the inside points."""
         return self._on_vector(self._weights, -self._domain.stencil.beyond, x)
 
     def shifted(self, shift: float | np.ndarray, norm: float) -> Callable[[np.ndarray], np.ndarray]:
-        """The product with (shift - A)/norm."""
+        """The product with (shift - L)/norm."""
         weights, own = self._weights / -norm, self._domain.stencil.beyond / norm
         if not isinstance(shift, np.ndarray):
             return functools.partial(self._on_vector, weights, own + shift / norm)
@@ -99,7 +81,7 @@ class Direct:
 
     def graph(self, signed: bool = False) -> Graph:
         """The bonds among the inside points, with their signs or without."""
-        size, places = self._domain.size, np.flatnonzero(self._inside)
+        size, places = self._domain.size, self._places
         numbers = np.full(len(self._roots), -1)
         numbers[places] = np.arange(size)
         weights = self._weights if signed else np.abs(self._weights)
@@ -111,27 +93,10 @@ class Direct:
         weights, beyond = self._weights, self._domain.stencil.beyond
         if not signed:
             weights, beyond = np.abs(weights), abs(beyond)
-        degrees = self._sums(self._blank + 1, np.empty(self._domain.size), self._in_vector, weights, beyond, centre=0)
-        return degrees, self._on_vector(-weights, beyond, np.ones(self._domain.size))
-
-
-class _Spreader:
-    """Copies chunks from their `starts` in an array to their `places` in a copy of `blank`."""
-
-    def __init__(self, blank: np.ndarray, places: np.ndarray, counts: np.ndarray, starts: np.ndarray) -> None:
-        self._blank, self._chunks = blank, (starts, places, counts)
-        self._spare: list[np.ndarray] = []  # fresh memory would cost as much as the sums do
-
-    @contextlib.contextmanager
-    def spread(self, source: np.ndarray) -> Iterator[np.ndarray]:
-        try:
-            values = self._spare.pop()
-        except IndexError:  # this is the first call, or another thread has it
-            values = self._blank.copy()
-        source = read_only(np.ascontiguousarray(source, float).ravel())
-        _copy(-(-len(self._chunks[0]) // _COPIES_PER_TASK), source, values, *self._chunks)
-        yield values
-        self._spare[:] = [values]
+        size, ones = self._domain.size, np.ones(len(self._roots))
+        degrees = self._sums(ones, np.empty(size), self._in_vector, weights, beyond, centre=0)
+        # On a vector of ones only the bonds to held points, where the value is 0, carry anything.
+        return degrees, self._on_vector(-weights, beyond, np.ones(size))
 
 
 def _chunks(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,23 +105,6 @@ def _chunks(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     per_run = -((starts - stops) // WIDTH)
     places = np.repeat(starts - WIDTH * (np.cumsum(per_run) - per_run), per_run) + WIDTH * np.arange(per_run.sum())
     return places, np.minimum(np.repeat(stops, per_run) - places, WIDTH)
-
-
-@loop(grain=1)
-def _copy(
-    start: int,
-    stop: int,
-    source: np.ndarray,
-    out: np.ndarray,
-    starts: np.ndarray,
-    places: np.ndarray,
-    counts: np.ndarray,
-) -> int:
-    for chunk in range(start * _COPIES_PER_TASK, min(stop * _COPIES_PER_TASK, len(places))):
-        first, place, count = starts[chunk], places[chunk], counts[chunk]
-        values = load(source, first, first + count)
-        store(out, place, place + count, select(values == values, values, np.inf))  # a NaN must not pass for void
-    return 0
 
 
 @loop(grain=1)
@@ -170,7 +118,6 @@ def _sum_bonds(
     weights: np.ndarray,
     own: float,
     centre: float,
-    uniform: bool,
     places: np.ndarray,
     counts: np.ndarray,
     starts: np.ndarray,
@@ -181,18 +128,11 @@ def _sum_bonds(
         place = places[chunk]
         value = load(values, place, place + WIDTH)
         here, total = value * centre, value * 0.0
-        if uniform:
-            for bond in range(len(offsets)):
-                up, down = place + offsets[bond], place - offsets[bond]
-                above, below = load(values, up, up + WIDTH) - here, load(values, down, down + WIDTH) - here
-                flow = select(above == above, above, 0.0) + select(below == below, below, 0.0)
-                total = fused(flow, weights[bond], total)
-        else:
-            for bond in range(len(offsets)):
-                up, down = place + offsets[bond], place - offsets[bond]
-                flow = load(roots, up, up + WIDTH) * (load(values, up, up + WIDTH) - here)
-                flow = fused(load(roots, down, down + WIDTH), load(values, down, down + WIDTH) - here, flow)
-                total = fused(flow, weights[bond], total)
+        for bond in range(len(offsets)):
+            up, down = place + offsets[bond], place - offsets[bond]
+            flow = load(roots, up, up + WIDTH) * (load(values, up, up + WIDTH) - here)
+            flow = fused(load(roots, down, down + WIDTH), load(values, down, down + WIDTH) - here, flow)
+            total = fused(flow, weights[bond], total)
         result = fused(total, load(roots, place, place + WIDTH), value * own)
         store(out, starts[chunk], starts[chunk] + counts[chunk], result)
     return 0

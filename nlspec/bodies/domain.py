@@ -96,7 +96,7 @@ class Domain:
     def _neighbours(self, points: np.ndarray) -> np.ndarray:
         """At each point of the window, how many of the `points` it has a bond with, to within rounding."""
         points, counts = points[self.box.window], self.stencil.copies.astype(float)
-        return self.box.multiply(points, self.box.symbol(counts) + counts.sum(), tuple(map(slice, points.shape)))
+        return self.box.multiply(points, self.box.symbol(counts) + counts.sum())
 
     def _reached(self, points: np.ndarray) -> np.ndarray:
         reached = np.zeros_like(points)

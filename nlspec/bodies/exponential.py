@@ -116,7 +116,7 @@ def _by_solves(
     rtols = iter(np.minimum(_TERM_ERROR / sizes, _LOOSEST_RTOL))
     # A solver's advice is about an rtol, which the caller does not have.
     with progress_bar(len(terms), " solves") as advance, contextlib.suppress(RuntimeError):
-        solver = interior.solvers.solver(interior.shift_of_l(pole + top), "many solves", _TERM_ERROR, _ACCURACY)
+        solver = interior.solvers.solver(interior.shift_of_l(pole + top), _TERM_ERROR, _ACCURACY)
         source = interior.held_source("u", held, solver)
 
         def shifted_inverse(vector: np.ndarray) -> np.ndarray:

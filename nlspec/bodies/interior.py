@@ -16,7 +16,6 @@ from ..operators.arithmetic import Affine
 from ..operators.fields import as_field
 from .arrays import Labels, index_of
 from .domain import Domain
-from .plan import step_cost
 from .solver import Solver
 from .solvers import Solvers
 
@@ -145,4 +144,4 @@ class Interior:
     @property
     def step_cost(self) -> int:
         """Roughly how many explicit time steps cost as much as one with solves."""
-        return step_cost(self.solvers.facts)
+        return 3 if self.solvers.has_sparse_factors else 8

@@ -152,9 +152,9 @@ class _Search:
     def _prepare(self, shift: float | np.ndarray) -> None:
         solvers = self._solvers
         shift = shift + solvers.bounds[1]
-        plan = solvers.safe_plan(shift)
-        self._precondition = solvers.preconditioner(plan, shift, self.norm, self._loose, definite=True)
-        operator = solvers.product if plan.by_fft else solvers.direct
+        by_bonds = solvers.needs_bonds(shift)
+        self._precondition = solvers.preconditioner(by_bonds, shift, self.norm, self._loose)
+        operator = solvers.direct if by_bonds else solvers.product
         self._negated = operator.shifted(-self._added, self.norm)
         self._inner = System(operator.shifted(shift, self.norm), self._precondition, self._loose.centred)
         self._inner_steps = 0 if isinstance(operator, Spectral) else _INNER_STEPS

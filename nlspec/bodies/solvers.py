@@ -1,28 +1,27 @@
-"""Carries out a plan: sets up products, preconditioners and solvers for a body's matrix L, and keeps them."""
+"""Sets up the products, preconditioners and solvers that `plan.py` chooses for a body's matrix L, and keeps them."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..frontend.imports import imported
 from ..special.compensated import EPS
+from . import plan
 from .aggregates import Aggregates
 from .direct import Direct
 from .domain import Domain
 from .factors import factorised
-from .facts import bonds_to_sum, facts_of, task_of
 from .krylov import Operator
+from .periodic import periodic_inverse
 from .pieces import Pieces
-from .plan import SAFETY_AT_WEAK_BONDS, Facts, Plan, Task, Use, choose_plan, sums_bonds
 from .solver import Advance, Solver, silent
 from .spectral import Spectral
-from .weak_parts import trial_error, weak_parts
+from .weak_parts import WEAK, error_on_known_solution, weak_parts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,22 +31,26 @@ StepSolver = Callable[..., np.ndarray]
 _SYMBOL_ROUNDING = 64 * EPS  # relative to the symbol's largest value
 # An iteration is given up after this many steps without progress, and one more for each cell along the box's sides.
 _STAGNATION_STEPS = 200
-# A trial is passed with an error of this many rtol, or of the least that it can show.
-_TRIAL_MARGIN, _LEAST_TRIAL_ERROR = 10, 1e-10
+# A preconditioner's estimate of an error may be too small. The factor is up to the first of these with multigrid. The
+# periodic inverse sees neither a thin neck, which gives the second, nor a weak bond, which gives the third.
+_SAFETY_BY_BONDS, _SAFETY_AT_NECKS, _SAFETY_AT_WEAK_BONDS = 10, 100, 1000
+# The FFT passes its check with an error of this many rtol, or of the least that the check can show.
+_CHECK_MARGIN, _LEAST_CHECKED_ERROR = 10, 1e-10
+
 _STEP_ERROR = 1e-10  # a time step's solve need not prove that its error is smaller than this
+# Factors lose eps ‖L‖/shift of a total that should be conserved, so they need a shift of this fraction of ‖L‖.
+_LEAST_FACTORED_SHIFT = 1e-5
+_SOLVES_BEFORE_FACTORS = 30  # those of one attempt at a step, so that a step size that is soon left gets no factors
 
 
 class Solvers:
-    """Each thing is set up when it is first needed. To force a plan, replace `choose_plan` before the first solve."""
+    """Each thing is set up when it is first needed."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self.choose_plan: Callable[[Facts, Task], Plan] = choose_plan
         self.stagnation_steps = _STAGNATION_STEPS + sum(domain.inside.shape)
-        self._last_solver: tuple[tuple[Use, float, float], Solver] | None = None
-        self._aggregates: dict[int | None, Aggregates] = {}
-        summed = sums_bonds(bonds_to_sum(domain), np.prod(domain.box.shape, dtype=float))
-        self.product = self.direct if summed else self.spectral
+        self._last_solver: tuple[tuple[float, float], Solver] | None = None
+        self.product = self.direct if plan.is_narrow(domain) else self.spectral
 
     @functools.cached_property
     def direct(self) -> Direct:
@@ -58,8 +61,16 @@ class Solvers:
         return Spectral(self.domain)
 
     @functools.cached_property
-    def facts(self) -> Facts:
-        return facts_of(self.domain, self.product.apply)
+    def _aggregates(self) -> Aggregates:
+        return Aggregates(self.domain, self.direct)
+
+    @functools.cached_property
+    def _weak_parts(self) -> np.ndarray | None:
+        return weak_parts(self.domain, self.spectral.apply)
+
+    @functools.cached_property
+    def has_sparse_factors(self) -> bool:
+        return plan.has_sparse_factors(self.domain)
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
@@ -73,63 +84,61 @@ class Solvers:
         links = self.direct.graph(signed=True).links(np.arange(self.domain.size))
         return links - imported("scipy.sparse").diags_array(self.direct.totals(signed=True)[0] + shift, format="csr")
 
-    def plan(self, shift: float | np.ndarray, use: Use) -> Plan:
-        return self.choose_plan(self.facts, task_of(self.domain, shift, use))
+    def _weakly_joined(self, shift: float | np.ndarray) -> np.ndarray | None:
+        """The weak parts, or None if there are none. Held points all round or a shift tie every part down."""
+        is_tied_down = self.domain.all_held or np.min(shift) >= WEAK * self.domain.norm
+        return None if is_tied_down else self._weak_parts
 
-    def safe_plan(self, shift: float | np.ndarray) -> Plan:
-        """A plan for many solves that needs no trial, unless the body is too large for one."""
-        plan = self.plan(shift, "many solves")
-        if plan.trial and plan.trial.fallback and weak_parts(self.domain, self.spectral.apply) is not None:
-            return plan.trial.fallback
-        return plan
+    def needs_bonds(self, shift: float | np.ndarray) -> bool:
+        """Whether to go bond by bond, for a caller that does not check the FFT on a known solution."""
+        if plan.follows_bonds(self.domain, shift):
+            return True
+        return plan.can_afford_bonds(self.domain) and self._weakly_joined(shift) is not None
 
-    def preconditioner(
-        self, plan: Plan, shift: float | np.ndarray, norm: float, loose: Pieces, definite: bool
-    ) -> Operator:
+    def preconditioner(self, by_bonds: bool, shift: float | np.ndarray, norm: float, loose: Pieces) -> Operator:
         """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `loose` pieces."""
-        if plan.by_fft:
-            return self.spectral.inverse(shift, norm, definite, with_images=plan.preconditioner == "images")
-        if plan.preconditioner == "diagonal":
-            diagonal = self.direct.totals()[0] + np.abs(shift)
-            return functools.partial(np.multiply, np.where(diagonal > 0, norm / diagonal, 0))
-        coarsest = plan.coarsest if plan.preconditioner == "aggregates" else None
-        if coarsest not in self._aggregates:
-            self._aggregates[coarsest] = Aggregates(self.domain, self.direct, coarsest)
-        return self._aggregates[coarsest].inverse(shift, norm, loose)
+        if by_bonds:
+            return self._aggregates.inverse(shift, norm, loose)
+        return periodic_inverse(self.domain, self.spectral, shift, norm)
 
-    def _built(self, plan: Plan, shift: float | np.ndarray) -> Solver:
+    def _built(self, by_bonds: bool, shift: float | np.ndarray, safety: float) -> Solver:
         domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
         definite = bool(np.min(shift) >= (0 if domain.stencil.is_positive else self.bounds[1]))
         loose = domain.loose
         if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
             loose = loose.only(2 * np.abs(loose.sums(shift)) >= loose.sums(np.abs(shift)))
-        product = self.spectral if plan.by_fft else self.direct
-        inverse = self.preconditioner(plan, shift, norm, loose, definite)
-        return Solver(product, inverse, loose, shift, norm, definite, self.stagnation_steps, plan.safety)
+        product = self.direct if by_bonds else self.spectral
+        inverse = self.preconditioner(by_bonds, shift, norm, loose)
+        return Solver(product, inverse, loose, shift, norm, definite, self.stagnation_steps, safety)
 
     def solver(
-        self, shift: float | np.ndarray, use: Use, rtol: float, acceptable_error: float, advance: Advance = silent
+        self, shift: float | np.ndarray, rtol: float, acceptable_error: float, advance: Advance = silent
     ) -> Solver:
         """A solver that finds the level of every part of the body: near `rtol`, or else within `acceptable_error`."""
-        key = use, rtol, acceptable_error
+        key = rtol, acceptable_error
         if (last := self._last_solver) and last[0] == key and np.array_equal(last[1].shift, shift):
             return last[1]
-        solver = self._tried(self.plan(shift, use), shift, rtol, acceptable_error, advance)
+        solver = None
+        if not plan.follows_bonds(self.domain, shift):
+            solver = self._by_fft(shift, rtol, acceptable_error, advance)
+        solver = solver or self._built(True, shift, _SAFETY_BY_BONDS)
         self._last_solver = key, solver
         return solver
 
-    def _tried(
-        self, plan: Plan, shift: float | np.ndarray, rtol: float, acceptable_error: float, advance: Advance
-    ) -> Solver:
-        """The plan's solver, or its fallback if it fails its trial."""
-        if plan.trial is None or (parts := weak_parts(self.domain, self.spectral.apply)) is None:
-            return self._built(plan, shift)
-        solver = self._built(replace(plan, safety=SAFETY_AT_WEAK_BONDS), shift)
-        error = trial_error(solver, self.domain, parts, rtol, plan.trial.most_steps, advance)
-        if plan.trial.fallback:
-            passed = error <= min(max(_TRIAL_MARGIN * rtol, _LEAST_TRIAL_ERROR), acceptable_error)
-            return solver if passed else self._built(plan.trial.fallback, shift)
+    def _by_fft(
+        self, shift: float | np.ndarray, rtol: float, acceptable_error: float, advance: Advance
+    ) -> Solver | None:
+        """A solver by FFT, or None if weak parts call for the bonds."""
+        domain, parts = self.domain, self._weakly_joined(shift)
+        if parts is None:
+            return self._built(False, shift, min(max(domain.contrast, _SAFETY_AT_NECKS), _SAFETY_AT_WEAK_BONDS))
+        if domain.stencil.bonds <= plan.WORTH_CHECKING_FFT:
+            return None
+        solver = self._built(False, shift, _SAFETY_AT_WEAK_BONDS)
+        error = error_on_known_solution(solver, domain, parts, rtol, advance)
+        if plan.can_afford_bonds(domain):
+            return solver if error <= min(max(_CHECK_MARGIN * rtol, _LEAST_CHECKED_ERROR), acceptable_error) else None
         if not error <= acceptable_error:
             raise RuntimeError(
                 "the solve cannot find the level of a part that is joined only by the kernel's tail or by a very "
@@ -138,13 +147,16 @@ class Solvers:
         return solver
 
     def step_solver(self, shift: float | np.ndarray) -> StepSolver:
-        """`solve(source, rtol)` for (shift - L) x = source, in time steps. It stops at rounding."""
-        plan = self.plan(shift, "time steps")
-        iteration, calls = self._built(plan, shift), itertools.count()
+        """`solve(source, rtol)` for (shift - L) x = source, in time steps. It stops at rounding.
+
+        A step's shift ties every part down, and the step control sees what errors remain, so it needs no safety factor.
+        """
+        iteration, calls = self._built(plan.follows_bonds(self.domain, shift), shift, safety=1), itertools.count()
+        may_factorise = self.has_sparse_factors and np.min(shift) >= _LEAST_FACTORED_SHIFT * self.domain.norm
         factors = functools.cache(lambda: factorised(-self.matrix(shift)))
 
         def solve(source: np.ndarray, rtol: float) -> np.ndarray:
-            if next(calls) >= plan.direct_after:
+            if may_factorise and next(calls) >= _SOLVES_BEFORE_FACTORS:
                 return factors()(source)
             return iteration(source, rtol, error_goal=_STEP_ERROR, acceptable_error=np.inf)
 

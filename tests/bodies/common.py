@@ -5,16 +5,9 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter
 
 import nlspec
-from nlspec.bodies.body import interior_of
 from nlspec.bodies.stencil import build_stencil
 
 SIGNED = nlspec.Radial(lambda r: np.where(r < 0.2, 1.0, -0.3), 0.35, breakpoints=[0.2], normalize=False)
-
-
-def with_plan(B, plan):
-    """The body, which will follow that plan in every solve."""
-    interior_of(B).solvers.choose_plan = lambda *_: plan
-    return B
 
 
 def centres(shape, lengths=1):

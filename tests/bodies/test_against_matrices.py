@@ -1,4 +1,4 @@
-"""Random small bodies against their dense matrices, with every plan."""
+"""Random small bodies against their dense matrices. On the larger shapes, wide kernels take the FFT."""
 
 import pickle
 
@@ -14,7 +14,6 @@ from nlspec import Algebraic, Body, Fractional, Local, Shell
 from nlspec.bodies.body import interior_of
 
 from .common import SIGNED, dense
-from .forced import FORCED, forced
 
 POSITIVE = [
     Local(),
@@ -37,7 +36,7 @@ POSITIVE = [
 @st.composite
 def bodies(draw, kernels=(*POSITIVE, SIGNED)):
     """A kernel, random masks, unequal cells and conductivities, the body and its dense matrix."""
-    shape = draw(st.sampled_from([(1,), (16,), (23,), (8, 8), (9, 5), (1, 12), (12, 1), (4, 5, 3)]))
+    shape = draw(st.sampled_from([(1,), (16,), (120,), (8, 8), (9, 11), (1, 12), (12, 1), (4, 5, 4)]))
     rng = np.random.default_rng(draw(st.integers(0, 2**16)))
     inside = rng.random(shape) < draw(st.sampled_from([0.15, 0.5, 0.9]))
     inside.flat[rng.integers(inside.size)] = True
@@ -65,27 +64,13 @@ def expressions(draw):
     return draw(st.sampled_from([c * B + r, pickle.loads(pickle.dumps(-(c * -B - r)))])), matrix, inside, held, rng, c
 
 
-def given_any_plan(*strategies):
-    """Like `given`, with a plan drawn for each example."""
-
-    def decorate(check):
-        @given(st.sampled_from(list(FORCED)), st.data())
-        def test(plan, data):
-            with forced(plan):
-                check(*map(data.draw, strategies))
-
-        return test
-
-    return decorate
-
-
 def spoiled(u, matrix, inside, rng):
     """The field with NaN, inf and huge values wherever the matrix does not read it."""
     read = inside | matrix.any(axis=0).reshape(u.shape)
     return np.where(read, u, rng.choice([np.nan, np.inf, 1e300], u.shape))
 
 
-@given_any_plan(expressions())
+@given(expressions())
 def test_products_match_the_dense_matrix_and_read_nothing_else(case):
     B, matrix, inside, _, rng, _ = case
     u, tolerance = rng.normal(size=B.shape), 1e-13 * max(np.abs(matrix).max(), 100)
@@ -109,7 +94,7 @@ def test_products_match_the_dense_matrix_and_read_nothing_else(case):
     assert abs(alone + volume / 2 * step[inside] @ expected @ step[inside]) <= 10 * tolerance
 
 
-@given_any_plan(expressions(), st.sampled_from([1, 1, 2, 3, 5, 100]))
+@given(expressions(), st.sampled_from([1, 1, 2, 3, 5, 100]))
 def test_modes_match_the_dense_matrix(case, n):
     B, matrix, inside, _, _, c = case
     A, n = matrix[np.ix_(inside.ravel(), inside.ravel())], min(n, inside.sum())
@@ -122,7 +107,7 @@ def test_modes_match_the_dense_matrix(case, n):
 
 
 @pytest.mark.filterwarnings("ignore:g has no effect")
-@given_any_plan(expressions(), st.sampled_from([1e-3, 0.3]))
+@given(expressions(), st.sampled_from([1e-3, 0.3]))
 def test_expressions_are_solved_and_propagated(case, t):
     B, matrix, inside, held, rng, c = case
     u = np.zeros(B.shape)
@@ -137,9 +122,7 @@ def test_expressions_are_solved_and_propagated(case, t):
 
 
 @pytest.mark.filterwarnings("ignore:g has no effect")
-@given_any_plan(
-    bodies(), st.sampled_from([0, 0, 1e-3, 30, -7.7]), st.sampled_from([None, None, (0, 0, 0, 1), (1, 2, -1.3)])
-)
+@given(bodies(), st.sampled_from([0, 0, 1e-3, 30, -7.7]), st.sampled_from([None, None, (0, 0, 0, 1), (1, 2, -1.3)]))
 def test_solve_recovers_a_field(case, shift, factors):
     B, matrix, inside, held, rng = case
     shift = shift if factors is None else np.where(inside, shift * rng.choice(factors, B.shape), np.nan)
@@ -162,7 +145,7 @@ def test_solve_recovers_a_field(case, shift, factors):
     np.testing.assert_array_equal(result[~inside], np.where(held, g, 0)[~inside])
 
 
-@given_any_plan(bodies(POSITIVE), st.sampled_from([0.1, 50, 1e6]))
+@given(bodies(POSITIVE), st.sampled_from([0.1, 50, 1e6]))
 def test_the_steppers_solver_conserves_mass_at_any_tolerance(case, shift):
     B, matrix, inside, _, rng = case
     A, solve = matrix[np.ix_(inside.ravel(), inside.ravel())], interior_of(B).step_solver(shift)
@@ -173,7 +156,7 @@ def test_the_steppers_solver_conserves_mass_at_any_tolerance(case, shift):
         assert shift * solve(source, 0.1).sum() == pytest.approx(source.sum(), rel=1e-14)
 
 
-@given_any_plan(bodies(), st.sampled_from([0, 1e-9, -1e-3, 0.02, 3]))
+@given(bodies(), st.sampled_from([0, 1e-9, -1e-3, 0.02, 3]))
 def test_propagate_matches_the_matrix_exponential(case, t):
     B, matrix, inside, held, rng = case
     u = rng.normal(size=B.shape)
@@ -183,7 +166,7 @@ def test_propagate_matches_the_matrix_exponential(case, t):
     np.testing.assert_array_equal(result[~inside], np.where(held, start, 0)[~inside])
 
 
-@given_any_plan(bodies(POSITIVE), st.sampled_from([0.01, 1e4, 1e300]))
+@given(bodies(POSITIVE), st.sampled_from([0.01, 1e4, 1e300]))
 def test_maximum_principle_and_conservation(case, t):
     B, matrix, inside, _, rng = case
     u = rng.integers(0, 2, B.shape)

@@ -13,11 +13,11 @@ from scipy.sparse.linalg import eigsh
 
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
-from nlspec.bodies.plan import Plan, Trial
+from nlspec.bodies import plan
 from nlspec.operators.singular import SingularError
 
 from ..conftest import assert_close
-from .common import SIGNED, centres, disc, with_plan
+from .common import SIGNED, centres, disc
 
 
 @pytest.mark.parametrize("t", [1e-4, 0.01, 0.3, 1e9])
@@ -111,7 +111,7 @@ def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source()
     assert B.solve(f, shift=1e-12)[10:].mean() == pytest.approx(-0.5e12, rel=1e-14)
 
 
-def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused():
+def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused(monkeypatch):
     (x,) = centres((1500,))
     inside = (x > 0.1) & ((x < 0.4) | (x > 0.53))
     B, too_large = (Body(nlspec.Gaussian(0.02), inside, 1, collar=x < 0.1) for _ in range(2))
@@ -119,9 +119,10 @@ def test_a_part_that_hangs_by_the_kernel_s_tail_is_solved_or_refused():
         assert_close(B.solve(0, 1, shift=shift)[inside], np.ones(inside.sum()), 1e-9)
     assert_close(B.propagate(np.where(inside, x, 1), 1e20)[inside], np.ones(inside.sum()), 1e-10)
 
-    with_plan(too_large, Plan("periodic", trial=Trial(math.inf, fallback=None)))
+    monkeypatch.setattr(plan, "_AFFORDABLE_BONDS", 0)
+    monkeypatch.setattr(plan, "WORTH_CHECKING_FFT", 0)
     for shift in 0, -1e-20:
-        with pytest.raises(RuntimeError, match=r"joined only by the kernel's tail.*larger shift"):
+        with pytest.raises(RuntimeError, match="larger shift"):
             too_large.solve(0, 1, shift=shift)
     with pytest.raises(RuntimeError, match="cannot reach 1e-10"):
         too_large.propagate(x, 1e20)
@@ -147,16 +148,6 @@ def test_units_do_not_matter(length):
     unit, scaled = (Body(Algebraic(1, 0.2 * side), disc(16), side) for side in (1, length))
     assert_close(scaled.solve(1) / length**2, unit.solve(1), 1e-9)
     assert_close(scaled.propagate(disc(16), 0.01 * length**2), unit.propagate(disc(16), 0.01), 1e-10)
-
-
-@pytest.mark.parametrize("shape", [(40, 31), (13, 12, 11)])
-def test_blocks_and_threads_do_not_change_the_result(monkeypatch, rng, shape):
-    inside, u = rng.random(shape) < 0.7, rng.normal(size=shape)
-    B = Body(Algebraic(1, 0.5), inside, 1, collar=~inside & (u > 0), conductivity=1 + abs(u))
-    whole = B(u), B.solve(u, u)
-    monkeypatch.setattr("nlspec.bodies.padded._BLOCK_BYTES", 2**12)
-    assert_close(B(u), whole[0], 1e-14)
-    assert_close(B.solve(u, u), whole[1], 1e-9)
 
 
 def test_geometry_and_copies():

@@ -41,3 +41,10 @@ def test_a_time_step_s_solver_is_right_before_and_after_it_has_factors(rng):
     for _ in range(30):
         assert_close(solve(source, 1e-11), expected, 1e-9)
     assert_close(solve(source, 0.1), expected, 1e-13)
+
+
+def test_long_time_steps_conserve_mass_however_many_they_are(rng):
+    B, source = Body(Algebraic(1, 2), np.ones(50, bool), 50, collar=False), rng.random(50)
+    solve = interior_of(B).step_solver(1e-9)
+    for _ in range(32):
+        assert_close(1e-9 * solve(source, 0.1).sum(), source.sum(), 1e-14)

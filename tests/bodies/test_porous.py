@@ -9,11 +9,10 @@ from scipy.sparse.linalg import expm_multiply
 
 import nlspec
 from nlspec import Algebraic, Body, Local
-from nlspec.bodies.plan import Plan, Trial
+from nlspec.bodies import aggregates, direct, graph
 
 from ..conftest import assert_close
-from .common import bonds, centres, eliminated, porous, with_plan
-from .forced import FORCED, forced
+from .common import bonds, centres, eliminated, porous
 
 JUST_PAST = Algebraic(1, 3.015)  # on unit cells, its weakest bonds have 1e-7 of the greatest weight
 
@@ -69,7 +68,7 @@ def test_a_constant_passes_a_thin_neck(delta):
 
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
 @pytest.mark.parametrize(("contrast", "absorption"), [(1, 0), (1e4, 1e-6), (1e12, 0), (1e12, 1e-6)])
-def test_weak_links_against_an_elimination_that_does_not_cancel(rng, shape, level, contrast, absorption):
+def test_weak_links_against_an_elimination_that_does_not_cancel(monkeypatch, rng, shape, level, contrast, absorption):
     inside, held = porous(shape, 1, level)
     conductivity = np.where(porous(shape, 2, 0)[0], contrast, 1.0)
     shift, g = absorption * (rng.random(shape) < 0.02), 1 + centres(shape)[0]
@@ -77,25 +76,41 @@ def test_weak_links_against_an_elimination_that_does_not_cancel(rng, shape, leve
     links = bonds(JUST_PAST, inside | held, shape, conductivity)[0][inside.ravel()]
     to_held = links[:, held.ravel()]
     expected = eliminated(links[:, inside.ravel()], to_held.sum(axis=1) + shift[inside], to_held @ g[held] - f[inside])
-    for plan in FORCED:
-        with forced(plan):
-            B = Body(JUST_PAST, inside, shape, collar=held, conductivity=conductivity)
-            assert_close(B.solve(f, g, shift=shift)[inside], expected, 1e-8)
+    for _ in range(2):
+        B = Body(JUST_PAST, inside, shape, collar=held, conductivity=conductivity)
+        assert_close(B.solve(f, g, shift=shift)[inside], expected, 1e-8)
+        # The second time, the work is cut into as many levels and calls as a large body's.
+        monkeypatch.setattr(aggregates, "_FACTORED_NODES", {len(shape): 4})
+        monkeypatch.setattr(graph, "_ENTRIES_PER_CALL", 50)
+        monkeypatch.setattr(graph, "_BONDS_PER_CALL", 2000)
+        monkeypatch.setattr(direct, "_SUMS_PER_TASK", 200)
+
+
+@pytest.mark.parametrize("delta", [9.015, 30.015])
+def test_weak_links_of_a_wide_stencil_against_the_same_elimination(rng, delta):
+    shape, kernel = (int(delta) + 8, 30), Algebraic(1, delta)
+    rows, g = np.indices(shape)[0], 1 + rng.random(shape)
+    inside, held = (rows > 0) & ((rows < 4) | (rows >= 3 + int(delta))), rows == 0
+    f, links = -1e-7 * rng.random(shape), bonds(kernel, inside | held, shape)[0][inside.ravel()]
+    to_held = links[:, held.ravel()]
+    expected = eliminated(links[:, inside.ravel()], to_held.sum(axis=1), to_held @ g[held] - f[inside])
+    assert_close(Body(kernel, inside, shape, collar=held).solve(f, g)[inside], expected, 1e-8)
+
+
+def test_a_part_that_hangs_by_a_heavy_tail_is_solved_although_its_bonds_are_too_many_to_sum():
+    (x,) = centres((90_000,))
+    inside = (x > 0.05) & (abs(x - 0.5) > 0.05)
+    assert np.abs(Body(nlspec.Fractional(0.25), inside, 1, collar=x < 0.05).solve(0, 1)[inside] - 1).max() < 1e-8
 
 
 @pytest.mark.parametrize(
-    ("kernel", "shape", "level", "seed", "plan"),
-    [
-        (Algebraic(1, 2), (40, 40, 40), 0.05, 1, None),
-        (JUST_PAST, (48, 48), 0.04, 0, Plan("periodic", trial=Trial(np.inf, fallback=None))),
-    ],
-    ids=["by bonds", "by FFT"],
+    ("kernel", "shape", "level", "seed"),
+    [(Algebraic(1, 2), (40, 40, 40), 0.05, 1), (Algebraic(1, 9), (96, 96), 0.2, 0)],
+    ids=["a narrow stencil", "a wide one"],
 )
-def test_safety_factors_keep_the_error_near_rtol(kernel, shape, level, seed, plan):
-    """Without them these errors are 1e-9."""
+def test_the_error_stays_near_rtol_in_a_maze(kernel, shape, level, seed):
     inside, held = porous(shape, seed, level)
-    B = Body(kernel, inside, shape, collar=held)
-    u = (with_plan(B, plan) if plan else B).solve(0, 1)
+    u = Body(kernel, inside, shape, collar=held).solve(0, 1)
     assert np.abs(u - u.round()).max() < 2e-10
 
 
