@@ -34,10 +34,6 @@ class Collar:
     kinks: np.ndarray  # those of the held values that were found unaided
 
     @property
-    def edges(self) -> np.ndarray:
-        return np.concatenate([side.edges for side in self.near])
-
-    @property
     def degrees(self) -> np.ndarray:
         return np.concatenate([side.degrees for side in self.near]).clip(min=1)
 

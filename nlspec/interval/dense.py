@@ -12,26 +12,16 @@ _LEAST_DIAGONAL = 1e-6  # below this, the light unknowns hold the mode itself
 
 
 class Factors:
-    """Solves with a matrix: by Cholesky's factors if it is positive definite, and otherwise by LU."""
+    """Solves with a matrix, by the LU factors of a copy that is scaled to a unit diagonal."""
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._matrix = matrix
         self._scale = 1 / np.sqrt(np.abs(matrix.diagonal())).clip(min=TINY)
-        self._pivots = None
-        linalg = imported("scipy.linalg")
-        cholesky, lu, self._solve_lu = linalg.get_lapack_funcs(("potrf", "getrf", "getrs"), (matrix,))
-        self._solve_triangle = linalg.get_blas_funcs("trsv", (matrix,))
-        if np.isrealobj(matrix):
-            self._factors, failed = cholesky(self._equilibrated(), overwrite_a=True, clean=False, lower=True)
-            if not failed:
-                return
-        self._factors, self._pivots, _ = lu(self._equilibrated(), overwrite_a=True)
-
-    def _equilibrated(self) -> np.ndarray:
-        """A copy with a unit diagonal, in LAPACK's order."""
-        scaled = self._matrix * self._scale
+        scaled = matrix * self._scale
         scaled *= self._scale[:, None]
-        return scaled.T
+        factorize, self._substitute = imported("scipy.linalg").get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        # The transpose is the same matrix in LAPACK's order, so it is not copied.
+        self._factors, self._pivots, _ = factorize(scaled.T, overwrite_a=True)
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(load) and np.isrealobj(self._matrix):
@@ -41,12 +31,7 @@ class Factors:
         return first + self._solve_once(load - self._matrix @ first)
 
     def _solve_once(self, load: np.ndarray) -> np.ndarray:
-        scaled = self._scale * load
-        if self._pivots is not None:
-            # SciPy renumbers the pivots in place while it solves, so threads must not share them.
-            return self._scale * self._solve_lu(self._factors, self._pivots.copy(), scaled)[0]
-        halfway = self._solve_triangle(self._factors, scaled, lower=True)
-        return self._scale * self._solve_triangle(self._factors, halfway, lower=True, trans=1)
+        return self._scale * self._substitute(self._factors, self._pivots, self._scale * load)[0]
 
 
 def lowest_modes(

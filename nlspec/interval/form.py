@@ -6,8 +6,6 @@ however narrow the pieces or the horizon. A piece's rise is a sum of shapes: a r
 """
 
 import functools
-from collections import defaultdict
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,20 +21,6 @@ _FAR_EXTRA_NODES = 4  # beyond the highest degree; the rule's error at that gap 
 _BATCH_SAMPLES = 2**18  # so that a batch of segments stays in the processor's cache
 
 
-class _NearPair(NamedTuple):
-    """The integrals over two pieces, whose shapes both start from the ends that face each other.
-
-    The rows and columns are the step, the shapes of the wider piece, and those of the narrower one.
-    """
-
-    degrees: tuple[int, int]
-    integrals: np.ndarray
-
-
-_Geometry: TypeAlias = tuple[float, float, float]  # the larger width, the smaller one and the gap
-NearPairs: TypeAlias = dict[_Geometry, _NearPair]
-
-
 class Form:
     """The integrals of the products of steps and shapes. Pairs with neither piece `inside` are left out.
 
@@ -44,12 +28,9 @@ class Form:
     steps          for each pair, step × step
     mixed_left     for each pair, step × each shape of its left piece; `mixed_right` likewise
     shapes         shape × shape, where those of piece i start at `starts[i]`
-    near_pairs     what the next form may reuse, as this one reuses those that are `known`
     """
 
-    def __init__(
-        self, weight: Weight, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray, known: NearPairs
-    ) -> None:
+    def __init__(self, weight: Weight, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray) -> None:
         self._weight = weight
         self._widths = widths = np.diff(edges)
         self._degrees = degrees
@@ -71,7 +52,7 @@ class Form:
         first, second = widths[self.left], widths[self.right]
         far = weight.is_smooth_between(gaps, gaps + first + second) & (gaps > _FAR_GAP * np.maximum(first, second))
         self._add_far(np.flatnonzero(far))
-        self.near_pairs = self._add_near(np.flatnonzero(~far), known)
+        self._add_near(np.flatnonzero(~far))
         for i, degree in enumerate(degrees.tolist()):
             own, later = self._shapes_of(i), slice(self.starts[i + 1], None)
             self.shapes[own, own] = self._own[i, :degree, :degree]
@@ -109,48 +90,32 @@ class Form:
             self.shapes[self._shapes_of(i), columns] = blocks[:, used]
         self._own += (to_end.T * rightwards[:, None]) @ to_end + (from_start.T * leftwards[:, None]) @ from_start
 
-    def _add_near(self, pairs: np.ndarray, known: NearPairs) -> NearPairs:
-        """A pair and its mirror image have the same integrals, and so may pairs of the last form."""
+    def _add_near(self, pairs: np.ndarray) -> None:
+        """Pairs of about the same degrees are integrated together, and those of the same widths and gap only once."""
         pieces = np.stack([self.left[pairs], self.right[pairs]], axis=1)
         is_left_wider = self._widths[pieces[:, 0]] >= self._widths[pieces[:, 1]]
         by_width = np.where(is_left_wider[:, None], pieces, pieces[:, ::-1])
-        geometries = list(map(tuple, np.column_stack([self._widths[by_width], self._gaps[pairs]]).tolist()))
-        near_pairs = _near_pairs(self._weight, geometries, self._degrees[by_width].tolist(), known)
+        geometries = np.column_stack([self._widths[by_width], self._gaps[pairs]])
+        rounded_degrees = -(-self._degrees[by_width] // _DEGREE_STEP) * _DEGREE_STEP
+        for degrees in np.unique(rounded_degrees, axis=0).tolist():
+            group = np.flatnonzero((rounded_degrees == degrees).all(axis=1))
+            distinct, which = np.unique(geometries[group], axis=0, return_inverse=True)
+            blocks = _near_integrals(self._weight, distinct, degrees)
+            for member, block in zip(group, which.ravel(), strict=True):
+                starts = (1, 1 + degrees[0]) if is_left_wider[member] else (1 + degrees[0], 1)
+                self._add_block(pairs[member], blocks[block], *starts)
 
-        for pair, (i, j), geometry, in_order in zip(pairs, pieces.tolist(), geometries, is_left_wider, strict=True):
-            (wider_degree, _), integrals = near_pairs[geometry]
-            left_start, right_start = (1, 1 + wider_degree) if in_order else (1 + wider_degree, 1)
-            p, q = self._degrees[i], self._degrees[j]
-            of_left = slice(left_start, left_start + p)
-            of_right = slice(right_start, right_start + q)
-            self.steps[pair] = integrals[0, 0]
-            self.mixed_left[pair, :p] = integrals[0, of_left] * _MIRROR[:p]
-            self.mixed_right[pair, :q] = integrals[0, of_right]
-            self._own[i, :p, :p] += integrals[of_left, of_left] * _MIRROR_BOTH[:p, :p]
-            self._own[j, :q, :q] += integrals[of_right, of_right]
-            self.shapes[self._shapes_of(i), self._shapes_of(j)] = integrals[of_left, of_right] * _MIRROR[:p, None]
-        return near_pairs
-
-
-def _near_pairs(weight: Weight, geometries: list[_Geometry], degrees: list[list[int]], known: NearPairs) -> NearPairs:
-    """The integrals for each geometry, up to at least these degrees. Those that are not `known` are found in groups."""
-    needed: dict[_Geometry, tuple[int, int]] = {}
-    for geometry, (p, q) in zip(geometries, degrees, strict=True):
-        so_far = needed.get(geometry, (p, q))
-        needed[geometry] = max(p, so_far[0]), max(q, so_far[1])
-
-    result: NearPairs = {}
-    groups = defaultdict(list)
-    for geometry, (p, q) in needed.items():
-        old = known.get(geometry)
-        if old and old.degrees[0] >= p and old.degrees[1] >= q:
-            result[geometry] = old
-        else:
-            groups[p + -p % _DEGREE_STEP, q + -q % _DEGREE_STEP].append(geometry)
-    for group_degrees, group in groups.items():
-        for geometry, integrals in zip(group, _near_integrals(weight, np.array(group), group_degrees), strict=True):
-            result[geometry] = _NearPair(group_degrees, integrals)
-    return result
+    def _add_block(self, pair: int, block: np.ndarray, left_start: int, right_start: int) -> None:
+        """Add one of `_near_integrals`, in which the two pieces' shapes start at these rows."""
+        i, j = self.left[pair], self.right[pair]
+        p, q = self._degrees[i], self._degrees[j]
+        of_left, of_right = slice(left_start, left_start + p), slice(right_start, right_start + q)
+        self.steps[pair] = block[0, 0]
+        self.mixed_left[pair, :p] = block[0, of_left] * _MIRROR[:p]
+        self.mixed_right[pair, :q] = block[0, of_right]
+        self._own[i, :p, :p] += block[of_left, of_left] * _MIRROR_BOTH[:p, :p]
+        self._own[j, :q, :q] += block[of_right, of_right]
+        self.shapes[self._shapes_of(i), self._shapes_of(j)] = block[of_left, of_right] * _MIRROR[:p, None]
 
 
 def _shapes(t: np.ndarray, degree: int) -> np.ndarray:
@@ -181,7 +146,7 @@ def _within_a_piece() -> np.ndarray:
     return products.reshape(len(SAMPLES), -1)
 
 
-def _near_integrals(weight: Weight, pairs: np.ndarray, degrees: tuple[int, int]) -> np.ndarray:
+def _near_integrals(weight: Weight, pairs: np.ndarray, degrees: list[int]) -> np.ndarray:
     """The integrals over pairs with these rows of geometries.
 
     The outer integral is over t, the distance less the gap. It is cut wherever ρ or the overlap of the pieces changes
@@ -219,7 +184,7 @@ def _add_segments(
     blocks: np.ndarray,
     rows: np.ndarray,
     pairs: np.ndarray,
-    degrees: tuple[int, int],
+    degrees: list[int],
     t: np.ndarray,
     weights: np.ndarray,
 ) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Hermite, HermiteE, Laguerre, Legendre, Polynomial
@@ -105,38 +105,17 @@ class Interval(Arithmetic):
 
     @property
     def kernel(self) -> Kernel:
-        """The kernel, without any factor that arithmetic has put on the operator.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> (2 * nlspec.Interval(nlspec.Local(), 0, 1)).kernel
-        Local()
-        """
+        """The kernel, without any factor that arithmetic has put on the operator."""
         return self._kernel
 
     @property
     def a(self) -> float:
-        """The left wall.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Interval(nlspec.Local(), -1, 2).a
-        -1.0
-        """
+        """The left wall."""
         return self._frame.a
 
     @property
     def b(self) -> float:
-        """The right wall.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Interval(nlspec.Local(), -1, 2).b
-        2.0
-        """
+        """The right wall."""
         return self._frame.b
 
     def _options(self) -> dict[str, Any]:
@@ -169,11 +148,6 @@ class Interval(Arithmetic):
                 f"what is added to an Interval must be a number or a function of x, got {checks.shown(term)}"
             )
         return checks.finite("what is added to an Interval", term)
-
-    def _with(self, affine: Affine) -> Self:
-        result = super()._with(affine)
-        result._problems = self._problems  # and with them the last mesh and matrices
-        return result
 
     @ignoring_float_errors
     def solve(self, f: Data, g: Data = 0, *, shift: Data = 0, project: bool = False) -> BPoly:

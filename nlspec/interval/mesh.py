@@ -115,18 +115,6 @@ class Mesh:
         highest_failing = ((self.excess_by_degree(terms) * headroom > 1) * ORDERS).max(axis=1)
         return (highest_failing + 1).clip(LOWEST_DEGREE, DEGREE)
 
-    def can_follow(self, *data: Series) -> bool:
-        """Whether the data need no other edges."""
-        if any(self.excess_by_degree(self._scaled(series))[:, -1].max() > 1 for series in data):
-            return False
-        return not any(self._misses(series) for series in data)
-
-    def _misses(self, series: Series) -> bool:
-        """Whether it differs anywhere from its projection. A short train of waves leaves no trace in the last terms."""
-        projected = series.on(self.edges)
-        misfit = series.plus(projected.times(-1))
-        return bool((misfit.sizes > series.size * self.tolerances[projected.piece_at(misfit.edges[:-1])]).any())
-
     def cut_at(self, places: np.ndarray) -> Mesh:
         """The mesh with these edges too. The parts of a piece keep its degree."""
         edges = merged(self.edges, places)
@@ -134,14 +122,9 @@ class Mesh:
         return replace(self, edges=edges, degrees=self.degrees[pieces])
 
     def following(self, *data: Series) -> Mesh:
-        """The mesh with degrees that are high enough for the data. If it has those already, it is returned itself."""
-        degrees = self.degrees
-        for series in data:
-            degrees = np.maximum(degrees, self.needed_degrees(self._scaled(series), _DATA_HEADROOM))
-        return self if np.array_equal(degrees, self.degrees) else replace(self, degrees=degrees)
-
-    def _scaled(self, series: Series) -> np.ndarray:
-        return series.on(self.edges).terms / max(series.size, TINY)
+        """The mesh with degrees that are high enough for the data."""
+        needed = [self.needed_degrees(f.on(self.edges).terms / max(f.size, TINY), _DATA_HEADROOM) for f in data]
+        return replace(self, degrees=np.max([self.degrees, *needed], axis=0))
 
 
 def first_mesh(

@@ -12,7 +12,7 @@ from .pointwise import Pointwise
 from .problems import Problems
 from .refinement import Attempt, Refinement
 from .series import NARROWEST, Series
-from .systems import system_for
+from .systems import System
 
 _CLEARANCE = 1 / MOST_RESONANCE  # of the mass; closer than this to the continuous spectrum, rounding mixes it in
 _NOISY_GAP = 0.1  # of the mass; closer than this, that rounding would take up much of the budget
@@ -76,7 +76,7 @@ class _Search:
         if wavenumber > 2 * math.pi * (self._count + 1):
             cure = "the kernel favours very fine ones, so use a shorter interval"
         refinement = Refinement(self._attempt, first_mesh, problems.weight, problems.frame, self._collar, subject, cure)
-        return refinement.resolve(first_mesh(problems.budget))[1]
+        return refinement.resolve(first_mesh(problems.budget))
 
     @property
     def _has_constant_first(self) -> bool:
@@ -84,7 +84,7 @@ class _Search:
 
     def _attempt(self, mesh: Mesh) -> Attempt:
         problems = self._problems
-        system = system_for(problems.weight, mesh, self._collar, self._shift)
+        system = System(problems.weight, mesh, self._collar, self._shift)
         rates, terms = problems.lowest_modes(system, self._count, all_negative=self._by_size)
         if system.is_floating:
             rates = np.append(0.0, rates)

@@ -11,7 +11,7 @@ import numpy as np
 from .mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
 from .series import DEGREE, NARROWEST, TINY, Series, distance, envelope, merged
 
-_AMPLE_HEADROOM, _LEAN_HEADROOM = 30.0, 4.0  # the next mesh aims at the tolerance over one of these
+_HEADROOM = 4.0  # the next mesh aims at the tolerance over this
 _POLLUTING, _POLLUTED = 1e6, 10.0  # a piece this far over the tolerance disturbs neighbours whose errors are this less
 _MOST_RAISE = 6  # a singular piece that needs more degrees than this is cheaper in layers
 _MOST_CUTS = 8
@@ -25,42 +25,39 @@ _SMOOTH_POWER = 6.0  # terms that fall as quickly as this power's are those of a
 _SLOWEST_DECAY = 2.0  # the least factor that each further degree is assumed to gain where nothing is singular
 
 
-def refined(mesh: Mesh, terms: np.ndarray, lean: bool) -> Mesh:
-    """The next mesh for a function of size 1. A lean one has less headroom, and drops the degrees that it can spare."""
-    headroom = _LEAN_HEADROOM if lean else _AMPLE_HEADROOM
+def refined(mesh: Mesh, terms: np.ndarray) -> Mesh:
+    """The next mesh for a function of size 1. Pieces that pass drop the degrees that they can spare."""
     excess = mesh.excess(terms)
     # A piece that barely passes might fail next time. One beside a far worse piece may only feel that one's error.
     errors = excess * mesh.tolerances
     polluting = np.pad(np.where(excess > _POLLUTING, errors, 0), 1)
     is_polluted = np.maximum(polluting[:-2], polluting[2:]) > _POLLUTED * errors
-    failing = (excess * headroom > 2) & ~is_polluted
+    failing = (excess * _HEADROOM > 2) & ~is_polluted
 
-    kept = mesh.degrees
-    if lean:  # the layers at the walls keep their degrees, which serve the accuracy farther in
-        kept = np.where(mesh.is_wall_layer, kept, np.minimum(kept, mesh.needed_degrees(terms, headroom)))
+    # The layers at the walls keep their degrees, which serve the accuracy farther in.
+    kept = np.where(mesh.is_wall_layer, mesh.degrees, np.minimum(mesh.degrees, mesh.needed_degrees(terms, _HEADROOM)))
     edges, degrees, is_new = [], [], []
     for i in range(len(kept)):
-        cuts, parts = _Piece(mesh, i, terms[i], excess[i], headroom).division() if failing[i] else ([], [kept[i]])
+        cuts, parts = _Piece(mesh, i, terms[i], excess[i]).division() if failing[i] else ([], [kept[i]])
         edges += [mesh.edges[i], *cuts]
         degrees += parts
         is_new += [bool(cuts)] * len(parts)
     finer = replace(mesh, edges=np.array([*edges, 1.0]), degrees=np.array(degrees))
 
     # The new pieces must also follow the smooth part of the function, which is known already.
-    needed = finer.needed_degrees(Series(mesh.edges, terms).on(finer.edges).terms, headroom)
+    needed = finer.needed_degrees(Series(mesh.edges, terms).on(finer.edges).terms, _HEADROOM)
     return replace(finer, degrees=np.where(is_new, np.maximum(finer.degrees, needed), finer.degrees))
 
 
 class _Piece:
     """A piece that fails, and what its terms tell about the cause."""
 
-    def __init__(self, mesh: Mesh, index: int, terms: np.ndarray, excess: float, headroom: float) -> None:
+    def __init__(self, mesh: Mesh, index: int, terms: np.ndarray, excess: float) -> None:
         self._mesh = mesh
-        self._headroom = headroom
         self._ends = mesh.edges[index : index + 2]
         self._width = self._ends[1] - self._ends[0]
         self._degree = degree = int(mesh.degrees[index])
-        self._gain = excess * headroom  # the factor by which the error is to fall
+        self._gain = excess * _HEADROOM  # the factor by which the error is to fall
         self._clearances = distance(self._ends, mesh.singular_places)
         # Whether a singular place is at each end, or so near it as to act the same.
         self._is_known = self._clearances < self._width / LAYER_RATIO**2
@@ -144,7 +141,7 @@ class _Piece:
         amplitudes = self._last_terms[side] * (self._degree - 0.5) ** (2 * power + 1) * (depths / self._width) ** power
         places = end + depths * (-1 if side else 1)
         relaxation = budget.relaxation(np.minimum(end, places), np.maximum(end, places))
-        gains = amplitudes * self._headroom / (budget.truncation * relaxation)
+        gains = amplitudes * _HEADROOM / (budget.truncation * relaxation)
         suffices = gains * (_END_DEGREE - 1) ** -(2 * power + 1) * _END_DEGREE / 2 <= 1
         count = suffices.argmax() if suffices.any() else len(depths) - 1
 

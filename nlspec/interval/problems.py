@@ -9,7 +9,6 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +19,8 @@ from .dense import lowest_modes
 from .frame import Frame
 from .merging import merged_at_corners
 from .mesh import Mesh, first_mesh
-from .refinement import CHEAP_UNKNOWNS, Attempt, Refinement, UnresolvedError
+from .refinement import Attempt, Refinement
 from .series import TINY, WALLS, ZERO, Series
-from .space import Space
 from .systems import System
 from .waves import Waves
 from .weight import Weight
@@ -32,28 +30,16 @@ DATA_CURE = "use smoother data or fewer breakpoints, or a Body, which takes any 
 _FAR_ROUNDING = ROUNDING / 3  # of held values far away; it is less than a solve's, since they cancel as series
 _ROUNDING_AS_ERROR = 12.0  # the estimate of a piece's error takes rounding for this many times its size
 _RATE_RTOL = 1e-6  # enough for a rate that only scales a series
-_WASTEFUL = (
-    2  # a large mesh is dropped if it was made for a solution that needs this many times the last one's unknowns
-)
-
-
-class _Kept(NamedTuple):
-    """The last solution's mesh."""
-
-    mesh: Mesh
-    thinnest: float  # the depth of its layers at breakpoints
-    most_needed: int  # the unknowns that the roughest solution on it has needed
 
 
 class Problems:
-    """One weight on one interval, with what is kept from one call to the next."""
+    """One weight on one interval."""
 
     def __init__(self, weight: Weight, frame: Frame, budget: Budget, insulated: bool) -> None:
         self.weight = weight
         self.frame = frame
         self.budget = budget
         self.insulated = insulated
-        self._last: _Kept | None = None
 
     @cached_property
     def waves(self) -> Waves:
@@ -68,8 +54,8 @@ class Problems:
     def slowest_unshifted_rate(self) -> float:
         """To a few digits, and from above. An insulated interval's constant is left out."""
         budget = Budget(max(self.budget.rtol, _RATE_RTOL), WALLS)
-        space = Space(self.weight, first_mesh(self.weight, budget), self.zero_collar(budget), ZERO, {})
-        return self.lowest_modes(System(space, ZERO), 1)[0][0]
+        system = System(self.weight, first_mesh(self.weight, budget), self.zero_collar(budget), ZERO)
+        return self.lowest_modes(system, 1)[0][0]
 
     def zero_collar(self, budget: Budget) -> Collar | None:
         return None if self.insulated else collar_of(self.weight, constant_sides(0.0, 0.0, self.weight.reach), budget)
@@ -84,7 +70,7 @@ class Problems:
     def solution(
         self, attempt: Callable[[Mesh], Attempt], data: Series, collar: Collar | None, shift: Series, cure: str
     ) -> Series:
-        """Refine until one function is resolved. Start from the last solution's mesh, if that can follow the data."""
+        """Refine until one function is resolved."""
         refinement = Refinement(
             attempt,
             lambda budget: self.first_mesh(budget, collar, shift, data),
@@ -94,16 +80,7 @@ class Problems:
             "the solution",
             cure,
         )
-        result = None
-        last, thinnest = self._last, _thinnest_layer(shift)
-        if last and last.thinnest <= thinnest and last.mesh.can_follow(data, shift):
-            with contextlib.suppress(UnresolvedError):  # it may be crowded with what only the last solution needed
-                result = refinement.resolve(last.mesh.following(data, shift))
-        mesh, [u] = result or refinement.resolve(refinement.first_mesh(self.budget))
-        needed = int(mesh.needed_degrees(u.terms / max(u.size, TINY), 1).sum())
-        most_needed = max(needed, last.most_needed) if last and result else needed
-        is_wasteful = mesh.unknowns > CHEAP_UNKNOWNS and most_needed > _WASTEFUL * needed
-        self._last = None if is_wasteful else _Kept(mesh, thinnest, most_needed)
+        [u] = refinement.resolve(refinement.first_mesh(self.budget))
         return merged_at_corners(u, self.budget)
 
     def attempt_with(self, u: Series, size: float, collar: Collar | None, shift: Series) -> Attempt:

@@ -13,7 +13,7 @@ from .mesh import Mesh
 from .problems import DATA_CURE, Problems
 from .refinement import Attempt
 from .series import TINY, ZERO, Series
-from .systems import System, system_for
+from .systems import System
 
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
 _LEAST_SHARE = 0.01  # errors count against this share of the slowest mode, even if the initial values have less of it
@@ -21,12 +21,12 @@ _LEAST_SHARE = 0.01  # errors count against this share of the slowest mode, even
 
 def propagate(problems: Problems, start: Series, t: float, collar: Collar | None, shift: Series) -> Series:
     def attempt(mesh: Mesh) -> Attempt:
-        system = system_for(problems.weight, mesh, collar, shift)
+        system = System(problems.weight, mesh, collar, shift)
         rate = _slowest_rate(problems, system)
         time = min(t, _EXTINCT / abs(rate)) if rate else t
 
         # u is a part that stays, a part that evolves freely, and the response to any load that is left.
-        staying, load = system.lift_and_load(collar, ZERO)
+        staying, load = system.lift_and_load(ZERO)
         if system.is_floating:
             staying = Series.constant(start.mean, mesh.edges)
         elif load.any() and rate * time >= 1:  # otherwise the steady state may be huge, or not exist

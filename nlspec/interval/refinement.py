@@ -24,16 +24,11 @@ _CONVERGING = 1e-4  # a larger error may stay as it is until the mesh can hold t
 _ROUNDING_EXCESS = 2.5  # what survives refinement is rounding, which does not add up as the estimate assumes
 _SHARP = 1e-6  # if it stalls on a narrower piece, the cause is a singularity, which a breakpoint would excuse
 _GROWTH = 2  # later meshes may be this many times as large as the next one that is planned
-CHEAP_UNKNOWNS = 2000  # a mesh this small is given ample headroom, with which it serves the next solve too
 
 
 class Attempt(NamedTuple):
     terms: np.ndarray  # of some functions, along the first axis
     sizes: np.ndarray  # against which each one's error counts
-
-
-class UnresolvedError(ValueError):
-    """Refinement has hit one of its limits."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +51,8 @@ class Refinement:
         """The held values' terms, which take room in the matrices too."""
         return int(self.collar.degrees.sum()) if self.collar else 0
 
-    def resolve(self, mesh: Mesh) -> tuple[Mesh, list[Series]]:
-        """The mesh on which refinement ends, and the functions on it."""
+    def resolve(self, mesh: Mesh) -> list[Series]:
+        """The functions, on the mesh where refinement ends."""
         budget = mesh.budget
         if mesh.unknowns + self.known > MOST_UNKNOWNS:
             raise self._too_large(budget, self._survey(budget))
@@ -70,7 +65,7 @@ class Refinement:
             if not excess.max() > min(1 + len(history) / 2, _ROUNDING_EXCESS):
                 cuts = self._unseen_echoes(mesh, attempt)
                 if not len(cuts):
-                    return mesh, [Series(mesh.edges, function) for function in attempt.terms]
+                    return [Series(mesh.edges, function) for function in attempt.terms]
                 mesh, history = mesh.cut_at(cuts), []
                 if mesh.unknowns + self.known > MOST_UNKNOWNS:
                     raise self._too_large(budget, None)
@@ -87,11 +82,7 @@ class Refinement:
         return unseen_echoes(self.weight, mesh, Series(mesh.edges, total), self.collar, size)
 
     def _next_mesh(self, mesh: Mesh, terms: np.ndarray) -> Mesh:
-        if mesh.unknowns < CHEAP_UNKNOWNS:
-            ample = refined(mesh, terms, lean=False)
-            if ample.unknowns <= CHEAP_UNKNOWNS:
-                return ample
-        lean = refined(mesh, terms, lean=True)
+        lean = refined(mesh, terms)
         if lean.unknowns + self.known <= MOST_UNKNOWNS:
             return lean
         raise self._too_large(mesh.budget, (mesh, terms))
@@ -103,24 +94,24 @@ class Refinement:
             return None
         return mesh, _worst_on_each_piece(mesh, self.attempt(mesh))
 
-    def _too_large(self, budget: Budget, solved: tuple[Mesh, np.ndarray] | None) -> UnresolvedError:
+    def _too_large(self, budget: Budget, solved: tuple[Mesh, np.ndarray] | None) -> ValueError:
         """It names the least rtol for which the meshes that would follow a `solved` one have room."""
 
         def has_room(looser: Budget) -> bool:
             if solved is None or self.first_mesh(looser).unknowns + self.known > MOST_UNKNOWNS:
                 return False
-            planned = refined(replace(solved[0], budget=looser), solved[1], lean=True)
+            planned = refined(replace(solved[0], budget=looser), solved[1])
             return _GROWTH * planned.unknowns + self.known <= MOST_UNKNOWNS
 
         rtol = next((looser.rtol for looser in budget.looser() if has_room(looser)), None)
         cure = f"pass rtol={rtol:g}" if rtol else self.cure
         if self.known > MOST_UNKNOWNS / 2:
             cure = f"g alone takes {self.known}, so smooth it or give the kernel a shorter horizon"
-        return UnresolvedError(
+        return ValueError(
             f"{self.subject} cannot be resolved to rtol={budget.rtol:g} with {MOST_UNKNOWNS} unknowns; {cure}"
         )
 
-    def _stalled(self, mesh: Mesh, excess: np.ndarray) -> UnresolvedError:
+    def _stalled(self, mesh: Mesh, excess: np.ndarray) -> ValueError:
         piece = excess.argmax()
         place = self.frame.shown(mesh.edges[piece : piece + 2].mean())
         rtol = mesh.budget.rtol_for(excess.max())
@@ -129,7 +120,7 @@ class Refinement:
         if high - low < _SHARP and mesh.tolerances[piece] == mesh.budget.truncation:
             place = self.frame.shown((low + high) / 2, 10)
             cure = f"list that x in breakpoints, or {cure}"
-        return UnresolvedError(
+        return ValueError(
             f"{self.subject} cannot be resolved to rtol={mesh.budget.rtol:g} near x = {place}, where finer pieces no "
             f"longer lessen the error; {cure}"
         )

@@ -114,9 +114,6 @@ class Series:
     def is_constant(self) -> bool:
         return len(self.terms) == 1 and not self.terms[0, 1:].any()
 
-    def equals(self, other: Series) -> bool:
-        return np.array_equal(self.edges, other.edges) and np.array_equal(self.terms, other.terms)
-
     def times(self, factor: float) -> Series:
         return Series(self.edges, self.terms * factor)
 

@@ -13,7 +13,7 @@ from .mesh import Mesh
 from .problems import DATA_CURE, Problems
 from .refinement import Attempt
 from .series import ORDERS, TINY, Series
-from .systems import System, system_for
+from .systems import System
 
 _INVERSE_ITERATIONS = 4  # enough to find an eigenvalue that is far nearer than all the others
 
@@ -22,19 +22,17 @@ def solve(problems: Problems, f: Series, collar: Collar | None, shift: Series) -
     """On an insulated interval without a shift, the means of f and of u are dropped."""
 
     def attempt(mesh: Mesh) -> Attempt:
-        system = system_for(problems.weight, mesh, collar, shift)
-        if system.factors is None:
-            factors = Factors(system.matrix[system.free, system.free])
-            _refuse_resonance(problems, system, factors)
-            system.factors = factors
-        lift, load = system.lift_and_load(collar, _without_mean(f) if system.is_floating else f)
+        system = System(problems.weight, mesh, collar, shift)
+        factors = Factors(system.matrix[system.free, system.free])
+        _refuse_resonance(problems, system, factors)
+        lift, load = system.lift_and_load(_without_mean(f) if system.is_floating else f)
         unknowns = np.zeros(len(load), np.result_type(system.matrix, load))
-        unknowns[system.free] = system.factors.solve(load[system.free])
+        unknowns[system.free] = factors.solve(load[system.free])
         u = Series(mesh.edges, lift.terms + system.space.terms(unknowns))
         if system.is_floating:
             u = _without_mean(u)
         elif problems.insulated:
-            response_to_a_mean = abs(system.factors.solve(np.eye(1, len(load))[0])[0])
+            response_to_a_mean = abs(factors.solve(np.eye(1, len(load))[0])[0])
             if EPS * f.size * response_to_a_mean > problems.budget.rtol * u.size:
                 raise SingularError(
                     "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..frontend.imports import imported
 from .collar import Collar
-from .form import Form, NearPairs
+from .form import Form
 from .mesh import Mesh
 from .series import DEGREE, ORDERS, Series, gauss, polynomials
 from .weight import Weight
@@ -32,11 +32,10 @@ class Space:
     mass        ∫ u v for them, as a sparse matrix
     """
 
-    def __init__(self, weight: Weight, mesh: Mesh, collar: Collar | None, shift: Series, known: NearPairs) -> None:
+    def __init__(self, weight: Weight, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
         sparse = imported("scipy.sparse")
         self.mesh = mesh
-        self.is_held = collar is not None
-        self._collar = collar
+        self.collar = collar
         self._norms = np.diff(mesh.edges)[:, None] / (2 * ORDERS + 1)  # of Legendre's polynomials, squared
 
         edges, degrees = mesh.edges, mesh.degrees
@@ -46,35 +45,28 @@ class Space:
             degrees = np.insert(collar.degrees, len(left.terms), degrees)
         inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
 
-        ends = _unknown_end_values(weight, mesh, self.is_held, shift)
+        ends = _unknown_end_values(weight, mesh, collar is not None, shift)
         self._to_terms = _to_terms(ends, mesh.degrees)
         self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
 
-        form = Form(weight, edges, degrees, inside, known)
-        self.near_pairs = form.near_pairs
+        form = Form(weight, edges, degrees, inside)
         all_ends = _with_collar(ends, inside, mesh.edges) if collar else ends
         self.stiffness, self._coupling = _energy(form, all_ends, ends.shape[2], inside, degrees)
         # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no load.
         if collar and weight.beyond:
             self.stiffness += weight.beyond * self.mass.toarray()
 
-    def carries(self, collar: Collar | None) -> bool:
-        """Whether the known functions can make up this collar too."""
-        if not (collar and self._collar):
-            return collar is self._collar
-        return np.array_equal(collar.edges, self._collar.edges) and bool((collar.degrees <= self._collar.degrees).all())
-
-    def lift(self, collar: Collar | None) -> tuple[Series, np.ndarray]:
+    def lift(self) -> tuple[Series, np.ndarray]:
         """The function with the collar's values outside that is straight inside, and its energy with the unknowns."""
-        edges = self.mesh.edges
-        if not (collar and self._collar):
+        edges, collar = self.mesh.edges, self.collar
+        if not collar:
             return Series.constant(0.0, edges), np.zeros(len(self.stiffness))
         # The coefficient of the bubble P_k - P_(k-2) is the sum of the terms k, k + 2, and so on.
         sums = np.concatenate([side.terms for side in collar.near])
         for parity in 0, 1:
             sums[:, parity::2] = np.cumsum(sums[:, parity::2][:, ::-1], axis=1)[:, ::-1]
         end_values = np.stack([sums[:, 0] - sums[:, 1], sums[:, 0] + sums[:, 1]], axis=1)
-        known = np.append(end_values, sums[_bubbles(self._collar.degrees)])
+        known = np.append(end_values, sums[_bubbles(collar.degrees)])
 
         first_on_right = len(collar.near[0].terms)
         at_edges = end_values[first_on_right - 1, 1] * (1 - edges) + end_values[first_on_right, 0] * edges

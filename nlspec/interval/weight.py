@@ -14,7 +14,6 @@ _PANEL_NODES = DEGREE + EXTRA_NODES
 _GRID_OFFSET = 0.9371  # an odd factor keeps the cuts off any undeclared kink, which would go unseen at a panel's end
 _MOST_REACH = 1e80  # the cube of a distance must be a double
 _MOST_STIFFNESS = 1e250  # with its inverse, this leaves room for the factors that the narrowest pieces bring
-_MOST_KEPT = 4096  # compressed rules; a large mesh has about a thousand
 _UNSEEN = 1e-19  # a polynomial on [0, 1] is constant to rounding below this
 
 # Chebyshev's points on [0, 1], and their barycentric weights. They determine any integral over a pair of pieces.
@@ -67,7 +66,6 @@ class Weight:
         self.is_signed = bool(core < 0 or (self._weights < 0).any())
         mass = math.inf if local else sum(term.mass() for term in terms)
         self.mass = mass if math.isfinite(mass) else math.inf
-        self._compressed: dict[tuple[float, int], np.ndarray] = {}
         if not 1 / _MOST_STIFFNESS < self.stiffness(1.0) < _MOST_STIFFNESS:
             raise ValueError(f"kernel must neither vanish nor overflow over the length {length}, got {kernel}")
 
@@ -138,14 +136,6 @@ class Weight:
 
     def compressed(self, end: float, power: int) -> np.ndarray:
         """Weights at `end * SAMPLES` that integrate a polynomial against ρ s^power ds up to `end`."""
-        if len(self._compressed) > _MOST_KEPT:
-            self._compressed = {}
-        kept = self._compressed
-        if (end, power) not in kept:
-            kept[end, power] = self._compress(end, power)
-        return kept[end, power]
-
-    def _compress(self, end: float, power: int) -> np.ndarray:
         s, weights = self.rule(end, constant_below=_UNSEEN * min(end, self.reach))
         lagrange = _BARYCENTRIC / (s[:, None] / end - SAMPLES)
         return (weights * s ** (power - 2) / lagrange.sum(axis=1)) @ lagrange

@@ -23,7 +23,6 @@ def assert_solves(u, f, g, points):
 
 def test_a_train_in_f_shows_in_the_solution_and_so_does_its_echo():
     line, f = Interval(KERNEL, 0, 1, rtol=RTOL), lambda x: 96 * train(0.4)(x) - 1
-    line.solve(-1)  # its mesh cannot hold the train
     assert_solves(line.solve(f), f, np.zeros_like, [0.151, 0.4, 0.651, 0.9])
 
 
@@ -36,7 +35,6 @@ def test_a_train_in_g_has_an_echo():
 def test_propagate_keeps_a_train_and_its_echo():
     """To first order in 1/k the train decays with the mass, and 192 t times its integral appears a horizon away."""
     line, t = Interval(KERNEL, 0, 1, rtol=RTOL), 0.001
-    line.solve(-1)
     u = line.propagate(lambda x: 1 + train(0.4)(x), t, g=1)
     assert u(0.4) == pytest.approx(1 + np.exp(-96 * t), abs=RTOL)
     x = np.linspace(0.64, 0.66, 41)

@@ -1,5 +1,6 @@
-"""Rough data within the error budget, `rtol`, and the reuse of one solve by the next."""
+"""The stated bounds on the error, for rough data and any `rtol`, and whatever was called before."""
 
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,10 +8,8 @@ import pytest
 from scipy.interpolate import PPoly
 
 from nlspec import Algebraic, Body, Fractional, Interval, Local
-from nlspec.interval import systems
-from nlspec.interval.dense import Factors
 
-from .common import assert_same, by_definition, interior
+from .common import by_definition
 
 KERNEL = Algebraic(1, 0.13)
 
@@ -75,34 +74,29 @@ def test_pieces_that_halve_from_both_sides_gather_no_rounding():
     assert line.solve(one)(knots) == pytest.approx(-8 / 9, rel=1e-10)
 
 
-def test_later_solves_reuse_the_matrix_and_its_factors(monkeypatch):
-    kernel = Algebraic(2, 0.3)
-    line, eigenvalue = Interval(kernel, 0, 1), kernel.eigenvalue(1, 1)
-    line.solve(-1)
-    with monkeypatch.context() as patch:
-        patch.setattr("nlspec.interval.solving.Factors", None)
-        assert_same(line.solve(lambda x: eigenvalue * np.sin(x), np.sin), np.sin)
-        patch.setattr(systems, "Space", None)
-        u = (2 * line).solve(np.cos)
-        patch.undo()
-        patch.setattr(systems, "Space", None)
-        assert_same(line.solve(lambda x: (eigenvalue - 3) * np.sin(x), np.sin, shift=3), np.sin)
-    assert_within(u, Interval(kernel, 0, 1).solve(lambda x: np.cos(x) / 2), 1e-10)
+def test_results_do_not_depend_on_the_order_of_calls():
+    calls = [
+        lambda line: line.solve(-1),
+        lambda line: line.solve(lambda x: np.sin(90 * x), np.cos, shift=3),
+        lambda line: (2 * line).propagate(np.cos, 0.01),
+        lambda line: line.modes(2)[1][1],
+        lambda line: line(np.sin),
+    ]
+    alone = [call(Interval(Algebraic(1.5, 0.4), 0, 1, rtol=1e-4)) for call in calls]
+    shared = Interval(Algebraic(1.5, 0.4), 0, 1, rtol=1e-4)
+    for i in 1, 0, 3, 2, 4, 0:
+        result = calls[i](shared)
+        assert np.array_equal(result.x, alone[i].x) and np.array_equal(result.c, alone[i].c)
 
 
-def test_a_reused_mesh_misses_no_new_feature():
+def test_no_matrix_outlives_a_solve():
     line = Interval(Local(), 0, 1)
-    line.solve(1)
-    u = line.solve(lambda x: np.exp(-(((x - 0.37) / 4e-4) ** 2)) / 4e-4 / np.sqrt(np.pi))
-    assert_same(u, lambda x: np.minimum(x, 0.37) * (np.maximum(x, 0.37) - 1), interior(breakpoints=[0.37]))
-    assert_same(line.solve(lambda x: -900 * np.sin(30 * x), lambda x: np.sin(30 * x)), lambda x: np.sin(30 * x))
-
-
-def test_only_the_last_interval_keeps_matrices_and_they_go_with_it():
-    lines = [Interval(Local(), 0, length) for length in (1, 2)]
-    assert [line.solve(-2)(0.5) for line in lines] == pytest.approx([0.25, 0.75]) and len(systems._last) == 1
-    del lines
-    assert not systems._last
+    line.solve(-2)  # it imports SciPy
+    tracemalloc.start()
+    line.solve(-2, shift=1)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < peak / 20
 
 
 def test_threads_may_share_an_interval():
@@ -110,21 +104,3 @@ def test_threads_may_share_an_interval():
     with ThreadPoolExecutor(4) as pool:
         centres = list(pool.map(lambda k: line.solve(0, 1, shift=k * k)(0.5), shifts))
     assert centres == pytest.approx(1 / np.cosh(shifts / 2), abs=1e-12)
-
-
-def test_threads_may_share_the_factors_of_an_indefinite_matrix():
-    matrix = np.random.default_rng(0).normal(size=(600, 600))
-    matrix += matrix.T
-    factors, load = Factors(matrix), matrix.sum(axis=1)
-    with ThreadPoolExecutor(4) as pool:
-        assert np.array(list(pool.map(factors.solve, [load] * 400))) == pytest.approx(1, abs=1e-9)
-
-
-def test_the_mesh_of_a_rough_solution_is_dropped_after_a_smooth_one():
-    line = Interval(Local(), 0, 1, rtol=1e-3)
-    line.solve(lambda x: np.sin(1500 * x))
-    [rough] = [system.space.mesh.unknowns for system in systems._last.values()]
-    for shift in 0, 1:
-        assert line.solve(0, 1, shift=shift)(0.5) == pytest.approx(1 / np.cosh(shift / 2), abs=1e-3)
-    [smooth] = [system.space.mesh.unknowns for system in systems._last.values()]
-    assert smooth < rough / 4
