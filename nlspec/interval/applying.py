@@ -1,18 +1,16 @@
 """L u for a given u: exactly for a polynomial, and otherwise as a series through its values at points."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre
 
 from ..frontend.imports import imported
 from ..kernels.base import Kernel, measure_of
-from .budget import FINEST_RTOL, MARGIN, Budget
+from .budget import FINEST_RTOL, Budget
 from .fitting import bisect, interpolate, last_terms
 from .frame import Frame
-from .mesh import echoes, generations
+from .mesh import echoes
 from .pointwise import Pointwise
 from .series import NARROWEST, TINY, Series, merged, nodes_between
 from .weight import Weight
@@ -28,8 +26,6 @@ _MOST_RELAXATION = 1e4  # near a corner that bound grows, but by no more than th
 _UNCHECKED = 1e9  # a piece whose bound has grown this much is within rounding of a corner
 _LEAST_SCALE = 1e-3  # errors count against this share of what L makes of a function of u's size, if L u is smaller
 _MOST_FAILING = 1024
-_NAMED_ECHOES = 3  # the generations among which a rough place is looked for
-_MOST_CURES = 6
 
 
 def on_polynomial(kernel: Kernel, u: _Polynomial) -> _Polynomial:
@@ -60,31 +56,25 @@ def _even_moments(kernel: Kernel, count: int, unit: float) -> np.ndarray:
     return moments
 
 
-def applied(weight: Weight, read: Callable[[Frame, Budget], Series], frame: Frame, budget: Budget) -> Series:
-    """L u between the walls. `read` gives u as a series that covers all that the kernel reads."""
-    application = _Application(weight, read(frame, budget), frame, budget)
-    failure = application.noise_failure()
-    if failure is None:
-        fitted = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
-        if fitted.excess.max() <= 1:
-            return Series(fitted.edges, fitted.terms)
-        failure = _Failure(fitted.edges, np.nan_to_num(fitted.excess, nan=np.inf))
-    place = frame.shown(failure.edges[failure.excess.argmax()], 3)
+def applied(weight: Weight, u: Series, frame: Frame, budget: Budget) -> Series:
+    """L u between the walls, for a series that covers all that the kernel reads."""
+    application = _Application(weight, u, budget)
+    edges, excess = u.edges, application.noise_excess()
+    if not excess.max() > 1:
+        edges, terms, excess = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
+        if excess.max() <= 1:
+            return Series(edges, terms)
     raise ValueError(
-        f"L u cannot be resolved to {budget.applied_noise:g} near x = {place}, where u is too rough for this kernel, "
-        f"which magnifies its errors; {_cure(weight, read, frame, budget, failure)}"
+        f"L u cannot be resolved to {budget.applied_noise:g} near x = {frame.shown(edges[excess.argmax()], 3)}, where "
+        "u is too rough for this kernel, which magnifies its errors; list each rough place in breakpoints and raise "
+        "rtol, or smooth u, or apply a Body to its samples"
     )
-
-
-class _Failure(NamedTuple):
-    edges: np.ndarray
-    excess: np.ndarray  # each piece's error as a multiple of what is allowed
 
 
 class _Application:
     """L u for one series. `edges` are those of u, and the echoes of the places where it is rough."""
 
-    def __init__(self, weight: Weight, u: Series, frame: Frame, budget: Budget) -> None:
+    def __init__(self, weight: Weight, u: Series, budget: Budget) -> None:
         self._u = u
         self._budget = budget
         self._inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
@@ -106,10 +96,9 @@ class _Application:
         sizes = np.abs(pointwise(middles, pieces)) - pointwise.noise[pieces]
         self._size = sizes.max(initial=_LEAST_SCALE * self._typical_size)
 
-    def noise_failure(self) -> _Failure | None:
+    def noise_excess(self) -> np.ndarray:
         noise = self._pointwise.noise * (self._inside & (self._relaxation == 1))
-        excess = noise / max(self._size, self._typical_size) / self._budget.applied_noise
-        return _Failure(self._u.edges, excess) if excess.max() > 1 else None
+        return noise / max(self._size, self._typical_size) / self._budget.applied_noise
 
     def fit(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z = nodes_between(low, high)
@@ -120,38 +109,3 @@ class _Application:
         tolerances = _FIT_SHARE * self._budget.rtol * np.abs(values).max(axis=1).clip(min=self._size) * relaxation
         tolerances = np.maximum(tolerances, self._pointwise.noise[pieces]).clip(min=TINY)
         return terms, np.where(relaxation > _UNCHECKED, 0, last_terms(terms) / tolerances)
-
-
-def _cure(
-    weight: Weight, read: Callable[[Frame, Budget], Series], frame: Frame, budget: Budget, failure: _Failure | None
-) -> str:
-    """Breakpoints excuse narrow pieces, and a larger rtol wide ones. Both change how u is read, so try them."""
-    given_frame, given_rtol = frame, budget.rtol
-    for _ in range(_MOST_CURES):
-        if failure is None:
-            options = [f"breakpoints={list(frame.breakpoints)}"] if frame != given_frame else []
-            options += [f"rtol={budget.rtol:g}"] if budget.rtol != given_rtol else []
-            return f"give the interval {' and '.join(options)}"
-        places, excess = _excusing_places(weight, given_frame.corners, failure)
-        rtol = budget.rtol_for(excess) if excess > 1 else budget.rtol
-        if rtol is None:
-            break
-        frame = replace(frame, breakpoints=tuple(sorted({*frame.breakpoints, *(frame.shown(z, 14) for z in places)})))
-        budget = Budget(rtol, frame.corners)
-        failure = _Application(weight, read(frame, budget), frame, budget).noise_failure()
-    return "smooth u, or apply a Body to its samples"
-
-
-def _excusing_places(weight: Weight, corners: np.ndarray, failure: _Failure) -> tuple[list[float], float]:
-    """Places whose margins cover the narrow pieces that fail, and the largest excess that is left."""
-    likely = np.concatenate([[np.inf], *generations(corners, weight, _NAMED_ECHOES)])
-    low, high = failure.edges[:-1], failure.edges[1:]
-    excess = failure.excess.copy()
-    places = []
-    while (of_narrow := excess * (high - low < MARGIN)).max() > 1:
-        middle = (low + high)[of_narrow.argmax()] / 2
-        echo = likely[np.abs(likely - middle).argmin()]
-        place = echo if abs(echo - middle) < MARGIN / 2 else middle
-        places.append(place)
-        excess[np.maximum(np.abs(low - place), np.abs(high - place)) < MARGIN] = 0
-    return places, excess.max()

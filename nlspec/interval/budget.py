@@ -18,8 +18,7 @@ The last two errors are felt everywhere, and a shift near an eigenvalue magnifie
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -78,12 +77,3 @@ class Budget:
         farther_end = np.maximum(distance(low, self.corners), distance(high, self.corners))
         farthest = np.maximum(farther_end, (high - low) / 2)
         return np.maximum(1, MARGIN / farthest)
-
-    def looser(self) -> Iterator[Budget]:
-        """The budgets for each larger power of ten that `rtol` may be."""
-        for digits in range(math.ceil(self.digits - 1.01), 1, -1):
-            yield replace(self, rtol=float(f"1e-{digits}"))
-
-    def rtol_for(self, excess: float) -> float | None:
-        """An rtol at which an error of `excess` times its tolerance passes with room to spare, if there is one."""
-        return next((budget.rtol for budget in self.looser() if budget.rtol >= 2 * excess * self.rtol), None)

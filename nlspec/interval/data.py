@@ -30,6 +30,8 @@ _NEGLIGIBLE = 1e-13  # bounded data this close to a corner, in lengths, have no 
 _HELD_MARGIN = 1e-9  # held values next to a wall act everywhere, so their bound grows only within this distance
 _COLLAR_RATIO = 4.0  # between the distances from the wall at which the first pieces outside end
 
+_CAP_CURE = "cap it with np.clip, and list that x in breakpoints unless it is a wall"
+
 
 def number(name: str, value: object) -> complex:
     is_scalar_array = isinstance(value, np.ndarray) and not (value.ndim or np.ma.is_masked(value))
@@ -101,19 +103,10 @@ def _sample(name: str, function: Function, x: np.ndarray, frame: Frame) -> np.nd
     point, value = x[bad][0], values[bad][0]
     cure = ""
     if np.isinf(value):
-        cure = f"; cap it, as in lambda x: np.clip({_symbol(name)}(x), -cap, cap){_and_list(point, frame)}"
+        cure = f"; {_CAP_CURE}"
     elif not frame.a <= point <= frame.b:
         cure = f"; it is read as far as the kernel reaches, so extend it, as in lambda x: np.nan_to_num({name}(x))"
     raise ValueError(f"{name} must be finite, got {value} at x = {point}{cure}")
-
-
-def _symbol(name: str) -> str:
-    """What stands for the data in a line of code."""
-    return name if name.isidentifier() else "V"
-
-
-def _and_list(point: float, frame: Frame) -> str:
-    return "" if point in frame.declared else ", and list that x in breakpoints"
 
 
 class _Fitter:
@@ -221,23 +214,16 @@ class _Fitter:
         name = self._name
         failing = np.flatnonzero(fitted.excess > 1)
         if len(failing) > _MOST_FAILING:
-            rtol = self._budget.rtol_for(fitted.excess.max() * self._budget.narrow_data / self._budget.data_noise)
             return (
                 f"{name} cannot be resolved between x = {fitted.edges[failing[0]]} and "
-                f"{fitted.edges[failing[-1] + 1]} by {_MOST_FAILING} pieces: it is noisy or too wiggly; "
-                + (f"pass rtol={rtol:g}, or " if rtol else "smooth it, or ")
-                + "compute it to double precision, which is easiest on an interval near the origin"
+                f"{fitted.edges[failing[-1] + 1]} by {_MOST_FAILING} pieces: it is noisy or too wiggly; raise rtol, "
+                "smooth it, or compute it to double precision, which is easiest on an interval near the origin"
             )
         worst = fitted.excess.argmax()
         point = _shortest_between(*fitted.edges[worst : worst + 2])
         size = np.abs(fitted.terms[worst, 0])
         if size > _MOST_RANGE * self._largest > 0:
-            cap = 10.0 ** math.ceil(math.log10(self._largest))
-            return (
-                f"{name} must be bounded, but it reaches {size:.1g} at x = {point}, over {_MOST_RANGE:g} times its "
-                f"size elsewhere; cap it, as in lambda x: np.clip({_symbol(name)}(x), {-cap:g}, {cap:g})"
-                + _and_list(point, self._frame)
-            )
+            return f"{name} must be bounded, but it reaches {size:.1g} at x = {point}; {_CAP_CURE}"
         if point in self._frame.declared:
             return f"{name} cannot be resolved at x = {point}: it must settle to a limit on each side; smooth it there"
         return f"{name} cannot be resolved at x = {point}: it jumps or is singular there; list that x in breakpoints"

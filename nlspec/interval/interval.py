@@ -350,15 +350,11 @@ class Interval(Arithmetic):
 
     def _applied(self, u: Data) -> Series:
         weight = self._problems.weight if self._insulated else self._problems_for("u", u).weight
-
-        def read(frame: Frame, budget: Budget) -> Series:
-            inside = data.inside("u", u, frame, budget)
-            if self._insulated or not weight.reach:
-                return inside
-            left, right = data.outside("u", u, frame, budget, weight.reach)
-            return Series.joined(left, inside, right)
-
-        return applied(weight, read, self._frame, self._budget).times(self._frame.length**-2)
+        series = data.inside("u", u, self._frame, self._budget)
+        if weight.reach and not self._insulated:
+            left, right = data.outside("u", u, self._frame, self._budget, weight.reach)
+            series = Series.joined(left, series, right)
+        return applied(weight, series, self._frame, self._budget).times(self._frame.length**-2)
 
     def _coefficients(self, affine: Affine) -> Coefficients:
         return Coefficients(affine, self._problems.weight, self._frame, self._budget)
@@ -383,15 +379,12 @@ class Interval(Arithmetic):
                 f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
                 + _HORIZON_CURE
             )
-        longest = 0.0
         for stretch in _TAIL_STRETCHES:
             problems = self._problems if sign == stretch == 1 else self._new_problems(sign, stretch)
             share = tail_share(name, held, problems.weight, self._frame) if callable(held) else 0.0
             if share <= self._budget.wide_data or (share == math.inf and stretch == 1):  # the fit names a bad value
                 return problems
-            if share < math.inf:
-                longest = problems.weight.reach * self._frame.length
         raise ValueError(
-            f"{name} must not grow so quickly that the tail of {self._kernel} counts past r = {longest:.3g}; "
-            "give the kernel a horizon no longer than that"
+            f"{name} must not grow about as quickly as {self._kernel} decays, or its far values would count without "
+            "end; give the kernel a horizon"
         )

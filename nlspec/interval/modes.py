@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .budget import MOST_RESONANCE, MOST_UNKNOWNS, Budget
+from .budget import MOST_RESONANCE, MOST_UNKNOWNS
 from .fitting import interpolate
 from .mesh import Mesh
 from .pointwise import Pointwise
 from .problems import Problems
-from .refinement import Attempt, Refinement
+from .refinement import Attempt, refine
 from .series import NARROWEST, Series
 from .systems import System
 
@@ -66,17 +66,13 @@ class _Search:
         if self._count == 1 and problems.insulated and not self._shift.terms.any() and self._has_constant_first:
             return [Series.constant(1.0)]
 
-        def first_mesh(budget: Budget) -> Mesh:
-            return problems.first_mesh(
-                budget, self._collar, self._shift, widest=_RADIANS_PER_DIGIT * budget.digits / wavenumber
-            )
-
+        widest = _RADIANS_PER_DIGIT * problems.budget.digits / wavenumber
+        mesh = problems.first_mesh(self._collar, self._shift, widest=widest)
         subject = f"the first {self._count} modes" if self._count > 1 else "the first mode"
         cure = "ask for fewer" if self._count > 1 else "use a Body, or a shorter interval"
         if wavenumber > 2 * math.pi * (self._count + 1):
-            cure = "the kernel favours very fine ones, so use a shorter interval"
-        refinement = Refinement(self._attempt, first_mesh, problems.weight, problems.frame, self._collar, subject, cure)
-        return refinement.resolve(first_mesh(problems.budget))
+            cure = "use a shorter interval, since the kernel favours very fine ones"
+        return refine(self._attempt, mesh, problems.weight, problems.frame, self._collar, subject, cure)
 
     @property
     def _has_constant_first(self) -> bool:

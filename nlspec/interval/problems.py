@@ -19,8 +19,8 @@ from .dense import lowest_modes
 from .frame import Frame
 from .merging import merged_at_corners
 from .mesh import Mesh, first_mesh
-from .refinement import Attempt, Refinement
-from .series import TINY, WALLS, ZERO, Series
+from .refinement import Attempt, refine
+from .series import WALLS, ZERO, Series
 from .systems import System
 from .waves import Waves
 from .weight import Weight
@@ -60,27 +60,17 @@ class Problems:
     def zero_collar(self, budget: Budget) -> Collar | None:
         return None if self.insulated else collar_of(self.weight, constant_sides(0.0, 0.0, self.weight.reach), budget)
 
-    def first_mesh(
-        self, budget: Budget, collar: Collar | None, shift: Series, *data: Series, widest: float = 1.0
-    ) -> Mesh:
+    def first_mesh(self, collar: Collar | None, shift: Series, *data: Series, widest: float = 1.0) -> Mesh:
         kinks = collar.kinks if collar else ()
         thinnest = _thinnest_layer(shift)
-        return first_mesh(self.weight, budget, *data, shift, held_kinks=kinks, widest=widest, thinnest=thinnest)
+        return first_mesh(self.weight, self.budget, *data, shift, held_kinks=kinks, widest=widest, thinnest=thinnest)
 
     def solution(
         self, attempt: Callable[[Mesh], Attempt], data: Series, collar: Collar | None, shift: Series, cure: str
     ) -> Series:
         """Refine until one function is resolved."""
-        refinement = Refinement(
-            attempt,
-            lambda budget: self.first_mesh(budget, collar, shift, data),
-            self.weight,
-            self.frame,
-            collar,
-            "the solution",
-            cure,
-        )
-        [u] = refinement.resolve(refinement.first_mesh(self.budget))
+        mesh = self.first_mesh(collar, shift, data)
+        [u] = refine(attempt, mesh, self.weight, self.frame, collar, "the solution", cure)
         return merged_at_corners(u, self.budget)
 
     def attempt_with(self, u: Series, size: float, collar: Collar | None, shift: Series) -> Attempt:
@@ -88,11 +78,9 @@ class Problems:
         far = collar.far_size / (self.typical_rate + shift.sizes.min()) if collar else 0.0
         least_size = _FAR_ROUNDING * far / self.budget.rtol
         if least_size > size:
-            rtol = self.budget.rtol_for(least_size / max(size, TINY))
             raise ValueError(
                 f"g must not be {far / size:.1g} times larger far away than the solution is, or its rounding would "
-                f"show; {f'pass rtol={rtol:g}, ' if rtol else ''}shorten the horizon, or subtract a known solution "
-                "such as a polynomial"
+                "show; raise rtol, shorten the horizon, or subtract a known solution such as a polynomial"
             )
         return Attempt(u.terms[None], np.array([max(size, _ROUNDING_AS_ERROR * least_size)]))
 

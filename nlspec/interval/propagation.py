@@ -47,7 +47,12 @@ def propagate(problems: Problems, start: Series, t: float, collar: Collar | None
         cancelled = max(-shift.least, 0)
         settling_time = min(time, 1 / rate) if rate > 0 else time
         magnified = slowest_mode * max(1, cancelled * time) + staying.size * cancelled * settling_time
-        _refuse_magnified_rounding(problems, magnified / max(size, TINY))
+        gain = magnified / max(size, TINY)
+        if problems.budget.rtol < ROUNDING * gain < np.inf:  # an overflow has a message of its own
+            raise ValueError(
+                f"t must be shorter, since a mode that grows or barely decays would magnify rounding by {gain:.1g} "
+                "against u; use a shorter time, or raise rtol"
+            )
         return problems.attempt_with(u, size, collar, shift)
 
     return problems.solution(attempt, start, collar, shift, DATA_CURE)
@@ -62,16 +67,6 @@ def _slowest_rate(problems: Problems, system: System) -> float:
             return shift.least + problems.slowest_unshifted_rate
     # The mode may be too fine for any other mesh, or its rate too near 0 for a few digits to do.
     return problems.lowest_modes(system, 1)[0][0]
-
-
-def _refuse_magnified_rounding(problems: Problems, factor: float) -> None:
-    excess = ROUNDING * factor / problems.budget.rtol
-    if 1 < excess < np.inf:  # an overflow has a message of its own
-        rtol = problems.budget.rtol_for(excess)
-        raise ValueError(
-            f"t must be shorter, since a mode that grows or barely decays would magnify rounding by {factor:.1g} "
-            f"against u; {f'pass rtol={rtol:g}, or ' if rtol else ''}use a shorter time"
-        )
 
 
 class _Flow:

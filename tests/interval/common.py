@@ -1,6 +1,3 @@
-import ast
-import re
-
 import numpy as np
 
 from ..conftest import assert_close
@@ -35,11 +32,3 @@ def by_definition(kernel, u, x, radii, g=None):
         return kernel.density(np.abs(y - x).clip(min=1e-300), 1) * (values - u(x))
 
     return integral(integrand, edges)
-
-
-def advised(error):
-    """The keyword arguments of `Interval` that an error's message advises."""
-    message = str(error.value).rpartition("; ")[2]
-    return {
-        name: ast.literal_eval(value) for name, value in re.findall(r"(rtol|breakpoints)=(\[.*\]|[\d.e-]+)", message)
-    }

@@ -176,7 +176,7 @@ def test_cauchy_s_kernel_meets_the_definition(scale):
 
 
 def test_an_unbounded_added_function_is_told_how_to_be_capped():
-    with pytest.raises(ValueError, match=r"the added function must be bounded.* np.clip\(V\(x\), "):
+    with pytest.raises(ValueError, match=r"the added function must be bounded.* np.clip"):
         (Interval(Local(), 0, 1) + (lambda x: 1 / x)).modes(1)
 
 

@@ -11,7 +11,7 @@ import pytest
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial, Shell
 from nlspec.operators.singular import SingularError
 
-from .common import advised, assert_same, by_definition, interior
+from .common import assert_same, by_definition, interior
 
 LINE, INSULATED = Interval(Local(), 0, 1), Interval(Local(), 0, 1, insulated=True)
 NONLOCAL, FRACTIONAL = Interval(Algebraic(0, 0.25), 0, 1), Interval(Fractional(0.5), 0, 1)
@@ -116,11 +116,10 @@ def test_noise_from_a_far_origin_is_borne_or_cured_by_rtol():
     kernel = Algebraic(1, 0.13)
     solution = Interval(kernel, 3000, 3001).solve(lambda x: kernel.eigenvalue(3, 1) * u(x), u)
     assert_same(solution, u, interior(3000, 3001))
-    with pytest.raises(ValueError, match=r"noisy .* pass rtol=.* near the origin") as error:
+    with pytest.raises(ValueError, match=r"noisy .* raise rtol"):
         Interval(Local(), 1e6, 1e6 + 1).solve(u)
-    rtol = advised(error)["rtol"]
-    solution = Interval(Local(), 1e6, 1e6 + 1, rtol=rtol).solve(lambda x: -9 * u(x), u)
-    assert_same(solution, u, interior(1e6, 1e6 + 1), rtol)
+    solution = Interval(Local(), 1e6, 1e6 + 1, rtol=1e-8).solve(lambda x: -9 * u(x), u)
+    assert_same(solution, u, interior(1e6, 1e6 + 1), 1e-8)
 
 
 @pytest.mark.parametrize("pole", [0, 0.3])
@@ -132,9 +131,8 @@ def test_an_unbounded_source_serves_once_it_is_capped(pole):
         r = np.abs(x - pole)
         return np.where(r < 1e-4, 50 * r * r, 4 / 3 * r**1.5 - r / 100 + 1e-6 / 6)
 
-    with pytest.raises(ValueError, match=r"f must be .* np.clip\(f\(x\), ") as error:
+    with pytest.raises(ValueError, match=f"f must be .* x = {pole}.* np.clip"):
         LINE.solve(f)
-    assert ("breakpoints" in str(error.value)) == (pole != 0)
     u = Interval(Local(), 0, 1, breakpoints=pole).solve(lambda x: np.clip(f(x), -100, 100), exact)
     assert_same(u, exact, interior(breakpoints=[pole]))
 
@@ -145,7 +143,7 @@ def test_a_kink_too_sharp_for_doubles_is_excused_by_the_breakpoint_that_is_named
     def f(x):
         return np.maximum(np.abs(x - 0.3), 1e-6) ** -0.5
 
-    with pytest.raises(ValueError, match=r"no longer lessen the error; list that x in breakpoints") as error:
+    with pytest.raises(ValueError, match="breakpoints") as error:
         Interval(Algebraic(0, 2), 0, 1).solve(f)
     named = float(re.search(r"near x = (\S+),", str(error.value))[1])
     u = Interval(Algebraic(0, 2), 0, 1, breakpoints=named).solve(f)
@@ -169,7 +167,7 @@ def test_held_values_that_outgrow_the_tail_need_a_horizon():
     def g(x):
         return np.exp(1.1 * x)
 
-    with pytest.raises(ValueError, match=r"g must not grow so quickly .* r = 563; give the kernel a horizon"):
+    with pytest.raises(ValueError, match=r"g must .* horizon"):
         Interval(Exponential(1), 0, 1).solve(0, g)
     rate = (math.expm1(0.1 * 30) / 0.1 - math.expm1(-2.1 * 30) / 2.1) / 2 + math.expm1(-30)
     kernel = Exponential(1, 30)
@@ -177,10 +175,9 @@ def test_held_values_that_outgrow_the_tail_need_a_horizon():
 
 
 def test_held_values_whose_rounding_would_show_need_a_shorter_horizon():
-    with pytest.raises(ValueError, match=r"g must not be .* times larger far away .* shorten the horizon") as error:
+    with pytest.raises(ValueError, match=r"g must .* raise rtol, shorten the horizon"):
         Interval(Algebraic(0, 1e4), 0, 1).solve(2, np.square)
-    cure = advised(error)
-    assert_same(Interval(Algebraic(0, 1e4), 0, 1, **cure).solve(2, np.square), np.square, tolerance=cure["rtol"])
+    assert_same(Interval(Algebraic(0, 1e4), 0, 1, rtol=1e-6).solve(2, np.square), np.square, tolerance=1e-6)
     assert_same(Interval(Algebraic(0, 200), 0, 1).solve(2, np.square), np.square)
 
 
@@ -189,7 +186,7 @@ def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon(mo
         return np.sin(80 * x)
 
     monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 1500)
-    with pytest.raises(ValueError, match=r"with 1500 unknowns; g alone takes .* a shorter horizon"):
+    with pytest.raises(ValueError, match="a shorter horizon"):
         Interval(Algebraic(0, 2), 0, 1).solve(0, g)
     kernel = Algebraic(0, 0.25)
     assert_same(Interval(kernel, 0, 1).solve(lambda x: kernel.eigenvalue(80, 1) * g(x), g), g)
@@ -213,23 +210,23 @@ def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
 
 def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
     monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 900)
-    with pytest.raises(ValueError, match=r"the solution cannot be resolved .* with 900 unknowns; .* less negative"):
+    with pytest.raises(ValueError, match="shift less negative"):
         LINE.solve(1, shift=-1e7)
-    with pytest.raises(ValueError, match=r"the first 200 modes cannot be resolved .* ask for fewer"):
+    with pytest.raises(ValueError, match=r"200 modes .* fewer"):
         LINE.modes(200)
     assert LINE.solve(1, shift=-1)(0.5) == pytest.approx(1 - 1 / math.cos(0.5), rel=1e-12)
     assert LINE.modes(3)[0][-1] == pytest.approx(-9 * math.pi**2, rel=1e-12)
 
 
-def test_too_many_jumps_are_refused_with_an_rtol_that_serves(monkeypatch):
+def test_too_many_jumps_are_refused_until_rtol_is_raised(monkeypatch):
     def f(x):
         return np.searchsorted(steps, x) % 2
 
     monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 2000)
     kernel, steps = Algebraic(1, 0.13), [0.2, 0.55]
-    with pytest.raises(ValueError, match=r"to rtol=1e-10 with 2000 unknowns; pass rtol=\S+$") as error:
+    with pytest.raises(ValueError, match="raise rtol"):
         Interval(kernel, 0, 1, breakpoints=steps).solve(f)
-    rtol = advised(error)["rtol"]
+    rtol = 1e-5
     u = Interval(kernel, 0, 1, breakpoints=steps, rtol=rtol).solve(f)
     for x in 0.15, 0.43:
         assert by_definition(kernel, u, x, [0.13], np.zeros_like) == pytest.approx(f(x), abs=10 * rtol)
