@@ -12,8 +12,8 @@ from .fitting import bisect, interpolate, last_terms
 from .frame import Frame
 from .mesh import echoes
 from .pointwise import Pointwise
+from .scaled import ScaledKernel
 from .series import NARROWEST, TINY, Series, merged, nodes_between
-from .weight import Weight
 
 _Polynomial = TypeVar("_Polynomial", bound=Chebyshev | Legendre)
 
@@ -56,9 +56,9 @@ def _even_moments(kernel: Kernel, count: int, unit: float) -> np.ndarray:
     return moments
 
 
-def applied(weight: Weight, u: Series, frame: Frame, budget: Budget) -> Series:
+def applied(kernel: ScaledKernel, u: Series, frame: Frame, budget: Budget) -> Series:
     """L u between the walls, for a series that covers all that the kernel reads."""
-    application = _Application(weight, u, budget)
+    application = _Application(kernel, u, budget)
     edges, excess = u.edges, application.noise_excess()
     if not excess.max() > 1:
         edges, terms, excess = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
@@ -74,7 +74,7 @@ def applied(weight: Weight, u: Series, frame: Frame, budget: Budget) -> Series:
 class _Application:
     """L u for one series. `edges` are those of u, and the echoes of the places where it is rough."""
 
-    def __init__(self, weight: Weight, u: Series, budget: Budget) -> None:
+    def __init__(self, kernel: ScaledKernel, u: Series, budget: Budget) -> None:
         self._u = u
         self._budget = budget
         self._inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
@@ -84,15 +84,15 @@ class _Application:
         at_corner = np.isin([u.edges[:-1], u.edges[1:]], budget.corners)
         errors = np.where(at_corner, max(FINEST_RTOL, budget.wide_data), budget.rtol)
         tolerances = _SMOOTH_SHARE * errors * size * self._relaxation.clip(max=_MOST_RELAXATION)
-        self._pointwise = pointwise = Pointwise(weight, u, tolerances)
+        self._pointwise = pointwise = Pointwise(kernel, u, tolerances)
         rough = np.union1d(u.edges[:-1][self._inside & pointwise.is_rough], budget.corners)
-        self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, weight), budget.corners))
+        self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, kernel), budget.corners))
 
         # The size of L u is that at the middles of the pieces, away from the corners and beyond their noise.
         low, high = self.edges[:-1], self.edges[1:]
         middles = ((low + high) / 2)[budget.relaxation(low, high) == 1]
         pieces = u.piece_at(middles)
-        self._typical_size = max(size * weight.stiffness(1.0), TINY)
+        self._typical_size = max(size * kernel.stiffness(1.0), TINY)
         sizes = np.abs(pointwise(middles, pieces)) - pointwise.noise[pieces]
         self._size = sizes.max(initial=_LEAST_SCALE * self._typical_size)
 

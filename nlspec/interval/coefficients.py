@@ -11,8 +11,8 @@ from . import data
 from .budget import MOST_RESONANCE, Budget
 from .data import Data, Function
 from .frame import Frame
+from .scaled import ScaledKernel
 from .series import ZERO, Series
-from .weight import Weight
 
 _FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature of this size
 
@@ -20,7 +20,7 @@ _FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature 
 @dataclass(frozen=True)
 class Coefficients:
     affine: Affine
-    weight: Weight
+    kernel: ScaledKernel
     frame: Frame
     budget: Budget
 
@@ -39,7 +39,7 @@ class Coefficients:
     def shift(self, given: Data = 0) -> Series:
         """The s for which the operator less the given shift is a multiple of L - s."""
         # Where it is small it must keep its digits, however large it is elsewhere.
-        small = abs(self.affine.factor) * self.weight.stiffness(_FEATURE) / self.frame.length**2
+        small = abs(self.affine.factor) * self.kernel.stiffness(_FEATURE) / self.frame.length**2
         total = self.added_less(given, small)
         return self.scaled("shift", total.times(-1)) if total.terms.any() else ZERO
 
@@ -51,7 +51,7 @@ class Coefficients:
 
     def source(self, f: Data, shift: Series) -> Series:
         """f in the user's units. Where the shift is small it must keep its digits, however large it is elsewhere."""
-        small = self.weight.stiffness(_FEATURE)
+        small = self.kernel.stiffness(_FEATURE)
         contrast = (small + shift.size) / (small + shift.sizes.min())
         return data.inside("f", f, self.frame, self.budget, contrast=contrast)
 

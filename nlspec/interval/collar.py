@@ -10,8 +10,8 @@ from .data import Function
 from .fitting import interpolate, narrowest_places
 from .frame import Frame
 from .mesh import layers
+from .scaled import EXTRA_NODES, ScaledKernel
 from .series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, merged, polynomials
-from .weight import EXTRA_NODES, Weight
 
 _FAR = 2.0  # from this many lengths away, a piece's effect on the interval is one polynomial
 _ENCLOSED_BEYOND, _MOST_ENCLOSED = 8.0, 16  # which of the kernel's features get a piece of their own, and how many
@@ -38,16 +38,16 @@ class Collar:
         return np.concatenate([side.degrees for side in self.near]).clip(min=1)
 
 
-def collar_of(weight: Weight, held: Sides, budget: Budget) -> Collar:
-    reach = max(weight.reach, NARROWEST)
+def collar_of(kernel: ScaledKernel, held: Sides, budget: Budget) -> Collar:
+    reach = max(kernel.reach, NARROWEST)
     # Narrow pieces enclose the kernel's far features, so that nearly all the rest can become a source.
-    features = weight.features[weight.features > _ENCLOSED_BEYOND][-_MOST_ENCLOSED:]
+    features = kernel.features[kernel.features > _ENCLOSED_BEYOND][-_MOST_ENCLOSED:]
     depths = np.append(layers(budget.innermost_layer, reach), np.add.outer(features, _ENCLOSURE))
-    left, left_source = _near_and_far(weight, _on_layers(held[0], 0, -reach, -depths))
-    right, right_source = _near_and_far(weight, _on_layers(held[1], 1, reach, depths))
+    left, left_source = _near_and_far(kernel, _on_layers(held[0], 0, -reach, -depths))
+    right, right_source = _near_and_far(kernel, _on_layers(held[1], 1, reach, depths))
     source = Series(WALLS, interpolate((left_source + right_source)[None]))
     kinks = np.concatenate([narrowest_places(side.edges) for side in held])
-    return Collar((left, right), source, _far_size(weight, held), kinks)
+    return Collar((left, right), source, _far_size(kernel, held), kinks)
 
 
 def _on_layers(side: Series, wall: float, reach: float, depths: np.ndarray) -> Series:
@@ -58,10 +58,10 @@ def _on_layers(side: Series, wall: float, reach: float, depths: np.ndarray) -> S
     return side
 
 
-def _near_and_far(weight: Weight, side: Series) -> tuple[Series, np.ndarray]:
+def _near_and_far(kernel: ScaledKernel, side: Series) -> tuple[Series, np.ndarray]:
     """The side with the wall's value on its far pieces, and what the rest of their values adds to L u at `NODES`."""
     gaps = np.maximum(-side.edges[1:], side.edges[:-1] - 1)
-    far = (gaps > _FAR) & weight.is_smooth_between(gaps, gaps + side.widths + 1)
+    far = (gaps > _FAR) & kernel.is_smooth_between(gaps, gaps + side.widths + 1)
     level = side.terms[gaps.argmin()] * (ORDERS == 0)
     rest = side.terms[far] - level
     if not rest.any():
@@ -70,29 +70,29 @@ def _near_and_far(weight: Weight, side: Series) -> tuple[Series, np.ndarray]:
     widths = side.widths[far, None]
     y = side.edges[:-1][far, None] + widths * nodes
     shares = rest @ polynomials(nodes).T * widths * weights
-    source = (weight.density(np.abs(y.ravel() - NODES[:, None])) * shares.ravel()).sum(axis=1)
+    source = (kernel.density(np.abs(y.ravel() - NODES[:, None])) * shares.ravel()).sum(axis=1)
     return Series(side.edges, np.where(far[:, None], level, side.terms)), source
 
 
-def _far_size(weight: Weight, held: Sides) -> float:
-    if weight.reach <= 1:
+def _far_size(kernel: ScaledKernel, held: Sides) -> float:
+    if kernel.reach <= 1:
         return 0.0
     left, right = held
-    s, weights = weight.rule(weight.reach, [1.0], 1.0)
+    s, weights = kernel.rule(kernel.reach, [1.0], 1.0)
     sizes = (np.abs(left(-s)) + np.abs(right(1 + s))) / 2
     return np.abs(weights / s / s)[s > 1] @ sizes[s > 1]
 
 
-def tail_share(name: str, function: Function, weight: Weight, frame: Frame) -> float:
+def tail_share(name: str, function: Function, kernel: ScaledKernel, frame: Frame) -> float:
     """How much these held values count where a tail of the kernel was cut off, against where they count most.
 
     It is inf if they are not finite there.
     """
     shares = [0.0]
-    for term in weight.terms:
-        if term.measure.tail_is_cut:
-            s = term.reach * _TAIL_PROBES
-            x = np.array([frame.a - s * frame.length, frame.b + s * frame.length])
-            effects = np.abs(functions.sample(name, function, x)).max(axis=0) * np.abs(term.density(s))
+    for _, term in kernel.measure.terms:
+        if term.tail_is_cut:
+            r = term.horizon * _TAIL_PROBES
+            values = functions.sample(name, function, np.array([frame.a - r, frame.b + r]))
+            effects = np.abs(values).max(axis=0) * np.abs(term.density(r / frame.length, frame.length))
             shares.append(effects[-1] / effects.max() if effects.any() else 0.0)
     return max(shares) if np.isfinite(shares).all() else np.inf

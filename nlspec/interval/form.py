@@ -10,8 +10,8 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 
+from .scaled import EXTRA_NODES, ScaledKernel
 from .series import DEGREE, NODES, WEIGHTS, gauss
-from .weight import EXTRA_NODES, SAMPLES, Weight
 
 _MIRROR = (-1.0) ** np.arange(DEGREE)  # turns the rise from a piece's left end into the rise to its right end
 _MIRROR_BOTH = np.outer(_MIRROR, _MIRROR)
@@ -19,6 +19,12 @@ _DEGREE_STEP = 4  # near pairs are integrated up to multiples of this, so that t
 _FAR_GAP = 0.3  # of the wider piece; layers that are three apart are just farther than this
 _FAR_EXTRA_NODES = 4  # beyond the highest degree; the rule's error at that gap is then the square of the mesh's
 _BATCH_SAMPLES = 2**18  # so that a batch of segments stays in the processor's cache
+_UNSEEN = 1e-19  # a polynomial on [0, 1] is constant to rounding below this
+
+# Chebyshev's points on [0, 1], enough to determine a product of two shapes, and their barycentric weights.
+_ANGLES = np.pi * (np.arange(2 * DEGREE + 2) + 0.5) / (2 * DEGREE + 2)
+_SAMPLES = np.sin(_ANGLES / 2) ** 2
+_BARYCENTRIC = (-1) ** np.arange(len(_ANGLES)) * np.sin(_ANGLES)
 
 
 class Form:
@@ -30,14 +36,14 @@ class Form:
     shapes         shape × shape, where those of piece i start at `starts[i]`
     """
 
-    def __init__(self, weight: Weight, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray) -> None:
-        self._weight = weight
+    def __init__(self, kernel: ScaledKernel, edges: np.ndarray, degrees: np.ndarray, inside: np.ndarray) -> None:
+        self._kernel = kernel
         self._widths = widths = np.diff(edges)
         self._degrees = degrees
         self.starts = np.append(0, np.cumsum(degrees))
 
         gaps = edges[None, :-1] - edges[1:, None]
-        self.left, self.right = np.nonzero(np.triu(gaps < weight.reach, 1) & (inside[:, None] | inside))
+        self.left, self.right = np.nonzero(np.triu(gaps < kernel.reach, 1) & (inside[:, None] | inside))
         self._gaps = gaps = gaps[self.left, self.right]
         self.steps = np.zeros(len(gaps))
         self.mixed_left = np.zeros((len(gaps), DEGREE))
@@ -46,11 +52,11 @@ class Form:
 
         self._own = np.zeros((len(degrees), DEGREE, DEGREE))  # shape × shape on one piece
         for i in np.flatnonzero(inside).tolist():
-            products = weight.compressed(widths[i], 2) @ _within_a_piece()
+            products = _product_weights(kernel, widths[i], 2) @ _within_a_piece()
             self._own[i] = products.reshape(DEGREE, DEGREE) / widths[i]
 
         first, second = widths[self.left], widths[self.right]
-        far = weight.is_smooth_between(gaps, gaps + first + second) & (gaps > _FAR_GAP * np.maximum(first, second))
+        far = kernel.is_smooth_between(gaps, gaps + first + second) & (gaps > _FAR_GAP * np.maximum(first, second))
         self._add_far(np.flatnonzero(far))
         self._add_near(np.flatnonzero(~far))
         for i, degree in enumerate(degrees.tolist()):
@@ -76,7 +82,7 @@ class Form:
         for i, row in zip(pieces, np.split(pairs, firsts)[1:], strict=True):
             js = self.right[row]
             s = (self._gaps[row, None] + widths[js, None] * nodes)[:, None] + widths[i] * nodes[:, None]
-            links = self._weight.density(s) * area_weights * (widths[i] * widths[js, None, None])
+            links = self._kernel.density(s) * area_weights * (widths[i] * widths[js, None, None])
             at_x, at_y = links.sum(axis=2), links.sum(axis=1)
             rightwards[i] += at_x.sum(axis=0)
             leftwards[js] += at_y
@@ -100,7 +106,7 @@ class Form:
         for degrees in np.unique(rounded_degrees, axis=0).tolist():
             group = np.flatnonzero((rounded_degrees == degrees).all(axis=1))
             distinct, which = np.unique(geometries[group], axis=0, return_inverse=True)
-            blocks = _near_integrals(self._weight, distinct, degrees)
+            blocks = _near_integrals(self._kernel, distinct, degrees)
             for member, block in zip(group, which.ravel(), strict=True):
                 starts = (1, 1 + degrees[0]) if is_left_wider[member] else (1 + degrees[0], 1)
                 self._add_block(pairs[member], blocks[block], *starts)
@@ -132,21 +138,31 @@ def _shapes(t: np.ndarray, degree: int) -> np.ndarray:
     return shapes[:degree]
 
 
+def _product_weights(kernel: ScaledKernel, end: float, power: int) -> np.ndarray:
+    """Weights at `end * _SAMPLES` that integrate a polynomial against ρ s^power ds up to `end`, however singular ρ is.
+
+    Each is the integral of one of Lagrange's polynomials for those points.
+    """
+    s, weights = kernel.rule(end, constant_below=_UNSEEN * min(end, kernel.reach))
+    lagrange = _BARYCENTRIC / (s[:, None] / end - _SAMPLES)
+    return (weights * s ** (power - 2) / lagrange.sum(axis=1)) @ lagrange
+
+
 @functools.cache
 def _within_a_piece() -> np.ndarray:
-    """A row for each s of `SAMPLES`: the integrals over [0, 1 - s] of the products of the shapes' divided differences.
+    """A row for each s of `_SAMPLES`: the integrals over [0, 1 - s] of the products of the shapes' divided differences.
 
     A divided difference is the mean of a slope, and the slope of each shape is a multiple of a Legendre polynomial.
     """
-    s = SAMPLES[:, None, None]
+    s = _SAMPLES[:, None, None]
     between = (1 - s) * NODES[:, None] + s * NODES
     slopes = legendre.legvander(2 * between - 1, DEGREE - 1) * np.append(1, 4 * np.arange(2, DEGREE + 1) - 2)
     differences = WEIGHTS @ slopes
     products = (1 - s) * (differences.transpose(0, 2, 1) * WEIGHTS) @ differences
-    return products.reshape(len(SAMPLES), -1)
+    return products.reshape(len(_SAMPLES), -1)
 
 
-def _near_integrals(weight: Weight, pairs: np.ndarray, degrees: list[int]) -> np.ndarray:
+def _near_integrals(kernel: ScaledKernel, pairs: np.ndarray, degrees: list[int]) -> np.ndarray:
     """The integrals over pairs with these rows of geometries.
 
     The outer integral is over t, the distance less the gap. It is cut wherever ρ or the overlap of the pieces changes
@@ -156,27 +172,21 @@ def _near_integrals(weight: Weight, pairs: np.ndarray, degrees: list[int]) -> np
     blocks = np.zeros((len(pairs), 1 + sum(degrees), 1 + sum(degrees)))
 
     # Between pieces that touch, ρ is singular at t = 0. The inner integral has a power of t that makes up for it.
-    start = np.where(gaps > 0, 0.0, np.minimum(shorter, weight.features[0]))
+    start = np.where(gaps > 0, 0.0, np.minimum(shorter, kernel.features[0]))
     touching = np.flatnonzero(gaps == 0)
     if len(touching):
-        power = 1 if weight.has_finite_mass else 3
-        t = start[touching, None] * SAMPLES
-        weights = np.array([weight.compressed(end, power) for end in start[touching]]) / t**power
+        power = 1 if kernel.has_finite_mass else 3
+        t = start[touching, None] * _SAMPLES
+        weights = np.array([_product_weights(kernel, end, power) for end in start[touching]]) / t**power
         _add_segments(blocks, touching, pairs, degrees, t, weights)
 
     # The overlap grows up to the shorter width, stays until the longer, and then shrinks.
-    end = np.minimum(shorter + longer, weight.reach - gaps)
+    end = np.minimum(shorter + longer, kernel.reach - gaps)
     stages = np.stack([start, shorter, longer, end], axis=1).clip(start[:, None], end[:, None])
-    rows, stage = np.nonzero(np.diff(stages) > 0)
-    low, high, gap = stages[rows, stage], stages[rows, stage + 1], gaps[rows]
-    ranges, below, above = weight.segments(gap + low, gap + high)
-    low, high, gap = low[ranges], high[ranges], gap[ranges]
-    low, high = (below - gap).clip(low, high), (above - gap).clip(low, high)
-
-    nodes, weights = gauss(max(degrees) + EXTRA_NODES)
-    widths = (high - low)[:, None]
-    t = low[:, None] + widths * nodes
-    _add_segments(blocks, rows[ranges], pairs, degrees, t, weight.density(gap[:, None] + t) * widths * weights)
+    rows = np.repeat(np.arange(len(pairs)), 3)
+    low, high = stages[:, :-1].ravel(), stages[:, 1:].ravel()
+    ranges, t, weights = kernel.rule_between(low, high, max(degrees) + EXTRA_NODES, gaps[rows])
+    _add_segments(blocks, rows[ranges], pairs, degrees, t, weights)
     return blocks
 
 

@@ -26,9 +26,9 @@ from .merging import merged_at_corners
 from .modes import slowest_modes
 from .problems import Problems
 from .propagation import propagate
+from .scaled import ScaledKernel
 from .series import Series
 from .solving import solve
-from .weight import Weight
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -232,7 +232,7 @@ class Interval(Arithmetic):
         """
         t = checks.checked_number("t", t, "finite and at least 0", lambda t: 0 <= t < math.inf)
         factor = self._affine.factor
-        if factor < 0 and not self._problems.weight.has_finite_mass and not self._problems.weight.is_signed:
+        if factor < 0 and not self._problems.kernel.has_finite_mass and not self._problems.kernel.is_signed:
             raise ValueError(
                 f"the factor of an Interval must be positive to propagate it, got {factor}: {self._kernel} has an "
                 "infinite mass, so fine modes would grow without bound; write I - c in place of c - I"
@@ -291,7 +291,7 @@ class Interval(Arithmetic):
         # One kernel without arithmetic has its modes from 0, which differs from the top only if it changes sign.
         is_plain = factor == 1 and not (self._affine.added or self._affine.functions.terms)
         is_one_kernel = [coefficient for coefficient, _ in measure_of(self._kernel, 1).terms] == [1]
-        by_size = is_plain and is_one_kernel and self._problems.weight.is_signed
+        by_size = is_plain and is_one_kernel and self._problems.kernel.is_signed
         length = self._frame.length
 
         def eigenvalue(rate: Any) -> Any:
@@ -330,7 +330,7 @@ class Interval(Arithmetic):
         """
         frame, affine = self._frame, self._affine
         held = not self._insulated
-        if held and self._problems.weight.is_endless:
+        if held and self._problems.kernel.has_fat_tail:
             raise ValueError(
                 f"kernel must have a finite reach for L u on a held interval, got {self._kernel}, which would read u "
                 f"everywhere; {_HORIZON_CURE}"
@@ -349,39 +349,39 @@ class Interval(Arithmetic):
         return frame.bpoly(result)
 
     def _applied(self, u: Data) -> Series:
-        weight = self._problems.weight if self._insulated else self._problems_for("u", u).weight
+        kernel = self._problems.kernel if self._insulated else self._problems_for("u", u).kernel
         series = data.inside("u", u, self._frame, self._budget)
-        if weight.reach and not self._insulated:
-            left, right = data.outside("u", u, self._frame, self._budget, weight.reach)
+        if kernel.reach and not self._insulated:
+            left, right = data.outside("u", u, self._frame, self._budget, kernel.reach)
             series = Series.joined(left, series, right)
-        return applied(weight, series, self._frame, self._budget).times(self._frame.length**-2)
+        return applied(kernel, series, self._frame, self._budget).times(self._frame.length**-2)
 
     def _coefficients(self, affine: Affine) -> Coefficients:
-        return Coefficients(affine, self._problems.weight, self._frame, self._budget)
+        return Coefficients(affine, self._problems.kernel, self._frame, self._budget)
 
     def _new_problems(self, sign: float = 1.0, stretch: float = 1.0) -> Problems:
-        weight = Weight(self._kernel, self._frame.length, sign, stretch)
-        return Problems(weight, self._frame, self._budget, self._insulated)
+        kernel = ScaledKernel(self._kernel, self._frame.length, sign, stretch)
+        return Problems(kernel, self._frame, self._budget, self._insulated)
 
     def _problems_and_collar(self, g: Data, sign: float = 1.0) -> tuple[Problems, Collar | None]:
         if not self._insulated:
             problems = self._problems_for("g", g, sign)
-            sides = data.outside("g", g, self._frame, self._budget, problems.weight.reach)
-            return problems, collar_of(problems.weight, sides, self._budget)
+            sides = data.outside("g", g, self._frame, self._budget, problems.kernel.reach)
+            return problems, collar_of(problems.kernel, sides, self._budget)
         if callable(g) or data.number("g", g):
             raise ValueError(f"g must be 0 on an insulated interval, where nothing is held, got {checks.shown(g)}")
         return self._problems if sign > 0 else self._new_problems(sign), None
 
     def _problems_for(self, name: str, held: Data, sign: float = 1.0) -> Problems:
         """A kernel that only decays is cut off where it is below rounding. Values that grow need more of its tail."""
-        if callable(held) and self._problems.weight.is_endless:
+        if callable(held) and self._problems.kernel.has_fat_tail:
             raise ValueError(
                 f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
                 + _HORIZON_CURE
             )
         for stretch in _TAIL_STRETCHES:
             problems = self._problems if sign == stretch == 1 else self._new_problems(sign, stretch)
-            share = tail_share(name, held, problems.weight, self._frame) if callable(held) else 0.0
+            share = tail_share(name, held, problems.kernel, self._frame) if callable(held) else 0.0
             if share <= self._budget.wide_data or (share == math.inf and stretch == 1):  # the fit names a bad value
                 return problems
         raise ValueError(

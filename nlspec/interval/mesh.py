@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from .budget import MARGIN, Budget
 from .fitting import narrowest_places
+from .scaled import ScaledKernel
 from .series import DEGREE, NARROWEST, ORDERS, TINY, WALLS, Series, envelope, merged
-from .weight import Weight
 
 LAYER_RATIO = 4.0  # between the widths of neighbouring layers
 LAYER_DECAY = 3.0  # a layer's terms then fall by this factor with each order, for any singularity at the layers' end
@@ -39,17 +39,17 @@ def layers(least: float, most: float) -> np.ndarray:
     return LAYER_RATIO ** np.arange(math.ceil(math.log(least, LAYER_RATIO)), math.log(most * 0.999, LAYER_RATIO))
 
 
-def echoes(points: np.ndarray, weight: Weight) -> np.ndarray:
-    places = np.add.outer(points, np.append(weight.kinks, -weight.kinks)).ravel()
+def echoes(points: np.ndarray, kernel: ScaledKernel) -> np.ndarray:
+    places = np.add.outer(points, np.append(kernel.kinks, -kernel.kinks)).ravel()
     return places[(places > 0) & (places < 1)]
 
 
-def generations(points: np.ndarray, weight: Weight, count: int) -> list[np.ndarray]:
+def generations(points: np.ndarray, kernel: ScaledKernel, count: int) -> list[np.ndarray]:
     """The echoes of the points, then their echoes, and so on, each without those that came before."""
     found: list[np.ndarray] = []
     seen = np.union1d(points, WALLS)
-    while len(found) < count and 0 < len(points) * len(weight.kinks) < _MOST_ECHOES:
-        points = np.setdiff1d(merged(seen, echoes(points, weight)), seen)
+    while len(found) < count and 0 < len(points) * len(kernel.kinks) < _MOST_ECHOES:
+        points = np.setdiff1d(merged(seen, echoes(points, kernel)), seen)
         found.append(points)
         seen = np.union1d(seen, points)
     return found
@@ -128,7 +128,7 @@ class Mesh:
 
 
 def first_mesh(
-    weight: Weight,
+    kernel: ScaledKernel,
     budget: Budget,
     *data: Series,
     held_kinks: ArrayLike = (),
@@ -138,7 +138,7 @@ def first_mesh(
     """Layers shrink at the walls as far as the budget needs, and at the breakpoints to `thinnest`."""
     edges = merged(WALLS, budget.corners)
     breakpoints = edges[1:-1]
-    singular = [budget.corners, *generations(budget.corners, weight, _ECHOES)]
+    singular = [budget.corners, *generations(budget.corners, kernel, _ECHOES)]
     total = 0
     for generation, places in enumerate(singular[1:]):
         total += len(places)
@@ -152,7 +152,7 @@ def first_mesh(
 
     kinks = np.concatenate([np.asarray(held_kinks, float), *(narrowest_places(series.edges) for series in data)])
     # A kink is as strong as the first echo of a jump.
-    from_kinks = [np.empty(0), kinks, *generations(kinks, weight, _DATA_ECHOES)]
+    from_kinks = [np.empty(0), kinks, *generations(kinks, kernel, _DATA_ECHOES)]
     singular = [np.union1d(*both) for both in itertools.zip_longest(singular, from_kinks, fillvalue=np.empty(0))]
 
     data_edges = np.unique(np.concatenate([WALLS, *(series.edges for series in data)]))

@@ -72,15 +72,15 @@ class _Search:
         cure = "ask for fewer" if self._count > 1 else "use a Body, or a shorter interval"
         if wavenumber > 2 * math.pi * (self._count + 1):
             cure = "use a shorter interval, since the kernel favours very fine ones"
-        return refine(self._attempt, mesh, problems.weight, problems.frame, self._collar, subject, cure)
+        return refine(self._attempt, mesh, problems.kernel, problems.frame, self._collar, subject, cure)
 
     @property
     def _has_constant_first(self) -> bool:
-        return self._by_size or not self._problems.weight.is_signed
+        return self._by_size or not self._problems.kernel.is_signed
 
     def _attempt(self, mesh: Mesh) -> Attempt:
         problems = self._problems
-        system = System(problems.weight, mesh, self._collar, self._shift)
+        system = System(problems.kernel, mesh, self._collar, self._shift)
         rates, terms = problems.lowest_modes(system, self._count, all_negative=self._by_size)
         if system.is_floating:
             rates = np.append(0.0, rates)
@@ -111,16 +111,16 @@ class _Search:
             whole, first = Series.joined(left, u, right), len(left.terms)
         z = u.nodes
         pieces = np.repeat(first + np.arange(len(z)), z.shape[1])
-        weight = self._problems.weight
-        pointwise = Pointwise(weight, whole, np.zeros((2, len(whole.terms))))
+        kernel = self._problems.kernel
+        pointwise = Pointwise(kernel, whole, np.zeros((2, len(whole.terms))))
         u = pointwise.u.part(first, first + len(z))
         applied = pointwise(z.ravel(), pieces).reshape(z.shape)
-        shift = self._shift(z) + (weight.beyond if self._collar else 0.0)  # the far tail only absorbs
+        shift = self._shift(z) + (kernel.beyond if self._collar else 0.0)  # the far tail only absorbs
         residual = applied + (rate - shift) * u(z)
         return u.terms + interpolate(residual / (_masses(self._problems, z) + self._shift(z) - rate))
 
     def _too_many(self, found: int) -> str:
-        edge = math.copysign(self._edge, self._problems.weight.mass) if self._by_size else self._edge
+        edge = math.copysign(self._edge, self._problems.kernel.mass) if self._by_size else self._edge
         cause = (
             f"stand clear of the continuous spectrum, which a kernel of finite mass has at {self._eigenvalue(edge):.6g}"
         )
@@ -134,10 +134,10 @@ def _continuum(problems: Problems, shift: Series, by_size: bool) -> tuple[float,
 
     That spectrum is the range of the shift plus the mass that a point exchanges with.
     """
-    weight = problems.weight
-    if not weight.has_finite_mass:
+    kernel = problems.kernel
+    if not kernel.has_finite_mass:
         return math.inf, 0.0
-    kinks = weight.kinks[weight.kinks < 1]
+    kinks = kernel.kinks[kernel.kinks < 1]
     places = shift.edges[:-1, None] + shift.widths[:, None] * _EDGE_SAMPLES
     places = np.concatenate([places.ravel(), kinks, 1 - kinks]).clip(NARROWEST, 1 - NARROWEST)
     masses = _masses(problems, places)
@@ -149,10 +149,10 @@ def _continuum(problems: Problems, shift: Series, by_size: bool) -> tuple[float,
 
 def _masses(problems: Problems, z: np.ndarray) -> np.ndarray:
     """The finite mass that each of these points exchanges with."""
-    weight = problems.weight
+    kernel = problems.kernel
     if not problems.insulated:
-        return np.full(z.shape, weight.mass)
-    return weight.mass - weight.mass_beyond(np.array([z, 1 - z])).mean(axis=0)
+        return np.full(z.shape, kernel.mass)
+    return kernel.mass - kernel.mass_beyond(np.array([z, 1 - z])).mean(axis=0)
 
 
 def _sign_at_right(u: Series) -> float:

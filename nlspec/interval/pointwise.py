@@ -3,8 +3,8 @@
 import numpy as np
 
 from .fitting import last_terms
-from .series import DEGREE, NODES, WEIGHTS, Series, envelope, gauss
-from .weight import Weight
+from .scaled import ScaledKernel
+from .series import DEGREE, NODES, WEIGHTS, Series, envelope
 
 OVERHANG = 1 / DEGREE**2  # this share of its width past its end, a piece's polynomial magnifies rounding but little
 _ROUNDING = 4e-16  # of a series' values
@@ -24,8 +24,8 @@ class Pointwise:
     noise      for each piece, the error of L u that the errors of u cause
     """
 
-    def __init__(self, weight: Weight, u: Series, tolerances: np.ndarray) -> None:
-        self._weight = weight
+    def __init__(self, kernel: ScaledKernel, u: Series, tolerances: np.ndarray) -> None:
+        self._kernel = kernel
         errors = np.maximum(_ROUNDING * u.sizes, last_terms(u.terms))
         self.u = Series(u.edges, u.terms * (envelope(u.terms) > errors[:, None]))
         self._at_nodes = self.u.at_nodes
@@ -37,7 +37,7 @@ class Pointwise:
             self._overhangs[side] = overhangs * is_smooth
             errors = np.maximum(errors, mismatches * is_smooth)
         self.is_rough = self._overhangs[0] == 0
-        self.noise = errors * [weight.stiffness(OVERHANG * width) for width in u.widths]
+        self.noise = errors * [kernel.stiffness(OVERHANG * width) for width in u.widths]
 
     def _continuation(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """How far each piece may serve to the left (side 0) or right, and how much it differs from the next there."""
@@ -47,7 +47,7 @@ class Pointwise:
         beside = (pieces + sign).clip(0, pieces[-1])
         ends = u.edges[pieces + side]
         overhangs = np.minimum(OVERHANG * u.widths, np.abs(u.edges[-side] - ends))
-        depths = np.minimum(np.minimum(overhangs, self._weight.reach), u.widths[beside])
+        depths = np.minimum(np.minimum(overhangs, self._kernel.reach), u.widths[beside])
         offsets = sign * depths[:, None] * [0, 0.5, 1]
         mismatches = np.abs(u.values(ends, offsets, pieces) - u.values(ends, offsets, beside)).max(axis=1)
         return overhangs, mismatches
@@ -61,21 +61,9 @@ class Pointwise:
         for start in range(0, len(z), size):
             batch = slice(start, start + size)
             result[batch] = self._from_own_piece(z[batch], pieces[batch], own[:, batch])
-            if self._weight.reach:
+            if self._kernel.reach:
                 result[batch] += self._from_other_pieces(z[batch], pieces[batch], own[:, batch])
         return result
-
-    def _rule(self, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For ρ ds over ranges of distances: each segment's range, its nodes and its weights."""
-        far = np.minimum(far, self._weight.reach)
-        live = np.flatnonzero(far > near)
-        ranges, low, high = self._weight.segments(near[live], far[live])
-        ranges = live[ranges]
-        low = np.maximum(low, near[ranges])[:, None]
-        widths = np.minimum(high, far[ranges])[:, None] - low
-        nodes, weights = gauss(DEGREE)
-        s = low + widths * nodes
-        return ranges, s, self._weight.density(s) * widths * weights
 
     def _from_own_piece(self, z: np.ndarray, pieces: np.ndarray, own: np.ndarray) -> np.ndarray:
         """The integral over the distances to the left and to the right that `own` gives."""
@@ -83,38 +71,38 @@ class Pointwise:
         terms = u.terms[pieces]
         stretch = 2 / u.widths[pieces]  # from z to Legendre's variable
         x = (z - u.edges[pieces]) * stretch - 1
-        core_radii, core_moments = self._weight.core(np.minimum(_FLAT * u.widths[pieces], own.min(axis=0)))
+        core_radii, core_moments = self._kernel.core(np.minimum(_FLAT * u.widths[pieces], own.min(axis=0)))
         slopes, curvatures = _divided_differences(terms, x, x[:, None])
         total = 2 * core_moments * curvatures[:, 0] * stretch**2
         for sign, extent in zip((-1, 1), own, strict=True):
-            points, s, weights = self._rule(core_radii, extent)
+            points, s, weights = self._kernel.rule_between(core_radii, extent)
             y = x[points, None] + sign * s * stretch[points, None]
             _, curvatures = _divided_differences(terms[points], x[points], y)
             np.add.at(total, points, (weights * s * s * curvatures).sum(axis=1) * stretch[points] ** 2)
         # The slope's share cancels as far as both sides reach.
-        points, s, weights = self._rule(own.min(axis=0), own.max(axis=0))
+        points, s, weights = self._kernel.rule_between(own.min(axis=0), own.max(axis=0))
         np.add.at(total, points, (weights * s).sum(axis=1) * (np.sign(own[1] - own[0]) * slopes * stretch)[points])
         return total
 
     def _from_other_pieces(self, z: np.ndarray, pieces: np.ndarray, own: np.ndarray) -> np.ndarray:
-        u, weight = self.u, self._weight
+        u, kernel = self.u, self._kernel
         at_z = u.values(z, np.zeros((len(z), 1)), pieces)
         gaps = np.maximum(u.edges[:-1] - z[:, None], z[:, None] - u.edges[1:])
-        points, others = np.nonzero((gaps > 0) & (gaps < weight.reach))
+        points, others = np.nonzero((gaps > 0) & (gaps < kernel.reach))
         gaps, widths = gaps[points, others], u.widths[others]
         to_the_right = others > pieces[points]
         taken = own[to_the_right.astype(int), points]
-        is_far = (gaps > np.maximum(_FAR_GAP * widths, taken)) & weight.is_smooth_between(gaps, gaps + widths)
+        is_far = (gaps > np.maximum(_FAR_GAP * widths, taken)) & kernel.is_smooth_between(gaps, gaps + widths)
         total = np.zeros(len(z), u.terms.dtype)
 
         far = np.flatnonzero(is_far)
         s = gaps[far, None] + widths[far, None] * np.where(to_the_right[far, None], NODES, NODES[::-1])
         differences = self._at_nodes[others[far]] - at_z[points[far]]
-        np.add.at(total, points[far], (weight.density(s) * differences) @ WEIGHTS * widths[far])
+        np.add.at(total, points[far], (kernel.density(s) * differences) @ WEIGHTS * widths[far])
 
         near = np.flatnonzero(~is_far)
         far_ends = np.where(to_the_right, u.edges[others + 1] - z[points], z[points] - u.edges[others])
-        ranges, s, weights = self._rule(np.maximum(gaps, taken)[near], far_ends[near])
+        ranges, s, weights = self._kernel.rule_between(np.maximum(gaps, taken)[near], far_ends[near])
         near = near[ranges]
         values = u.values(z[points[near]], np.where(to_the_right[near, None], s, -s), others[near])
         np.add.at(total, points[near], (weights * (values - at_z[points[near]])).sum(axis=1))

@@ -20,10 +20,10 @@ from .frame import Frame
 from .merging import merged_at_corners
 from .mesh import Mesh, first_mesh
 from .refinement import Attempt, refine
+from .scaled import ScaledKernel
 from .series import WALLS, ZERO, Series
 from .systems import System
 from .waves import Waves
-from .weight import Weight
 
 DATA_CURE = "use smoother data or fewer breakpoints, or a Body, which takes any data"
 
@@ -33,44 +33,44 @@ _RATE_RTOL = 1e-6  # enough for a rate that only scales a series
 
 
 class Problems:
-    """One weight on one interval."""
+    """One kernel on one interval."""
 
-    def __init__(self, weight: Weight, frame: Frame, budget: Budget, insulated: bool) -> None:
-        self.weight = weight
+    def __init__(self, kernel: ScaledKernel, frame: Frame, budget: Budget, insulated: bool) -> None:
+        self.kernel = kernel
         self.frame = frame
         self.budget = budget
         self.insulated = insulated
 
     @cached_property
     def waves(self) -> Waves:
-        return Waves(self.weight)
+        return Waves(self.kernel)
 
     @cached_property
     def typical_rate(self) -> float:
         """The size of the slowest rates."""
-        return self.weight.stiffness(1.0, within=1.0 if self.insulated else math.inf)
+        return self.kernel.stiffness(1.0, within=1.0 if self.insulated else math.inf)
 
     @cached_property
     def slowest_unshifted_rate(self) -> float:
         """To a few digits, and from above. An insulated interval's constant is left out."""
         budget = Budget(max(self.budget.rtol, _RATE_RTOL), WALLS)
-        system = System(self.weight, first_mesh(self.weight, budget), self.zero_collar(budget), ZERO)
+        system = System(self.kernel, first_mesh(self.kernel, budget), self.zero_collar(budget), ZERO)
         return self.lowest_modes(system, 1)[0][0]
 
     def zero_collar(self, budget: Budget) -> Collar | None:
-        return None if self.insulated else collar_of(self.weight, constant_sides(0.0, 0.0, self.weight.reach), budget)
+        return None if self.insulated else collar_of(self.kernel, constant_sides(0.0, 0.0, self.kernel.reach), budget)
 
     def first_mesh(self, collar: Collar | None, shift: Series, *data: Series, widest: float = 1.0) -> Mesh:
         kinks = collar.kinks if collar else ()
         thinnest = _thinnest_layer(shift)
-        return first_mesh(self.weight, self.budget, *data, shift, held_kinks=kinks, widest=widest, thinnest=thinnest)
+        return first_mesh(self.kernel, self.budget, *data, shift, held_kinks=kinks, widest=widest, thinnest=thinnest)
 
     def solution(
         self, attempt: Callable[[Mesh], Attempt], data: Series, collar: Collar | None, shift: Series, cure: str
     ) -> Series:
         """Refine until one function is resolved."""
         mesh = self.first_mesh(collar, shift, data)
-        [u] = refine(attempt, mesh, self.weight, self.frame, collar, "the solution", cure)
+        [u] = refine(attempt, mesh, self.kernel, self.frame, collar, "the solution", cure)
         return merged_at_corners(u, self.budget)
 
     def attempt_with(self, u: Series, size: float, collar: Collar | None, shift: Series) -> Attempt:
@@ -86,7 +86,7 @@ class Problems:
 
     def lowest_modes(self, system: System, count: int, all_negative: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Rates in order, and their functions' terms: `count` or more, beyond `all_negative` ones if asked."""
-        growth = self.waves.fastest_growth if self.weight.is_signed else 0.0
+        growth = self.waves.fastest_growth if self.kernel.is_signed else 0.0
         if growth < math.inf:
             stiffness, mass = system.pencil()
             least_shift = system.shift.least

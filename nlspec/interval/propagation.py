@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.01  # errors count against this share of the slowest mode, even
 
 def propagate(problems: Problems, start: Series, t: float, collar: Collar | None, shift: Series) -> Series:
     def attempt(mesh: Mesh) -> Attempt:
-        system = System(problems.weight, mesh, collar, shift)
+        system = System(problems.kernel, mesh, collar, shift)
         rate = _slowest_rate(problems, system)
         time = min(t, _EXTINCT / abs(rate)) if rate else t
 
@@ -60,7 +60,7 @@ def propagate(problems: Problems, start: Series, t: float, collar: Collar | None
 
 def _slowest_rate(problems: Problems, system: System) -> float:
     shift = system.shift
-    if not problems.weight.is_signed and shift.is_constant:
+    if not problems.kernel.is_signed and shift.is_constant:
         if problems.insulated and shift.least:
             return shift.least
         if shift.least >= 0:

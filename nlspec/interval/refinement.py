@@ -12,8 +12,8 @@ from .frame import Frame
 from .mesh import Mesh
 from .planning import refined
 from .ripples import unseen_echoes
+from .scaled import ScaledKernel
 from .series import TINY, Series
-from .weight import Weight
 
 _MOST_MESHES = 24
 _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshes did not cut the error by this factor
@@ -29,7 +29,7 @@ class Attempt(NamedTuple):
 def refine(
     attempt: Callable[[Mesh], Attempt],
     mesh: Mesh,
-    weight: Weight,
+    kernel: ScaledKernel,
     frame: Frame,
     collar: Collar | None,
     subject: str,
@@ -56,7 +56,7 @@ def refine(
                     f"breakpoints if the data are singular there, or raise rtol, or {cure}"
                 )
             mesh = refined(mesh, worst)
-        elif len(cuts := _unseen_echoes(weight, mesh, collar, solution)):
+        elif len(cuts := _unseen_echoes(kernel, mesh, collar, solution)):
             mesh, history = mesh.cut_at(cuts), []
         else:
             return [Series(mesh.edges, terms) for terms in solution.terms]
@@ -65,11 +65,11 @@ def refine(
     raise ValueError(f"{failure} with {MOST_UNKNOWNS} unknowns; raise rtol, or {cure}")
 
 
-def _unseen_echoes(weight: Weight, mesh: Mesh, collar: Collar | None, solution: Attempt) -> np.ndarray:
+def _unseen_echoes(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, solution: Attempt) -> np.ndarray:
     """Several functions are searched as their sum, which has the ripples of each."""
     size = solution.sizes.max()
     total = np.tensordot(size / np.maximum(solution.sizes, TINY), solution.terms, axes=1)
-    return unseen_echoes(weight, mesh, Series(mesh.edges, total), collar, size)
+    return unseen_echoes(kernel, mesh, Series(mesh.edges, total), collar, size)
 
 
 def _worst_on_each_piece(mesh: Mesh, attempt: Attempt) -> np.ndarray:

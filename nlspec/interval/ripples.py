@@ -13,35 +13,35 @@ from numpy.polynomial import legendre
 from .budget import ROUNDING
 from .collar import Collar
 from .mesh import Mesh
+from .scaled import ScaledKernel
 from .series import DEGREE, ORDERS, WALLS, Series, merged
-from .weight import Weight
 
 _UNSEEN = 30.0  # a misfit that is this many times the estimate from the last terms is one that they do not show
 _MOST_CUTS = 16  # after these the ripple shows, and refinement does the rest
 
 
-def unseen_echoes(weight: Weight, mesh: Mesh, u: Series, collar: Collar | None, size: float) -> np.ndarray:
+def unseen_echoes(kernel: ScaledKernel, mesh: Mesh, u: Series, collar: Collar | None, size: float) -> np.ndarray:
     """Where to cut the mesh, so that it shows the echoes that matter to a solution of this size."""
-    if not (len(weight.kinks) and 0 < size < math.inf):
+    if not (len(kernel.kinks) and 0 < size < math.inf):
         return np.empty(0)
     left, right = collar.near if collar else (Series.constant(0.0, WALLS - 1), Series.constant(0.0, WALLS + 1))
     whole = Series.joined(left, u, right)
     cuts = [np.empty(0)]
-    for radius in weight.kinks if collar else weight.kinks[weight.kinks < 1]:
-        gains = _gains(weight, mesh, radius) / size
+    for radius in kernel.kinks if collar else kernel.kinks[kernel.kinks < 1]:
+        gains = _gains(kernel, mesh, radius) / size
         for offset in -radius, radius:
             cuts.append(_unseen_edges(mesh, _integral(_window(whole, offset)), gains))
     found = np.setdiff1d(merged(mesh.edges, np.concatenate(cuts)), mesh.edges)
     return found[:: len(found) // _MOST_CUTS + 1]
 
 
-def _gains(weight: Weight, mesh: Mesh, radius: float) -> np.ndarray:
+def _gains(kernel: ScaledKernel, mesh: Mesh, radius: float) -> np.ndarray:
     """For each piece, the most that an echo can be over the integral, if it is too fine for that piece."""
     scales = np.minimum(np.diff(mesh.edges), radius) / (2 * DEGREE)
     scales, which = np.unique(2 ** np.ceil(np.log2(scales)), return_inverse=True)
-    within = weight.density(radius - scales)
-    beyond = weight.density(radius + scales) if radius < weight.reach else 0.0
-    return (np.abs(within - beyond) / [weight.stiffness(scale) for scale in scales])[which]
+    within = kernel.density(radius - scales)
+    beyond = kernel.density(radius + scales) if radius < kernel.reach else 0.0
+    return (np.abs(within - beyond) / [kernel.stiffness(scale) for scale in scales])[which]
 
 
 def _window(u: Series, offset: float) -> Series:

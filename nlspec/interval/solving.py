@@ -22,7 +22,7 @@ def solve(problems: Problems, f: Series, collar: Collar | None, shift: Series) -
     """On an insulated interval without a shift, the means of f and of u are dropped."""
 
     def attempt(mesh: Mesh) -> Attempt:
-        system = System(problems.weight, mesh, collar, shift)
+        system = System(problems.kernel, mesh, collar, shift)
         factors = Factors(system.matrix[system.free, system.free])
         _refuse_resonance(problems, system, factors)
         lift, load = system.lift_and_load(_without_mean(f) if system.is_floating else f)
@@ -51,7 +51,7 @@ def _without_mean(u: Series) -> Series:
 
 def _refuse_resonance(problems: Problems, system: System, factors: Factors) -> None:
     """Refuse a rate that is 0 but for rounding, because a negative shift or part of the kernel cancels the rest."""
-    is_signed = problems.weight.is_signed
+    is_signed = problems.kernel.is_signed
     if not is_signed and system.shift.least >= 0:
         return
     cancelling = np.abs(system.shift.on(system.space.mesh.edges).terms[:, :1]) + is_signed * problems.typical_rate

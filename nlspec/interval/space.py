@@ -15,8 +15,8 @@ from ..frontend.imports import imported
 from .collar import Collar
 from .form import Form
 from .mesh import Mesh
+from .scaled import ScaledKernel
 from .series import DEGREE, ORDERS, Series, gauss, polynomials
-from .weight import Weight
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,7 +32,7 @@ class Space:
     mass        ∫ u v for them, as a sparse matrix
     """
 
-    def __init__(self, weight: Weight, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
+    def __init__(self, kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
         sparse = imported("scipy.sparse")
         self.mesh = mesh
         self.collar = collar
@@ -45,16 +45,16 @@ class Space:
             degrees = np.insert(collar.degrees, len(left.terms), degrees)
         inside = (edges[:-1] >= 0) & (edges[:-1] < 1)
 
-        ends = _unknown_end_values(weight, mesh, collar is not None, shift)
+        ends = _unknown_end_values(kernel, mesh, collar is not None, shift)
         self._to_terms = _to_terms(ends, mesh.degrees)
         self.mass = self._to_terms.T @ sparse.diags_array(self._norms.ravel()) @ self._to_terms
 
-        form = Form(weight, edges, degrees, inside)
+        form = Form(kernel, edges, degrees, inside)
         all_ends = _with_collar(ends, inside, mesh.edges) if collar else ends
         self.stiffness, self._coupling = _energy(form, all_ends, ends.shape[2], inside, degrees)
         # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no load.
-        if collar and weight.beyond:
-            self.stiffness += weight.beyond * self.mass.toarray()
+        if collar and kernel.beyond:
+            self.stiffness += kernel.beyond * self.mass.toarray()
 
     def lift(self) -> tuple[Series, np.ndarray]:
         """The function with the collar's values outside that is straight inside, and its energy with the unknowns."""
@@ -126,11 +126,11 @@ def _plateaus(widths: np.ndarray, held: bool, density: np.ndarray) -> np.ndarray
     return plateaus
 
 
-def _unknown_end_values(weight: Weight, mesh: Mesh, held: bool, shift: Series) -> np.ndarray:
+def _unknown_end_values(kernel: ScaledKernel, mesh: Mesh, held: bool, shift: Series) -> np.ndarray:
     """The values of the unknown piecewise linear functions, by piece, by its left or right end, and by function."""
-    plateaus = _plateaus(np.diff(mesh.edges), held, weight.stiffness(1.0) + shift.on(mesh.edges).sizes)
+    plateaus = _plateaus(np.diff(mesh.edges), held, kernel.stiffness(1.0) + shift.on(mesh.edges).sizes)
     continuous = np.stack([plateaus[:-1], plateaus[1:]], axis=1)
-    if not weight.has_finite_mass:
+    if not kernel.has_finite_mass:
         return continuous
     # A solution may jump at a breakpoint or a held wall. A function that is 1 at one end of one piece lets it.
     may_jump = np.zeros((len(mesh.degrees), 2), bool)

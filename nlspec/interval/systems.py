@@ -4,9 +4,9 @@ import numpy as np
 
 from .collar import Collar
 from .mesh import Mesh
+from .scaled import ScaledKernel
 from .series import Series
 from .space import Space
-from .weight import Weight
 
 
 class System:
@@ -15,8 +15,8 @@ class System:
     is_floating  whether constants have the rate 0. Solves and pencils then leave out the first unknown, the constant.
     """
 
-    def __init__(self, weight: Weight, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
-        self.space = space = Space(weight, mesh, collar, shift)
+    def __init__(self, kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
+        self.space = space = Space(kernel, mesh, collar, shift)
         self.shift = shift
         self.is_floating = not (collar or shift.terms.any())
         self.free = slice(1 if self.is_floating else 0, None)

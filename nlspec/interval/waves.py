@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from .scaled import ScaledKernel
 from .series import NARROWEST
-from .weight import Weight
 
 _SWINGS = 200  # the kδ up to which a horizon makes the rate dip enough to matter
 _BAND_RATIO = 4.0  # the wavenumbers within this factor share one rule
@@ -19,10 +19,10 @@ _LEAST_DIP = 1e-6  # a smaller relative fall of the rate may be an error of the 
 
 
 class Waves:
-    def __init__(self, weight: Weight) -> None:
-        self._weight = weight
-        horizons = [term.reach for term in weight.terms if not term.is_endless]
-        highest = 1 / NARROWEST if weight.is_signed else _SWINGS / min(horizons, default=math.inf)
+    def __init__(self, kernel: ScaledKernel) -> None:
+        self._kernel = kernel
+        horizons = [term.horizon / kernel.length for _, term in kernel.measure.terms if term.horizon]
+        highest = 1 / NARROWEST if kernel.is_signed else _SWINGS / min(horizons, default=math.inf)
         count = math.ceil(math.log(max(highest, 1), _BAND_RATIO))
         tops = highest / _BAND_RATIO ** np.arange(count)[::-1]
         bands = [np.linspace(top / _BAND_RATIO, top, _BAND_SAMPLES) for top in tops]
@@ -30,21 +30,21 @@ class Waves:
         self._rates = np.concatenate([[0.0], *map(self._rates_in_band, bands)])
 
     def _rates_in_band(self, k: np.ndarray) -> np.ndarray:
-        weight = self._weight
+        kernel = self._kernel
         end = _SWINGS / k[-1]
-        s, weights = weight.rule(end, np.linspace(0, end, _RULE_PANELS + 1), _FLAT / k[-1])
+        s, weights = kernel.rule(end, np.linspace(0, end, _RULE_PANELS + 1), _FLAT / k[-1])
         one_less_cosine = 2 * np.sin(np.outer(k, s) / 2) ** 2
-        if end >= weight.reach:
+        if end >= kernel.reach:
             return 2 * one_less_cosine @ (weights / s / s)
         # Far bonds average the cosine away. It is faded out smoothly, since a sharp end would add dips of its own.
         faded = -np.expm1(-36 * (s / end) ** 8)
         bonds = one_less_cosine * (1 - faded) + faded
-        return 2 * bonds @ (weights / s / s) + weight.mass_beyond(np.array([end]))[0]
+        return 2 * bonds @ (weights / s / s) + kernel.mass_beyond(np.array([end]))[0]
 
     @property
     def fastest_growth(self) -> float:
         """It is inf if ever finer waves grow ever more quickly."""
-        if self._rates[-1] < 0 and not self._weight.has_finite_mass:
+        if self._rates[-1] < 0 and not self._kernel.has_finite_mass:
             return math.inf
         return -self._rates.min()
 

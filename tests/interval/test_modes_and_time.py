@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import erf
 
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial
+from nlspec.interval.scaled import ScaledKernel
 from nlspec.interval.waves import Waves
-from nlspec.interval.weight import Weight
 
 from .common import assert_same, by_definition, integral, interior
 
@@ -81,7 +81,7 @@ def test_the_search_for_fine_modes_sees_where_the_eigenvalue_dips():
     """A kernel that is nearly a shell has waves of k ≈ 2π/δ that decay more slowly than far longer ones."""
     kernel, k = Algebraic(-10, 0.01), np.linspace(0, 2e4, 20001)
     expected = k[kernel.eigenvalue(k, 1) > -4000].max()
-    assert expected > 600 and Waves(Weight(kernel, 1)).finest_in_a_dip(4000) == pytest.approx(expected, abs=25)
+    assert expected > 600 and Waves(ScaledKernel(kernel, 1)).finest_in_a_dip(4000) == pytest.approx(expected, abs=25)
 
 
 def test_a_negative_kernel_has_modes_that_grow():
