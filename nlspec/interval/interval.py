@@ -15,20 +15,20 @@ from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, checked_kernel, measure_of
 from ..operators.arithmetic import Affine, Arithmetic
 from ..operators.singular import SingularError
-from . import data
-from .applying import applied, on_polynomial
-from .budget import COARSEST_RTOL, FINEST_RTOL, Budget
-from .coefficients import Coefficients
-from .collar import Collar, collar_of, tail_share
-from .data import Data, Function
-from .frame import Frame
-from .merging import merged_at_corners
-from .modes import slowest_modes
-from .problems import Problems
-from .propagation import propagate
-from .scaled import ScaledKernel
-from .series import Series
-from .solving import solve
+from .adaptivity.merging import merged_layers
+from .approximation import data
+from .approximation.budget import COARSEST_RTOL, FINEST_RTOL, Budget
+from .approximation.data import Data, Function
+from .approximation.frame import Frame
+from .approximation.series import Series
+from .elements.collar import Collar, collar_of, tail_share
+from .integrals.scaled import ScaledKernel
+from .problems.applying import applied, on_polynomial
+from .problems.coefficients import Coefficients
+from .problems.modes import slowest_modes
+from .problems.propagation import propagate
+from .problems.setting import Setting
+from .problems.solving import solve
 
 if TYPE_CHECKING:
     from scipy.interpolate import BPoly
@@ -47,7 +47,8 @@ class Interval(Arithmetic):
     hundredth of the length from a wall or a breakpoint. What cannot be resolved raises a ValueError.
 
     `c * I`, `I / c`, `-I`, `I + c`, `I - c` and `c - I` are intervals too, and every method then means that operator
-    by L. A factor is a real number, and what is added may also be a function of x.
+    by L. A factor is a real number, and what is added may also be a function of x. Only `solve` and `I(u)` take
+    an added function that is complex.
 
     Data are real or complex numbers, or functions of an array or of one float. Results are instances of
     `scipy.interpolate.BPoly`, which are NaN outside [a, b], and can be the data of another call.
@@ -100,8 +101,8 @@ class Interval(Arithmetic):
             "rtol", rtol, f"from {FINEST_RTOL} to {COARSEST_RTOL}", lambda rtol: FINEST_RTOL <= rtol <= COARSEST_RTOL
         )
         self._frame = Frame(a, b, tuple(np.unique(points).tolist()))
-        self._budget = Budget(rtol, self._frame.corners)
-        self._problems = self._new_problems()
+        self._budget = Budget(rtol, self._frame.unit_declared)
+        self._setting = self._new_setting()
 
     @property
     def kernel(self) -> Kernel:
@@ -158,7 +159,9 @@ class Interval(Arithmetic):
         f : number or callable
             The source.
         g : number or callable, optional
-            The held values, read as far outside as the kernel reaches. If that is everywhere, it must be a number.
+            The held values, read as far outside as the kernel reaches, and up to eight times as far along a tail if
+            they grow. If the kernel reaches everywhere, g must be a number. The local limit reads it just outside
+            each wall, or on the wall if it is undefined there.
         shift : number or callable, optional
             It must keep a relative 1e-4 away from every eigenvalue. At 0 on an insulated interval, f must have zero
             mean, and so does u.
@@ -186,7 +189,7 @@ class Interval(Arithmetic):
         """
         project = checks.boolean("project", project)
         coefficients = self._coefficients(self._affine)
-        problems, collar = self._problems_and_collar(g)
+        setting, collar = self._setting_and_collar(g)
         if not self._affine.factor:
             return self._frame.bpoly(coefficients.quotient(f, shift))
         total_shift = coefficients.shift(shift)
@@ -197,7 +200,7 @@ class Interval(Arithmetic):
                 f"f must have zero mean on an insulated interval, got {source.mean:.3g}; "
                 "subtract it, pass project=True to drop it, or pass a shift"
             )
-        return self._frame.bpoly(solve(problems, coefficients.scaled("f", source), collar, total_shift))
+        return self._frame.bpoly(solve(setting, coefficients.scaled("f", source), collar, total_shift))
 
     @ignoring_float_errors
     def propagate(self, u: Data, t: float, g: Data = 0) -> BPoly:
@@ -232,7 +235,7 @@ class Interval(Arithmetic):
         """
         t = checks.checked_number("t", t, "finite and at least 0", lambda t: 0 <= t < math.inf)
         factor = self._affine.factor
-        if factor < 0 and not self._problems.kernel.has_finite_mass and not self._problems.kernel.is_signed:
+        if factor < 0 and not self._setting.kernel.has_finite_mass and not self._setting.kernel.is_signed:
             raise ValueError(
                 f"the factor of an Interval must be positive to propagate it, got {factor}: {self._kernel} has an "
                 "infinite mass, so fine modes would grow without bound; write I - c in place of c - I"
@@ -240,7 +243,7 @@ class Interval(Arithmetic):
         # A negative factor goes into the kernel, so that time runs forwards.
         sign = -1.0 if factor < 0 else 1.0
         start = data.inside("u", u, self._frame, self._budget)
-        problems, collar = self._problems_and_collar(g, sign)
+        setting, collar = self._setting_and_collar(g, sign)
         coefficients = self._coefficients(self._affine)
         if not factor:
             return self._frame.bpoly(coefficients.grown(start, t))
@@ -248,7 +251,7 @@ class Interval(Arithmetic):
         if not time:
             return self._frame.bpoly(start)
         shift = coefficients.real_shift("propagate").times(sign)
-        return self._frame.bpoly(propagate(problems, start, time, collar, shift))
+        return self._frame.bpoly(propagate(setting, start, time, collar, shift))
 
     @ignoring_float_errors
     def modes(self, n: int) -> tuple[np.ndarray, list[BPoly]]:
@@ -291,14 +294,14 @@ class Interval(Arithmetic):
         # One kernel without arithmetic has its modes from 0, which differs from the top only if it changes sign.
         is_plain = factor == 1 and not (self._affine.added or self._affine.functions.terms)
         is_one_kernel = [coefficient for coefficient, _ in measure_of(self._kernel, 1).terms] == [1]
-        by_size = is_plain and is_one_kernel and self._problems.kernel.is_signed
+        by_size = is_plain and is_one_kernel and self._setting.kernel.is_signed
         length = self._frame.length
 
         def eigenvalue(rate: Any) -> Any:
             return self._affine.added - rate * factor / length**2
 
-        rates, functions = slowest_modes(self._problems, n, varying, by_size, eigenvalue)
-        functions = [merged_at_corners(u, self._budget).times(1 / math.sqrt(length)) for u in functions]
+        rates, functions = slowest_modes(self._setting, n, varying, by_size, eigenvalue)
+        functions = [merged_layers(u, self._budget).times(1 / math.sqrt(length)) for u in functions]
         return eigenvalue(rates), [self._frame.bpoly(u) for u in functions]
 
     @ignoring_float_errors
@@ -330,7 +333,7 @@ class Interval(Arithmetic):
         """
         frame, affine = self._frame, self._affine
         held = not self._insulated
-        if held and self._problems.kernel.has_fat_tail:
+        if held and self._setting.kernel.has_fat_tail:
             raise ValueError(
                 f"kernel must have a finite reach for L u on a held interval, got {self._kernel}, which would read u "
                 f"everywhere; {_HORIZON_CURE}"
@@ -349,7 +352,7 @@ class Interval(Arithmetic):
         return frame.bpoly(result)
 
     def _applied(self, u: Data) -> Series:
-        kernel = self._problems.kernel if self._insulated else self._problems_for("u", u).kernel
+        kernel = self._setting.kernel if self._insulated else self._setting_for("u", u).kernel
         series = data.inside("u", u, self._frame, self._budget)
         if kernel.reach and not self._insulated:
             left, right = data.outside("u", u, self._frame, self._budget, kernel.reach)
@@ -357,33 +360,33 @@ class Interval(Arithmetic):
         return applied(kernel, series, self._frame, self._budget).times(self._frame.length**-2)
 
     def _coefficients(self, affine: Affine) -> Coefficients:
-        return Coefficients(affine, self._problems.kernel, self._frame, self._budget)
+        return Coefficients(affine, self._setting.kernel, self._frame, self._budget)
 
-    def _new_problems(self, sign: float = 1.0, stretch: float = 1.0) -> Problems:
+    def _new_setting(self, sign: float = 1.0, stretch: float = 1.0) -> Setting:
         kernel = ScaledKernel(self._kernel, self._frame.length, sign, stretch)
-        return Problems(kernel, self._frame, self._budget, self._insulated)
+        return Setting(kernel, self._frame, self._budget, self._insulated)
 
-    def _problems_and_collar(self, g: Data, sign: float = 1.0) -> tuple[Problems, Collar | None]:
+    def _setting_and_collar(self, g: Data, sign: float = 1.0) -> tuple[Setting, Collar | None]:
         if not self._insulated:
-            problems = self._problems_for("g", g, sign)
-            sides = data.outside("g", g, self._frame, self._budget, problems.kernel.reach)
-            return problems, collar_of(problems.kernel, sides, self._budget)
+            setting = self._setting_for("g", g, sign)
+            sides = data.outside("g", g, self._frame, self._budget, setting.kernel.reach)
+            return setting, collar_of(setting.kernel, sides, self._budget)
         if callable(g) or data.number("g", g):
             raise ValueError(f"g must be 0 on an insulated interval, where nothing is held, got {checks.shown(g)}")
-        return self._problems if sign > 0 else self._new_problems(sign), None
+        return self._setting if sign > 0 else self._new_setting(sign), None
 
-    def _problems_for(self, name: str, held: Data, sign: float = 1.0) -> Problems:
+    def _setting_for(self, name: str, held: Data, sign: float = 1.0) -> Setting:
         """A kernel that only decays is cut off where it is below rounding. Values that grow need more of its tail."""
-        if callable(held) and self._problems.kernel.has_fat_tail:
+        if callable(held) and self._setting.kernel.has_fat_tail:
             raise ValueError(
                 f"{name} must be a number with {self._kernel}, which reaches everywhere, got a function; "
                 + _HORIZON_CURE
             )
         for stretch in _TAIL_STRETCHES:
-            problems = self._problems if sign == stretch == 1 else self._new_problems(sign, stretch)
-            share = tail_share(name, held, problems.kernel, self._frame) if callable(held) else 0.0
+            setting = self._setting if sign == stretch == 1 else self._new_setting(sign, stretch)
+            share = tail_share(name, held, setting.kernel, self._frame) if callable(held) else 0.0
             if share <= self._budget.wide_data or (share == math.inf and stretch == 1):  # the fit names a bad value
-                return problems
+                return setting
         raise ValueError(
             f"{name} must not grow about as quickly as {self._kernel} decays, or its far values would count without "
             "end; give the kernel a horizon"

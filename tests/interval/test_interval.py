@@ -185,7 +185,7 @@ def test_held_values_that_swing_too_often_within_reach_need_a_shorter_horizon(mo
     def g(x):
         return np.sin(80 * x)
 
-    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 1500)
+    monkeypatch.setattr("nlspec.interval.adaptivity.refinement.MOST_UNKNOWNS", 1500)
     with pytest.raises(ValueError, match="a shorter horizon"):
         Interval(Algebraic(0, 2), 0, 1).solve(0, g)
     kernel = Algebraic(0, 0.25)
@@ -209,7 +209,7 @@ def test_a_kernel_whose_fine_modes_grow_without_bound_can_only_be_solved():
 
 
 def test_a_solution_or_a_mode_too_fine_to_follow_is_refused(monkeypatch):
-    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 900)
+    monkeypatch.setattr("nlspec.interval.adaptivity.refinement.MOST_UNKNOWNS", 900)
     with pytest.raises(ValueError, match="shift less negative"):
         LINE.solve(1, shift=-1e7)
     with pytest.raises(ValueError, match=r"200 modes .* fewer"):
@@ -222,7 +222,7 @@ def test_too_many_jumps_are_refused_until_rtol_is_raised(monkeypatch):
     def f(x):
         return np.searchsorted(steps, x) % 2
 
-    monkeypatch.setattr("nlspec.interval.refinement.MOST_UNKNOWNS", 2000)
+    monkeypatch.setattr("nlspec.interval.adaptivity.refinement.MOST_UNKNOWNS", 2000)
     kernel, steps = Algebraic(1, 0.13), [0.2, 0.55]
     with pytest.raises(ValueError, match="raise rtol"):
         Interval(kernel, 0, 1, breakpoints=steps).solve(f)

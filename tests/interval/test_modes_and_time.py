@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import erf
 
 from nlspec import Algebraic, Exponential, Fractional, Gaussian, Interval, Local, Radial
-from nlspec.interval.scaled import ScaledKernel
-from nlspec.interval.waves import Waves
+from nlspec.interval.integrals.scaled import ScaledKernel
+from nlspec.interval.integrals.waves import Waves
 
 from .common import assert_same, by_definition, integral, interior
 

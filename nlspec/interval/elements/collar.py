@@ -1,22 +1,26 @@
-"""The held values outside the interval: the near ones on pieces, and the far ones as a smooth source."""
+"""The collar: the held values outside the interval, as far as the kernel reaches.
+
+The near ones lie on pieces, as the unknowns do. A far piece over which the kernel is smooth adds a smooth function of
+x to L u, and so is turned into a source.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..frontend import functions
-from .budget import Budget
-from .data import Function
-from .fitting import interpolate, narrowest_places
-from .frame import Frame
+from ...frontend import functions
+from ..approximation.budget import Budget
+from ..approximation.data import Function
+from ..approximation.fitting import interpolate, narrowest_places
+from ..approximation.frame import Frame
+from ..approximation.series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, merged, polynomials
+from ..integrals.scaled import EXTRA_NODES, ScaledKernel
 from .mesh import layers
-from .scaled import EXTRA_NODES, ScaledKernel
-from .series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, merged, polynomials
 
 _FAR = 2.0  # from this many lengths away, a piece's effect on the interval is one polynomial
 _ENCLOSED_BEYOND, _MOST_ENCLOSED = 8.0, 16  # which of the kernel's features get a piece of their own, and how many
 _ENCLOSURE = np.array([-1.25, 0.25])  # the depths that a feature sweeps as x crosses the interval, and a quarter more
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # of a piece's values
 _TAIL_PROBES = np.linspace(0, 1, 65)[1:]
 
 
@@ -24,8 +28,9 @@ _TAIL_PROBES = np.linspace(0, 1, 65)[1:]
 class Collar:
     """`near` has the wall's value on its far pieces, and `source` is what the rest of their values adds to L u.
 
-    Large values far away may cancel with f or with each other. They must do so as series, since the solution magnifies
-    the rounding of a load by the square of the degree. `far_size` is about what they would add if none cancelled.
+    Large values far away may cancel with f or with each other. Rounding in the load on a shape of degree n is magnified
+    about n² times in the solution. So they must cancel as series, before any load is formed. `far_size` is about what
+    they would add to L u if none cancelled.
     """
 
     near: Sides
@@ -40,7 +45,8 @@ class Collar:
 
 def collar_of(kernel: ScaledKernel, held: Sides, budget: Budget) -> Collar:
     reach = max(kernel.reach, NARROWEST)
-    # Narrow pieces enclose the kernel's far features, so that nearly all the rest can become a source.
+    # A piece cannot become a source if the kernel has a feature at its distance from any x. So those depths are given
+    # short pieces of their own, and nearly all the rest can.
     features = kernel.features[kernel.features > _ENCLOSED_BEYOND][-_MOST_ENCLOSED:]
     depths = np.append(layers(budget.innermost_layer, reach), np.add.outer(features, _ENCLOSURE))
     left, left_source = _near_and_far(kernel, _on_layers(held[0], 0, -reach, -depths))

@@ -1,28 +1,33 @@
-"""The problem u_t = (L - shift) u, as a Chebyshev series in one shifted inverse."""
+"""The problem u_t = (L - shift) u, as a Chebyshev series in one shifted inverse.
+
+A mode's rate is its eigenvalue of shift - L. The series, from `operators/exponential.py`, needs rates from 0 up, and
+errs by the rounding of the initial values. So the slowest rate is taken out as a factor exp(-rate · t), which also
+keeps the digits of a solution that has all but died.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..operators.exponential import POLE, chebyshev_sum, exponential_by_solves, series_terms
-from .budget import ROUNDING
-from .collar import Collar
-from .dense import Factors
-from .mesh import Mesh
-from .problems import DATA_CURE, Problems
-from .refinement import Attempt
-from .series import TINY, ZERO, Series
-from .systems import System
+from ...operators.exponential import POLE, chebyshev_sum, exponential_by_solves, series_terms
+from ..adaptivity.refinement import MeshSolution
+from ..approximation.budget import ROUNDING
+from ..approximation.series import TINY, ZERO, Series
+from ..elements.collar import Collar
+from ..elements.galerkin import GalerkinSystem
+from ..elements.linear_algebra import Factors
+from ..elements.mesh import Mesh
+from .setting import DATA_CURE, Setting
 
 _EXTINCT = 800.0  # exp(-x) is 0 in doubles from here on
 _LEAST_SHARE = 0.01  # errors count against this share of the slowest mode, even if the initial values have less of it
 
 
-def propagate(problems: Problems, start: Series, t: float, collar: Collar | None, shift: Series) -> Series:
-    def attempt(mesh: Mesh) -> Attempt:
-        system = System(problems.kernel, mesh, collar, shift)
-        rate = _slowest_rate(problems, system)
+def propagate(setting: Setting, start: Series, t: float, collar: Collar | None, shift: Series) -> Series:
+    def solve_on(mesh: Mesh) -> MeshSolution:
+        system = GalerkinSystem(setting.kernel, mesh, collar, shift)
+        rate = _slowest_rate(setting, system)
         time = min(t, _EXTINCT / abs(rate)) if rate else t
 
         # u is a part that stays, a part that evolves freely, and the response to any load that is left.
@@ -39,6 +44,7 @@ def propagate(problems: Problems, start: Series, t: float, collar: Collar | None
             terms = terms + flow.response_to(load)
         u = Series(mesh.edges, terms)
 
+        # Rounding puts a little of the slowest mode into any start, and that may outlast or outgrow the true u.
         size = max(u.size, staying.size)
         slowest_mode = flow.decay * (free.widths @ free.sizes)  # the most that it could be
         if flow.decay <= 1:
@@ -48,31 +54,31 @@ def propagate(problems: Problems, start: Series, t: float, collar: Collar | None
         settling_time = min(time, 1 / rate) if rate > 0 else time
         magnified = slowest_mode * max(1, cancelled * time) + staying.size * cancelled * settling_time
         gain = magnified / max(size, TINY)
-        if problems.budget.rtol < ROUNDING * gain < np.inf:  # an overflow has a message of its own
+        if setting.budget.rtol < ROUNDING * gain < np.inf:  # an overflow has a message of its own
             raise ValueError(
                 f"t must be shorter, since a mode that grows or barely decays would magnify rounding by {gain:.1g} "
                 "against u; use a shorter time, or raise rtol"
             )
-        return problems.attempt_with(u, size, collar, shift)
+        return setting.checked_solution(u, size, collar, shift)
 
-    return problems.solution(attempt, start, collar, shift, DATA_CURE)
+    return setting.resolved(solve_on, start, collar, shift, DATA_CURE)
 
 
-def _slowest_rate(problems: Problems, system: System) -> float:
+def _slowest_rate(setting: Setting, system: GalerkinSystem) -> float:
     shift = system.shift
-    if not problems.kernel.is_signed and shift.is_constant:
-        if problems.insulated and shift.least:
+    if not setting.kernel.is_signed and shift.is_constant:
+        if setting.insulated and shift.least:
             return shift.least
         if shift.least >= 0:
-            return shift.least + problems.slowest_unshifted_rate
-    # The mode may be too fine for any other mesh, or its rate too near 0 for a few digits to do.
-    return problems.lowest_modes(system, 1)[0][0]
+            return shift.least + setting.slowest_unshifted_rate
+    # Otherwise the mode may be too fine for a coarse mesh, or the shift may cancel the first digits of its rate.
+    return setting.lowest_modes(system, 1)[0][0]
 
 
 class _Flow:
-    """Functions of the operator over one time. The slowest decay is a factor apart, so the rest keeps its digits."""
+    """Functions of the operator over one time, by solves with 1 + time (shift - L - rate)/POLE."""
 
-    def __init__(self, system: System, rate: float, time: float) -> None:
+    def __init__(self, system: GalerkinSystem, rate: float, time: float) -> None:
         self._system = system
         self._time = time
         self._exponent = -rate * time

@@ -7,7 +7,7 @@ import numpy as np
 
 from .series import DEGREE, NODES, ORDERS, polynomials
 
-# Given the pieces' low and high ends, it returns their terms, and their errors as multiples of what is allowed.
+# Given the pieces' low and high ends, it returns their terms, and the ratio of each one's error to its tolerance.
 Fit: TypeAlias = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _NARROW = 1e-3  # bisection that ends above this width has followed a smooth function, and found no kink
@@ -17,7 +17,7 @@ _FROM_NODES = np.linalg.inv(polynomials(NODES))
 class Fitted(NamedTuple):
     edges: np.ndarray
     terms: np.ndarray
-    excess: np.ndarray  # each piece's error as a multiple of what is allowed
+    error_ratios: np.ndarray  # above 1 on the pieces that still fail
 
 
 def bisect(edges: np.ndarray, fit: Fit, least_width: float, most_failing: int) -> Fitted:
@@ -25,20 +25,20 @@ def bisect(edges: np.ndarray, fit: Fit, least_width: float, most_failing: int) -
     low, high = edges[:-1], edges[1:]
     finished = []
     while len(low):
-        terms, excess = fit(low, high)
+        terms, ratios = fit(low, high)
         middle = low + (high - low) / 2
-        split = (excess > 1) & (high - low > least_width) & (low < middle) & (middle < high)
+        split = (ratios > 1) & (high - low > least_width) & (low < middle) & (middle < high)
         if split.sum() > most_failing:
             split[:] = False
-        finished.append((low[~split], terms[~split], excess[~split]))
+        finished.append((low[~split], terms[~split], ratios[~split]))
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
-    low, terms, excess = map(np.concatenate, zip(*finished, strict=True))
+    low, terms, ratios = map(np.concatenate, zip(*finished, strict=True))
     order = low.argsort()
-    return Fitted(np.append(low[order], edges[-1]), terms[order], excess[order])
+    return Fitted(np.append(low[order], edges[-1]), terms[order], ratios[order])
 
 
 def narrowest_places(edges: np.ndarray) -> np.ndarray:
-    """Where bisection closed in on a kink or a narrow feature, the sharpest first."""
+    """The edges at which the pieces are locally narrowest, the sharpest first. Bisection closes in so on a kink."""
     spans = edges[2:] - edges[:-2]  # of the two pieces at each inner edge
     padded = np.concatenate([[np.inf], spans, [np.inf]])
     is_least = (spans < padded[:-2]) & (spans <= padded[2:]) & (spans < _NARROW)

@@ -3,6 +3,9 @@
 For x and y on different pieces, u(y) - u(x) is split into the rise from x to its piece's right end, the step from there
 to the left end of y's piece, and the rise from there to y. Each is small when x and y are close, so nothing cancels,
 however narrow the pieces or the horizon. A piece's rise is a sum of shapes: a ramp, and bubbles that are 0 at its ends.
+
+A pair of pieces is far if ρ is smooth over it, and then a product of Gauss's rules serves. Otherwise it is near, and
+the integral over the distance is cut wherever ρ is not smooth.
 """
 
 import functools
@@ -10,10 +13,10 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 
-from .scaled import EXTRA_NODES, ScaledKernel
-from .series import DEGREE, NODES, WEIGHTS, gauss
+from ..approximation.series import DEGREE, NODES, WEIGHTS, gauss
+from ..integrals.scaled import EXTRA_NODES, ScaledKernel
 
-_MIRROR = (-1.0) ** np.arange(DEGREE)  # turns the rise from a piece's left end into the rise to its right end
+_MIRROR = (-1.0) ** np.arange(DEGREE)  # a shape's rise to the right end is its mirror image, times this sign
 _MIRROR_BOTH = np.outer(_MIRROR, _MIRROR)
 _DEGREE_STEP = 4  # near pairs are integrated up to multiples of this, so that they fall into few groups
 _FAR_GAP = 0.3  # of the wider piece; layers that are three apart are just farther than this
@@ -163,7 +166,10 @@ def _within_a_piece() -> np.ndarray:
 
 
 def _near_integrals(kernel: ScaledKernel, pairs: np.ndarray, degrees: list[int]) -> np.ndarray:
-    """The integrals over pairs with these rows of geometries.
+    """A block of integrals for each row of `pairs`, which holds the larger width, the smaller one and the gap.
+
+    A block's rows and columns are the step, the shapes of the wider piece, and those of the narrower one. Both sets of
+    shapes start from the ends that face each other.
 
     The outer integral is over t, the distance less the gap. It is cut wherever ρ or the overlap of the pieces changes
     form, and the inner one is then exact.
@@ -171,7 +177,8 @@ def _near_integrals(kernel: ScaledKernel, pairs: np.ndarray, degrees: list[int])
     longer, shorter, gaps = pairs.T
     blocks = np.zeros((len(pairs), 1 + sum(degrees), 1 + sum(degrees)))
 
-    # Between pieces that touch, ρ is singular at t = 0. The inner integral has a power of t that makes up for it.
+    # Between pieces that touch, ρ is singular at t = 0, where the inner integral has a factor t from the overlap. With
+    # an infinite mass the step is 0, as the basis is continuous, and each of the two shapes brings another factor t.
     start = np.where(gaps > 0, 0.0, np.minimum(shorter, kernel.features[0]))
     touching = np.flatnonzero(gaps == 0)
     if len(touching):

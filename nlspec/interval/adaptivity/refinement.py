@@ -1,4 +1,7 @@
-"""Solves a problem on finer meshes until every piece is within the budget, or says which limit stopped that."""
+"""Solves a problem on finer meshes until every piece is within the budget, or says which limit stopped that.
+
+A mesh passes if each piece's last terms are small, and `ripples` finds no short train of waves that they would hide.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,28 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .budget import MOST_UNKNOWNS, Budget
-from .collar import Collar
-from .frame import Frame
-from .mesh import Mesh
+from ..approximation.budget import MOST_UNKNOWNS, Budget
+from ..approximation.frame import Frame
+from ..approximation.series import TINY, Series
+from ..elements.collar import Collar
+from ..elements.mesh import Mesh
+from ..integrals.scaled import ScaledKernel
 from .planning import refined
 from .ripples import unseen_echoes
-from .scaled import ScaledKernel
-from .series import TINY, Series
 
 _MOST_MESHES = 24
 _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshes did not cut the error by this factor
-_CONVERGING = 1e-4  # a larger error may stay as it is until the mesh can hold the solution at all
-_ROUNDING_EXCESS = 2.5  # what survives refinement is rounding, which does not add up as the estimate assumes
+_CONVERGING = 1e-4  # a larger error is no stall: it may stay as it is until the mesh can hold the solution at all
+# The estimate takes a piece's last terms for the start of a long tail. What survives a few meshes is rounding, which
+# has no such tail, so the error ratio that passes grows from 1 to this.
+_ROUNDING_RATIO = 2.5
 
 
-class Attempt(NamedTuple):
+class MeshSolution(NamedTuple):
+    """What a problem gives on one mesh."""
+
     terms: np.ndarray  # of some functions, along the first axis
     sizes: np.ndarray  # against which each one's error counts
 
 
 def refine(
-    attempt: Callable[[Mesh], Attempt],
+    solve_on: Callable[[Mesh], MeshSolution],
     mesh: Mesh,
     kernel: ScaledKernel,
     frame: Frame,
@@ -35,7 +42,7 @@ def refine(
     subject: str,
     cure: str,
 ) -> list[Series]:
-    """The functions that `attempt` gives on the first mesh that resolves them, starting from this one.
+    """The functions that `solve_on` gives on the first mesh that resolves them, starting from this one.
 
     In errors, `subject` names what is sought, and `cure` says what helps besides a larger rtol.
     """
@@ -43,14 +50,14 @@ def refine(
     known = int(collar.degrees.sum()) if collar else 0  # the held values' terms take room in the matrices too
     history: list[float] = []
     while mesh.unknowns + known <= MOST_UNKNOWNS:
-        solution = attempt(mesh)
+        solution = solve_on(mesh)
         worst = _worst_on_each_piece(mesh, solution)
-        excess = mesh.excess(worst)
+        ratios = mesh.error_ratios(worst)
         # After an overflow this comparison is false, and `Frame.bpoly` refuses the result.
-        if excess.max() > min(1 + len(history) / 2, _ROUNDING_EXCESS):
-            history.append(excess.max())
+        if ratios.max() > min(1 + len(history) / 2, _ROUNDING_RATIO):
+            history.append(ratios.max())
             if _has_stalled(history, mesh.budget):
-                place = frame.shown(mesh.edges[excess.argmax() :][:2].mean(), 10)
+                place = frame.shown(mesh.edges[ratios.argmax() + np.arange(2)].mean(), 10)
                 raise ValueError(
                     f"{failure} near x = {place}, where finer pieces no longer lessen the error; list that x in "
                     f"breakpoints if the data are singular there, or raise rtol, or {cure}"
@@ -65,17 +72,17 @@ def refine(
     raise ValueError(f"{failure} with {MOST_UNKNOWNS} unknowns; raise rtol, or {cure}")
 
 
-def _unseen_echoes(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, solution: Attempt) -> np.ndarray:
+def _unseen_echoes(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, solution: MeshSolution) -> np.ndarray:
     """Several functions are searched as their sum, which has the ripples of each."""
     size = solution.sizes.max()
     total = np.tensordot(size / np.maximum(solution.sizes, TINY), solution.terms, axes=1)
     return unseen_echoes(kernel, mesh, Series(mesh.edges, total), collar, size)
 
 
-def _worst_on_each_piece(mesh: Mesh, attempt: Attempt) -> np.ndarray:
+def _worst_on_each_piece(mesh: Mesh, solution: MeshSolution) -> np.ndarray:
     """The terms of the function that is worst there, as if it had the size 1."""
-    terms = attempt.terms / np.maximum(attempt.sizes, TINY)[:, None, None]
-    worst = np.argmax([mesh.excess(function) for function in terms], axis=0)
+    terms = solution.terms / np.maximum(solution.sizes, TINY)[:, None, None]
+    worst = np.argmax([mesh.error_ratios(function) for function in terms], axis=0)
     return terms[worst, np.arange(len(worst))]
 
 

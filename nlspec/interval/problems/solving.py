@@ -4,57 +4,61 @@ import math
 
 import numpy as np
 
-from ..operators.singular import SingularError
-from ..special.compensated import EPS
-from .budget import MOST_RESONANCE
-from .collar import Collar
-from .dense import Factors
-from .mesh import Mesh
-from .problems import DATA_CURE, Problems
-from .refinement import Attempt
-from .series import ORDERS, TINY, Series
-from .systems import System
+from ...operators.singular import SingularError
+from ...special.compensated import EPS
+from ..adaptivity.refinement import MeshSolution
+from ..approximation.budget import MOST_RESONANCE
+from ..approximation.series import ORDERS, TINY, Series
+from ..elements.collar import Collar
+from ..elements.galerkin import GalerkinSystem
+from ..elements.linear_algebra import Factors
+from ..elements.mesh import Mesh
+from .setting import DATA_CURE, Setting
 
 _INVERSE_ITERATIONS = 4  # enough to find an eigenvalue that is far nearer than all the others
 
 
-def solve(problems: Problems, f: Series, collar: Collar | None, shift: Series) -> Series:
+def solve(setting: Setting, f: Series, collar: Collar | None, shift: Series) -> Series:
     """On an insulated interval without a shift, the means of f and of u are dropped."""
 
-    def attempt(mesh: Mesh) -> Attempt:
-        system = System(problems.kernel, mesh, collar, shift)
+    def solve_on(mesh: Mesh) -> MeshSolution:
+        system = GalerkinSystem(setting.kernel, mesh, collar, shift)
         factors = Factors(system.matrix[system.free, system.free])
-        _refuse_resonance(problems, system, factors)
+        _refuse_resonance(setting, system, factors)
         lift, load = system.lift_and_load(_without_mean(f) if system.is_floating else f)
         unknowns = np.zeros(len(load), np.result_type(system.matrix, load))
         unknowns[system.free] = factors.solve(load[system.free])
         u = Series(mesh.edges, lift.terms + system.space.terms(unknowns))
         if system.is_floating:
             u = _without_mean(u)
-        elif problems.insulated:
+        elif setting.insulated:
+            # L conserves the mean, so only the shift holds it. The first unknown is the constant.
             response_to_a_mean = abs(factors.solve(np.eye(1, len(load))[0])[0])
-            if EPS * f.size * response_to_a_mean > problems.budget.rtol * u.size:
+            if EPS * f.size * response_to_a_mean > setting.budget.rtol * u.size:
                 raise SingularError(
                     "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "
                     "for the solution of zero mean, pass shift=0 and project=True, and add nothing to the operator"
                 )
-        return problems.attempt_with(u, max(u.size, lift.size), collar, shift)
+        return setting.checked_solution(u, max(u.size, lift.size), collar, shift)
 
-    makes_waves = shift.least < -problems.typical_rate
+    makes_waves = shift.least < -setting.typical_rate
     cure = f"make the shift less negative, so that u swings less, or {DATA_CURE}" if makes_waves else DATA_CURE
-    return problems.solution(attempt, f, collar, shift, cure)
+    return setting.resolved(solve_on, f, collar, shift, cure)
 
 
 def _without_mean(u: Series) -> Series:
     return Series(u.edges, u.terms - u.mean * (ORDERS == 0))
 
 
-def _refuse_resonance(problems: Problems, system: System, factors: Factors) -> None:
-    """Refuse a rate that is 0 but for rounding, because a negative shift or part of the kernel cancels the rest."""
-    is_signed = problems.kernel.is_signed
+def _refuse_resonance(setting: Setting, system: GalerkinSystem, factors: Factors) -> None:
+    """Refuse a mode in which a negative shift, or a negative part of the kernel, cancels the rest of the operator.
+
+    What cancels still leaves its rounding, and the solve magnifies that by its size over what remains.
+    """
+    is_signed = setting.kernel.is_signed
     if not is_signed and system.shift.least >= 0:
         return
-    cancelling = np.abs(system.shift.on(system.space.mesh.edges).terms[:, :1]) + is_signed * problems.typical_rate
+    cancelling = np.abs(system.shift.on(system.space.mesh.edges).terms[:, :1]) + is_signed * setting.typical_rate
     gain = _largest_gain(system, factors, cancelling)
     if gain < MOST_RESONANCE:
         return
@@ -71,7 +75,7 @@ def _refuse_resonance(problems: Problems, system: System, factors: Factors) -> N
     )
 
 
-def _largest_gain(system: System, factors: Factors, sizes: np.ndarray) -> float:
+def _largest_gain(system: GalerkinSystem, factors: Factors, sizes: np.ndarray) -> float:
     """By inverse iteration, the most that a solve magnifies a function times these sizes, one for each piece."""
     largest = sizes.max()
     weighted = system.space.weighted(sizes / largest * (ORDERS == 0))[0][system.free, system.free]

@@ -1,6 +1,7 @@
 """Plans the next mesh from the last solution's terms: which pieces get a higher degree, and which are cut where.
 
-These choices decide only how many meshes a problem takes, and how large they are. `Mesh.excess` decides the accuracy.
+These choices decide only how many meshes a problem takes, and how large they are. The accuracy is decided by
+`Mesh.error_ratios`, each piece's error over its tolerance. `Mesh` also defines layers and generations.
 """
 
 import math
@@ -8,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
-from .series import DEGREE, NARROWEST, TINY, Series, distance, envelope, merged
+from ..approximation.series import DEGREE, NARROWEST, TINY, Series, distance, envelope, merged
+from ..elements.mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
 
 _HEADROOM = 4.0  # the next mesh aims at the tolerance over this
-_POLLUTING, _POLLUTED = 1e6, 10.0  # a piece this far over the tolerance disturbs neighbours whose errors are this less
+_POLLUTING = 1e6  # a piece this far over its tolerance disturbs its neighbours
+_POLLUTED = 10.0  # and is blamed for their errors, if those are this many times less than its own
 _MOST_RAISE = 6  # a singular piece that needs more degrees than this is cheaper in layers
 _MOST_CUTS = 8
 _UNRESOLVED, _WAVE_PARTS = 0.01, 4  # terms that fall by less are those of waves, and the piece is cut into equal parts
@@ -20,25 +22,26 @@ _END_DEGREE = 6  # of the innermost layer
 _ONE_SIDED = 0.8  # last terms whose signs agree this well come from the piece's ends
 _HIDDEN = 0.1  # an end with a smaller share of them is hidden by the other, and waits for the next mesh
 _BLIND_LAYERS = 2  # towards an end at which no singularity is known
-_LEAST_POWER = 0.25  # of the distance, that is assumed at a corner
+_LEAST_POWER = 0.25  # of the distance, that is assumed at a wall or a breakpoint
 _SMOOTH_POWER = 6.0  # terms that fall as quickly as this power's are those of a smooth function
 _SLOWEST_DECAY = 2.0  # the least factor that each further degree is assumed to gain where nothing is singular
 
 
 def refined(mesh: Mesh, terms: np.ndarray) -> Mesh:
     """The next mesh for a function of size 1. Pieces that pass drop the degrees that they can spare."""
-    excess = mesh.excess(terms)
-    # A piece that barely passes might fail next time. One beside a far worse piece may only feel that one's error.
-    errors = excess * mesh.tolerances
-    polluting = np.pad(np.where(excess > _POLLUTING, errors, 0), 1)
+    ratios = mesh.error_ratios(terms)
+    # A piece that barely passes might fail next time, so it is refined too. But a piece that is far off pollutes its
+    # neighbours with a share of its error, so those wait for the next mesh.
+    errors = ratios * mesh.tolerances
+    polluting = np.pad(np.where(ratios > _POLLUTING, errors, 0), 1)
     is_polluted = np.maximum(polluting[:-2], polluting[2:]) > _POLLUTED * errors
-    failing = (excess * _HEADROOM > 2) & ~is_polluted
+    failing = (ratios * _HEADROOM > 2) & ~is_polluted
 
-    # The layers at the walls keep their degrees, which serve the accuracy farther in.
+    # An error at a wall spreads inwards, which the last terms there do not show, so those layers keep their degrees.
     kept = np.where(mesh.is_wall_layer, mesh.degrees, np.minimum(mesh.degrees, mesh.needed_degrees(terms, _HEADROOM)))
     edges, degrees, is_new = [], [], []
     for i in range(len(kept)):
-        cuts, parts = _Piece(mesh, i, terms[i], excess[i]).division() if failing[i] else ([], [kept[i]])
+        cuts, parts = _Piece(mesh, i, terms[i], ratios[i]).division() if failing[i] else ([], [kept[i]])
         edges += [mesh.edges[i], *cuts]
         degrees += parts
         is_new += [bool(cuts)] * len(parts)
@@ -52,12 +55,12 @@ def refined(mesh: Mesh, terms: np.ndarray) -> Mesh:
 class _Piece:
     """A piece that fails, and what its terms tell about the cause."""
 
-    def __init__(self, mesh: Mesh, index: int, terms: np.ndarray, excess: float) -> None:
+    def __init__(self, mesh: Mesh, index: int, terms: np.ndarray, error_ratio: float) -> None:
         self._mesh = mesh
         self._ends = mesh.edges[index : index + 2]
         self._width = self._ends[1] - self._ends[0]
         self._degree = degree = int(mesh.degrees[index])
-        self._gain = excess * _HEADROOM  # the factor by which the error is to fall
+        self._gain = error_ratio * _HEADROOM  # the factor by which the error is to fall
         self._clearances = distance(self._ends, mesh.singular_places)
         # Whether a singular place is at each end, or so near it as to act the same.
         self._is_known = self._clearances < self._width / LAYER_RATIO**2
@@ -92,7 +95,10 @@ class _Piece:
         return [self._ends.mean()], [min(self._degree + 2, DEGREE)] * 2
 
     def _sufficient_degree(self) -> int:
-        """The degree that would do without any cut, or one above the highest."""
+        """The degree that would do without any cut, or one above the highest.
+
+        At a singularity with the power p, the error falls as the degree to the power -2p. Elsewhere it is geometric.
+        """
         if self._clearances.min() < NARROWEST and self._power < _SMOOTH_POWER:
             degree = self._degree * self._gain ** (1 / (2 * max(self._power, 1)))
             is_too_dear = degree > self._degree + _MOST_RAISE

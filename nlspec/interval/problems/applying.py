@@ -1,31 +1,33 @@
-"""L u for a given u: exactly for a polynomial, and otherwise as a series through its values at points."""
+"""L u for a given u: exactly for a polynomial, and otherwise as a series through its values at points.
+
+L u may be singular where u is rough, and at the echoes of those places, which lie a horizon or another kink of the
+kernel away. Near a declared point, which is a wall or a breakpoint, every tolerance grows by `Budget.relaxation`.
+"""
 
 from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre
 
-from ..frontend.imports import imported
-from ..kernels.base import Kernel, measure_of
-from .budget import FINEST_RTOL, Budget
-from .fitting import bisect, interpolate, last_terms
-from .frame import Frame
-from .mesh import echoes
-from .pointwise import Pointwise
-from .scaled import ScaledKernel
-from .series import NARROWEST, TINY, Series, merged, nodes_between
+from ...frontend.imports import imported
+from ...kernels.base import Kernel, measure_of
+from ..adaptivity.grading import echoes
+from ..approximation.budget import FINEST_RTOL, Budget
+from ..approximation.fitting import bisect, interpolate, last_terms
+from ..approximation.frame import Frame
+from ..approximation.series import NARROWEST, TINY, Series, merged, nodes_between
+from ..integrals.pointwise import Pointwise
+from ..integrals.scaled import ScaledKernel
 
 _Polynomial = TypeVar("_Polynomial", bound=Chebyshev | Legendre)
 
 _TAIL_GROWTH = 0.1  # each even power of r moves the end of a cut tail out by this share
 _FIT_SHARE = 0.01  # of rtol, for the last terms of L u, which may be singular at a piece's end
-_SMOOTH_SHARE = (
-    10.0  # of rtol: pieces of u that differ by no more are one smooth function, with the errors of a solution
-)
-_MOST_RELAXATION = 1e4  # near a corner that bound grows, but by no more than this, so that a jump stays one
-_UNCHECKED = 1e9  # a piece whose bound has grown this much is within rounding of a corner
+_SMOOTH_SHARE = 10.0  # of rtol; pieces of u that differ by no more are one smooth function, with a solution's errors
+_MOST_RELAXATION = 1e4  # that bound grows by no more than this, so that a true jump is still taken for one
+_UNCHECKED = 1e9  # a piece whose tolerance has grown this much is within rounding of a declared point
 _LEAST_SCALE = 1e-3  # errors count against this share of what L makes of a function of u's size, if L u is smaller
-_MOST_FAILING = 1024
+_MOST_FAILING = 1024  # when more pieces than this fail at once, the cause is noise, and halving stops
 
 
 def on_polynomial(kernel: Kernel, u: _Polynomial) -> _Polynomial:
@@ -59,13 +61,13 @@ def _even_moments(kernel: Kernel, count: int, unit: float) -> np.ndarray:
 def applied(kernel: ScaledKernel, u: Series, frame: Frame, budget: Budget) -> Series:
     """L u between the walls, for a series that covers all that the kernel reads."""
     application = _Application(kernel, u, budget)
-    edges, excess = u.edges, application.noise_excess()
-    if not excess.max() > 1:
-        edges, terms, excess = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
-        if excess.max() <= 1:
+    edges, ratios = u.edges, application.noise_ratios()
+    if not ratios.max() > 1:
+        edges, terms, ratios = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
+        if ratios.max() <= 1:
             return Series(edges, terms)
     raise ValueError(
-        f"L u cannot be resolved to {budget.applied_noise:g} near x = {frame.shown(edges[excess.argmax()], 3)}, where "
+        f"L u cannot be resolved to {budget.applied_noise:g} near x = {frame.shown(edges[ratios.argmax()], 3)}, where "
         "u is too rough for this kernel, which magnifies its errors; list each rough place in breakpoints and raise "
         "rtol, or smooth u, or apply a Body to its samples"
     )
@@ -80,15 +82,15 @@ class _Application:
         self._inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
         self._relaxation = budget.relaxation(u.edges[:-1], u.edges[1:])
         size = u.sizes[self._inside].max()
-        # A kink at a corner is the user's own, however large an rtol might excuse it.
-        at_corner = np.isin([u.edges[:-1], u.edges[1:]], budget.corners)
-        errors = np.where(at_corner, max(FINEST_RTOL, budget.wide_data), budget.rtol)
+        # A small kink at a declared point is meant, so a large rtol must not smooth it over.
+        at_declared = np.isin([u.edges[:-1], u.edges[1:]], budget.declared)
+        errors = np.where(at_declared, max(FINEST_RTOL, budget.wide_data), budget.rtol)
         tolerances = _SMOOTH_SHARE * errors * size * self._relaxation.clip(max=_MOST_RELAXATION)
         self._pointwise = pointwise = Pointwise(kernel, u, tolerances)
-        rough = np.union1d(u.edges[:-1][self._inside & pointwise.is_rough], budget.corners)
-        self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, kernel), budget.corners))
+        rough = np.union1d(u.edges[:-1][self._inside & pointwise.is_rough], budget.declared)
+        self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, kernel), budget.declared))
 
-        # The size of L u is that at the middles of the pieces, away from the corners and beyond their noise.
+        # The size of L u is that at the middles of the pieces, away from declared points, less its noise.
         low, high = self.edges[:-1], self.edges[1:]
         middles = ((low + high) / 2)[budget.relaxation(low, high) == 1]
         pieces = u.piece_at(middles)
@@ -96,7 +98,8 @@ class _Application:
         sizes = np.abs(pointwise(middles, pieces)) - pointwise.noise[pieces]
         self._size = sizes.max(initial=_LEAST_SCALE * self._typical_size)
 
-    def noise_excess(self) -> np.ndarray:
+    def noise_ratios(self) -> np.ndarray:
+        """For each piece of u, what L makes of its errors, over what the budget allows."""
         noise = self._pointwise.noise * (self._inside & (self._relaxation == 1))
         return noise / max(self._size, self._typical_size) / self._budget.applied_noise
 

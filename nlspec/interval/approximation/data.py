@@ -1,4 +1,7 @@
-"""Turns the user's numbers and functions into series, or says where that cannot be done."""
+"""Turns the user's numbers and functions into series, or says where that cannot be done.
+
+A function is fitted by bisection. It may jump or be singular only at a declared point: a wall or a breakpoint.
+"""
 
 import math
 import numbers
@@ -7,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..frontend import checks, functions
-from ..frontend.imports import imported
+from ...frontend import checks, functions
+from ...frontend.imports import imported
 from .budget import MARGIN, Budget
 from .fitting import Fitted, bisect, interpolate, last_terms, misfits
 from .frame import Frame
@@ -24,9 +27,9 @@ _LEAST_WIDTH = 2.0**-60  # of the length; bisection goes this far, to name the v
 _CROWDED = 2048  # on a piece with fewer doubles than this, rounded nodes may coincide
 _CROWDED_ERROR = 64  # so such a piece may be off by as much as a unit slope changes over this many doubles
 _PLATEAU = 10  # last terms that have fallen by less than this over six orders are noise
-_MOST_RANGE = 1e3  # one series holds values that differ by this factor, each to its own digits
+_MOST_RANGE = 1e3  # a series rounds as its largest value does, so a piece whose values differ by more is halved
 _LEAST_STEEP = 1e-6  # a narrower piece with a larger range holds a jump or a root, and halving will not help
-_NEGLIGIBLE = 1e-13  # bounded data this close to a corner, in lengths, have no effect
+_NEGLIGIBLE = 1e-13  # bounded data this close to a declared point, in lengths, have no effect
 _HELD_MARGIN = 1e-9  # held values next to a wall act everywhere, so their bound grows only within this distance
 _COLLAR_RATIO = 4.0  # between the distances from the wall at which the first pieces outside end
 
@@ -46,7 +49,8 @@ def number(name: str, value: object) -> complex:
 def inside(name: str, data: Data, frame: Frame, budget: Budget, floor: float = np.inf, contrast: float = 1.0) -> Series:
     """The data between the walls.
 
-    Errors count against the largest value over `contrast`, or `floor` if that is less, or the local value if greater.
+    An error is measured against the largest value divided by `contrast`, or against `floor` if that is less. Where the
+    function itself is larger than that, it is measured against the local value.
     """
     if not callable(data):
         return Series.constant(number(name, data))
@@ -60,7 +64,7 @@ def outside(name: str, data: Data, frame: Frame, budget: Budget, reach: float) -
     if not reach:
         left, right = (_limit_from_outside(name, data, frame, side) for side in (0, 1))
         return constant_sides(left, right, reach)
-    least_depth = 2 * _CROWDED * np.spacing(np.abs(frame.walls).max())
+    least_depth = 2 * _CROWDED * np.spacing(np.abs(frame.walls).max())  # so that the nodes are distinct doubles
     # Pieces lengthen with the distance, so that large values far away do not round the near ones.
     steps = _COLLAR_RATIO ** np.arange(math.log(reach / 2, _COLLAR_RATIO))
     depths = np.concatenate([[0], steps * frame.length, [max(reach * frame.length, least_depth)]])
@@ -149,7 +153,7 @@ class _Fitter:
     def series(self) -> Series:
         edges = np.union1d(self._edges, self._declared)
         fitted = bisect(edges, self._fit, _LEAST_WIDTH * self._frame.length, _MOST_FAILING)
-        if fitted.excess.max() > 1:
+        if fitted.error_ratios.max() > 1:
             raise ValueError(self._complaint(fitted))
         z = self._frame.to_unit(fitted.edges)
         distinct = np.diff(z) > 0
@@ -179,22 +183,25 @@ class _Fitter:
         span = np.maximum(self._frame.length, np.minimum(np.abs(low - self._frame.a), np.abs(high - self._frame.a)))
         tolerances = self._relative_tolerances(terms, width / span, crowded * spacing / span)
         tolerances *= np.maximum(self._scale, sizes.max(axis=1))
-        excess = errors / self._relaxed(tolerances, low, high)
+        ratios = errors / self._relaxed(tolerances, low, high)
         if self._largest:
-            too_large = self._excess_size(sizes, spacing / span)
+            too_large = self._size_ratios(sizes, spacing / span)
             too_steep = self._is_too_steep(sizes, width / span)
-            excess = np.maximum(excess, np.where(crowded, too_large, 2 * too_steep))
-        return terms, np.where(np.isfinite(errors), excess, np.inf)
+            ratios = np.maximum(ratios, np.where(crowded, too_large, 2 * too_steep))
+        return terms, np.where(np.isfinite(errors), ratios, np.inf)
 
     def _relative_tolerances(self, terms: np.ndarray, width: np.ndarray, crowded_spacing: np.ndarray) -> np.ndarray:
-        """An error acts through its integral, so a narrower piece may have a larger one."""
+        """An error in data acts on u through its integral, so a narrower piece may have a larger one.
+
+        The width and the spacing of doubles are in lengths, or over the distance from the interval if that is larger.
+        """
         budget = self._budget
         tolerances = (budget.wide_data / width).clip(budget.wide_data, budget.narrow_data)
         only_noise_is_left = _PLATEAU * last_terms(terms) > last_terms(terms[:, :-6])
         return np.max([tolerances, only_noise_is_left * budget.data_noise, _CROWDED_ERROR * crowded_spacing], axis=0)
 
     def _relaxed(self, tolerances: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Near a corner data may be singular, as a solution that is fed back is."""
+        """Near a declared point data may be singular, as a solution that is fed back is, so the tolerances grow."""
         relaxation = self._budget.relaxation(self._frame.to_unit(low), self._frame.to_unit(high))
         negligible = relaxation > MARGIN / _NEGLIGIBLE
         if self._is_held:
@@ -206,20 +213,20 @@ class _Fitter:
         least = np.maximum(sizes.min(axis=1), self._scale)
         return (sizes.max(axis=1) > _MOST_RANGE * least) & (width > _LEAST_STEEP)
 
-    def _excess_size(self, sizes: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-        """Values over the most that is harmless where only a few doubles sample them."""
+    def _size_ratios(self, sizes: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+        """Few doubles sample these values, so their integral is uncertain. Above 1 that matters, as at a pole."""
         return sizes.max(axis=1) / (self._largest * np.maximum(_MOST_RANGE, _NEGLIGIBLE / spacing))
 
     def _complaint(self, fitted: Fitted) -> str:
         name = self._name
-        failing = np.flatnonzero(fitted.excess > 1)
+        failing = np.flatnonzero(fitted.error_ratios > 1)
         if len(failing) > _MOST_FAILING:
             return (
                 f"{name} cannot be resolved between x = {fitted.edges[failing[0]]} and "
                 f"{fitted.edges[failing[-1] + 1]} by {_MOST_FAILING} pieces: it is noisy or too wiggly; raise rtol, "
                 "smooth it, or compute it to double precision, which is easiest on an interval near the origin"
             )
-        worst = fitted.excess.argmax()
+        worst = fitted.error_ratios.argmax()
         point = _shortest_between(*fitted.edges[worst : worst + 2])
         size = np.abs(fitted.terms[worst, 0])
         if size > _MOST_RANGE * self._largest > 0:

@@ -1,4 +1,4 @@
-"""Merges the layers at a corner wherever the solution turns out to be smooth there.
+"""Merges the layers at a wall or a breakpoint wherever the solution turns out to be smooth there.
 
 On a layer 1e-13 wide, the rounding of the values is all that a derivative shows. One polynomial over many layers has
 the same values, and gives the flux through the wall.
@@ -8,19 +8,19 @@ import itertools
 
 import numpy as np
 
-from .budget import Budget
-from .fitting import interpolate, last_terms
-from .series import NODES, ORDERS, Series, polynomials
+from ..approximation.budget import Budget
+from ..approximation.fitting import interpolate, last_terms
+from ..approximation.series import NODES, ORDERS, Series, polynomials
 
 _PROBES = np.linspace(0, 1, 5)  # where a merged polynomial is compared with each piece that it replaces
 _MOST_LAYERS = 48  # twice what a wall starts with; the work grows as the square of this
 
 
-def merged_at_corners(u: Series, budget: Budget) -> Series:
+def merged_layers(u: Series, budget: Budget) -> Series:
     tolerance = budget.merging * u.size
     if not 0 < tolerance < np.inf:
         return u
-    ends = np.flatnonzero(np.isin(u.edges, budget.corners)).tolist()
+    ends = np.flatnonzero(np.isin(u.edges, budget.declared)).tolist()
     parts = []
     for start, stop in itertools.pairwise(ends):
         between = _merged_at_start(u.part(start, stop), tolerance)
@@ -35,7 +35,7 @@ def _mirrored(u: Series) -> Series:
 def _merged_at_start(u: Series, tolerance: float) -> Series:
     """Of the runs of pieces from the start that one polynomial fits, merge the one that gives the best slope."""
     ends = u.edges[: _MOST_LAYERS + 1] - u.edges[0]
-    ends = ends[ends <= (u.edges[-1] - u.edges[0]) / 2]  # the other half belongs to the next corner
+    ends = ends[ends <= (u.edges[-1] - u.edges[0]) / 2]  # the other half belongs to the layers at the other end
     count = len(ends) - 1
     if count < 2:
         return u

@@ -122,7 +122,7 @@ class Series:
         return Series(edges, self.on(edges).terms + other.on(edges).terms)
 
     def product(self, other: Series) -> Series:
-        """On pieces of half the width, where the terms that it lacks are as small as those that the factors lack."""
+        """A product has twice the degree, so the pieces are halved, which makes the terms beyond `DEGREE` small."""
         edges = np.union1d(self.edges, other.edges)
         if not self.is_constant:
             edges = merged(edges, (edges[:-1] + edges[1:]) / 2)
@@ -161,7 +161,8 @@ class Series:
         targets = result.piece_at(starts)
         target_widths = result.widths[targets, None]
 
-        # With a level taken out first, a narrow piece's higher terms get no rounding from it.
+        # A constant is orthogonal to the higher polynomials only to rounding, which would swamp a narrow piece's
+        # higher terms. So one value of each piece is taken out first.
         result.terms[targets, 0] = values[:, DEGREE // 2]
         weighted = (values - result.terms[targets, :1]) * WEIGHTS * (widths / target_widths)
         tests = polynomials(((starts - edges[targets])[:, None] + widths * NODES) / target_widths)

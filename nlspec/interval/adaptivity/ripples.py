@@ -1,8 +1,11 @@
 """Finds the ripples that a solution should have where its mesh is too coarse to show any sign of them.
 
 A short train of waves is orthogonal to every polynomial on a wide piece, so it leaves no trace in the piece's last
-terms. The first mesh follows such trains in the data. But where the kernel jumps or kinks, a train in the solution or
-in the held values has an echo at that distance, which is a multiple of its integral.
+terms. The first mesh follows such trains in the data. But they also have echoes, which are copies at a distance.
+
+Let ρ drop by J at the radius r. Integration by parts shows that L u(x) then holds J U(x + r) and -J U(x - r), where U
+is the integral of u. To balance that, u needs a ripple of J U over the operator's stiffness at that wavelength. So
+this file forms those integrals, from the solution and the held values, and looks whether the mesh can hold them.
 """
 
 import math
@@ -10,11 +13,11 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from .budget import ROUNDING
-from .collar import Collar
-from .mesh import Mesh
-from .scaled import ScaledKernel
-from .series import DEGREE, ORDERS, WALLS, Series, merged
+from ..approximation.budget import ROUNDING
+from ..approximation.series import DEGREE, ORDERS, WALLS, Series, merged
+from ..elements.collar import Collar
+from ..elements.mesh import Mesh
+from ..integrals.scaled import ScaledKernel
 
 _UNSEEN = 30.0  # a misfit that is this many times the estimate from the last terms is one that they do not show
 _MOST_CUTS = 16  # after these the ripple shows, and refinement does the rest
@@ -36,7 +39,7 @@ def unseen_echoes(kernel: ScaledKernel, mesh: Mesh, u: Series, collar: Collar | 
 
 
 def _gains(kernel: ScaledKernel, mesh: Mesh, radius: float) -> np.ndarray:
-    """For each piece, the most that an echo can be over the integral, if it is too fine for that piece."""
+    """For each piece, J over the stiffness, both at the finest scale that the piece can show."""
     scales = np.minimum(np.diff(mesh.edges), radius) / (2 * DEGREE)
     scales, which = np.unique(2 ** np.ceil(np.log2(scales)), return_inverse=True)
     within = kernel.density(radius - scales)
@@ -64,7 +67,7 @@ def _unseen_edges(mesh: Mesh, echo: Series, gains: np.ndarray) -> np.ndarray:
     projected = echo.on(mesh.edges)
     misfit = echo.plus(projected.times(-1))
     pieces = projected.piece_at(misfit.edges[:-1])
-    estimates = mesh.excess_by_degree(projected.terms * gains[:, None])[:, -1]
+    estimates = mesh.error_ratios_by_degree(projected.terms * gains[:, None])[:, -1]
     limits = np.maximum(1, _UNSEEN * estimates) * mesh.tolerances
     beyond_rounding = misfit.sizes - ROUNDING * echo.size  # which the gain of a tiny horizon would magnify
     unseen = beyond_rounding * gains[pieces] > limits[pieces]

@@ -1,18 +1,19 @@
 """The error budget: what the manual promises, and the share of that which each source of error may use.
 
-A solution is promised to `rtol` of its largest value. It may be singular at a corner, which is a wall or a breakpoint,
-so within `MARGIN` of one the bound grows in inverse proportion to the distance. The shares are rarely spent at one
-place, and each is compared with an estimate that errs on the large side.
+A solution is promised to `rtol` of its largest value. It may be singular at a declared point, which is a wall or a
+breakpoint, so within `MARGIN` of one the bound grows in inverse proportion to the distance. The shares add up to more
+than 1, but they are rarely spent at one place, and each is compared with an estimate that errs on the large side.
 
-    source                                   share of rtol   property
-    a piece's omitted terms                  0.4             truncation
-    merging the layers at a corner           0.3             merging
-    data, on narrow pieces                   0.3             narrow_data
-    data, where only noise is left           0.1             data_noise
-    data, on the whole interval              4e-5            wide_data
-    the width of a wall's innermost layer    5e-4            innermost_layer
+    source                                     share of rtol   property
+    a piece's omitted terms                    0.4             truncation
+    merging the layers at a declared point     0.3             merging
+    data, on narrow pieces                     0.3             narrow_data
+    data, where only noise is left             0.1             data_noise
+    data, on the whole interval                4e-5            wide_data
+    the width of a wall's innermost layer      5e-4            innermost_layer
 
-The last two errors are felt everywhere, and a shift near an eigenvalue magnifies them by up to `MOST_RESONANCE`.
+The last two errors disturb the slow modes, which a shift near an eigenvalue magnifies by up to `MOST_RESONANCE`. So
+their shares are smaller by that factor.
 """
 
 from __future__ import annotations
@@ -33,10 +34,10 @@ MOST_UNKNOWNS = 6000  # a matrix then takes 290 MB, and its factors take seconds
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """The tolerances for one `rtol`, relative to a function's largest value. `corners` are sorted."""
+    """The tolerances for one `rtol`, relative to a function's largest value. The `declared` points are sorted."""
 
     rtol: float
-    corners: np.ndarray
+    declared: np.ndarray
 
     @property
     def truncation(self) -> float:
@@ -73,7 +74,7 @@ class Budget:
         return -math.log10(self.rtol)
 
     def relaxation(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The factor by which the error on each of these pieces may be larger, because it lies near a corner."""
-        farther_end = np.maximum(distance(low, self.corners), distance(high, self.corners))
+        """The factor by which the error on each piece may be larger, because all of it is near a declared point."""
+        farther_end = np.maximum(distance(low, self.declared), distance(high, self.declared))
         farthest = np.maximum(farther_end, (high - low) / 2)
         return np.maximum(1, MARGIN / farthest)

@@ -1,8 +1,11 @@
 """The basis on a mesh, and its matrices.
 
-A function is given by its values at each piece's two ends, and by its bubbles. The end values come from nested
-plateaus. Plain hats would not do: on a piece of width h their energies are as large as 1/h and cancel, and the rounding
-that is left would act as a sink. Nor would nested hats, in which a narrow spike is a difference of wide functions.
+A function is given by its values at each piece's two ends, and by its bubbles P_k - P_(k-2), which are 0 at both.
+
+The usual basis for the end values is the hats. But on a piece of width h their energies are as large as 1/h, and must
+cancel for a smooth function. With h = 1e-13, the rounding that is left would act as a sink. So the basis is made of
+nested plateaus, each 1 on a run of edges: a smooth function is then flat across a narrow piece by one coefficient,
+and not by a balance of two. Nested hats would not do, since in them a narrow spike is a difference of wide functions.
 """
 
 from __future__ import annotations
@@ -11,12 +14,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..frontend.imports import imported
+from ...frontend.imports import imported
+from ..approximation.series import DEGREE, ORDERS, Series, gauss, polynomials
+from ..integrals.scaled import ScaledKernel
 from .collar import Collar
 from .form import Form
 from .mesh import Mesh
-from .scaled import ScaledKernel
-from .series import DEGREE, ORDERS, Series, gauss, polynomials
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,7 +55,8 @@ class Space:
         form = Form(kernel, edges, degrees, inside)
         all_ends = _with_collar(ends, inside, mesh.edges) if collar else ends
         self.stiffness, self._coupling = _energy(form, all_ends, ends.shape[2], inside, degrees)
-        # Without a horizon the held value is one number, which the lift has inside too, so the far tail adds no load.
+        # The tail beyond the reach adds its mass times u - g. There g is one number, which the lift has inside too,
+        # so only the unknown part of u feels it.
         if collar and kernel.beyond:
             self.stiffness += kernel.beyond * self.mass.toarray()
 
@@ -105,8 +109,10 @@ def _bubbles(degrees: np.ndarray) -> np.ndarray:
 def _plateaus(widths: np.ndarray, held: bool, density: np.ndarray) -> np.ndarray:
     """Each column is 1 on a run of edges, and 0 on the others. Unless `held`, the first is the constant.
 
-    Runs are joined across the shortest piece first. At each join, the run whose heaviest hat has the smaller integral
-    of `density` is a column; a held wall's run never is. A plateau's rounding then acts on its own heaviest hat.
+    Each edge starts as a run of its own, and runs are joined across the shortest piece first. At each join, one of the
+    two runs becomes a column. A column's entries round as its heaviest hat does, by the integral of `density`, so the
+    lighter run is taken: a heavy one would put its rounding on light edges. A held wall's run counts as infinitely
+    heavy, since the unknown functions are 0 there.
     """
     count = len(widths) + 1
     areas = np.convolve(widths * density, [1, 1])
@@ -132,9 +138,10 @@ def _unknown_end_values(kernel: ScaledKernel, mesh: Mesh, held: bool, shift: Ser
     continuous = np.stack([plateaus[:-1], plateaus[1:]], axis=1)
     if not kernel.has_finite_mass:
         return continuous
-    # A solution may jump at a breakpoint or a held wall. A function that is 1 at one end of one piece lets it.
+    # With a finite mass a jump has a finite energy, so a solution may jump at a breakpoint or a held wall. A function
+    # that is 1 at one end of one piece lets it.
     may_jump = np.zeros((len(mesh.degrees), 2), bool)
-    may_jump[:, 0] = np.isin(mesh.edges[:-1], mesh.budget.corners)
+    may_jump[:, 0] = np.isin(mesh.edges[:-1], mesh.budget.declared)
     may_jump[0, 0] = may_jump[-1, 1] = held
     pieces, ends = np.nonzero(may_jump)
     jumps = np.zeros((*may_jump.shape, len(pieces)))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators.arithmetic import Affine
-from ..operators.singular import SingularError, zero_to_rounding
-from . import data
-from .budget import MOST_RESONANCE, Budget
-from .data import Data, Function
-from .frame import Frame
-from .scaled import ScaledKernel
-from .series import ZERO, Series
+from ...operators.arithmetic import Affine
+from ...operators.singular import SingularError, zero_to_rounding
+from ..approximation import data
+from ..approximation.budget import MOST_RESONANCE, Budget
+from ..approximation.data import Data, Function
+from ..approximation.frame import Frame
+from ..approximation.series import ZERO, Series
+from ..integrals.scaled import ScaledKernel
 
 _FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature of this size
 
@@ -38,7 +38,7 @@ class Coefficients:
 
     def shift(self, given: Data = 0) -> Series:
         """The s for which the operator less the given shift is a multiple of L - s."""
-        # Where it is small it must keep its digits, however large it is elsewhere.
+        # Where the shift is small its error competes with L, however large it is elsewhere, so L sets the scale.
         small = abs(self.affine.factor) * self.kernel.stiffness(_FEATURE) / self.frame.length**2
         total = self.added_less(given, small)
         return self.scaled("shift", total.times(-1)) if total.terms.any() else ZERO
@@ -50,7 +50,10 @@ class Coefficients:
         return Series(shift.edges, shift.terms.real)
 
     def source(self, f: Data, shift: Series) -> Series:
-        """f in the user's units. Where the shift is small it must keep its digits, however large it is elsewhere."""
+        """f in the user's units.
+
+        u is about f over the shift. So where the shift is small, f needs more digits, by the shift's contrast.
+        """
         small = self.kernel.stiffness(_FEATURE)
         contrast = (small + shift.size) / (small + shift.sizes.min())
         return data.inside("f", f, self.frame, self.budget, contrast=contrast)

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..kernels.protocols import Measure
-from .fitting import bisect, interpolate, last_terms, misfits, narrowest_places
-from .series import NODES, TINY, distance
+from ...kernels.protocols import Measure
+from ..approximation.fitting import bisect, interpolate, last_terms, misfits, narrowest_places
+from ..approximation.series import NODES, TINY, distance
 
 CORE = 2.0**-90  # closer than this, the kernel acts as the local limit on every piece
 GRID_RATIO = 3.0  # Gauss's rule integrates a power to rounding between radii that differ by this factor

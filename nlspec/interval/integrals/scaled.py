@@ -10,12 +10,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.base import Kernel, measure_of
-from ..kernels.measure import PointMass
-from ..kernels.protocols import Measure
-from ..kernels.sums import SumMeasure
+from ...kernels.base import Kernel, measure_of
+from ...kernels.measure import PointMass
+from ...kernels.protocols import Measure
+from ...kernels.sums import SumMeasure
+from ..approximation.series import DEGREE, NARROWEST, gauss
 from .features import CORE, GRID_RATIO, kinks_and_features
-from .series import DEGREE, NARROWEST, gauss
 
 EXTRA_NODES = 12  # beyond those that a polynomial needs, to follow the density between two cuts
 

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from ..approximation.series import Series
+from ..integrals.scaled import ScaledKernel
 from .collar import Collar
 from .mesh import Mesh
-from .scaled import ScaledKernel
-from .series import Series
 from .space import Space
 
 
-class System:
+class GalerkinSystem:
     """shift - L in a space.
 
-    is_floating  whether constants have the rate 0. Solves and pencils then leave out the first unknown, the constant.
+    is_floating  whether it takes constants to 0, as it does on an insulated interval without a shift
+    free         the unknowns that are solved for; if it is floating, the first, which is the constant, is left out
     """
 
     def __init__(self, kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, shift: Series) -> None:
@@ -24,7 +25,7 @@ class System:
         self.matrix = space.stiffness + weighted if shift.terms.any() else space.stiffness
 
     def lift_and_load(self, f: Series) -> tuple[Series, np.ndarray]:
-        """(L - shift) u = f holds if u is the lift, plus the unknowns whose product with the matrix is the load."""
+        """The lift, which has the held values, and the load. (L - shift) u = f for u = lift + matrix⁻¹ load."""
         edges, collar = self.space.mesh.edges, self.space.collar
         lift, energy = self.space.lift()
         source = f.on(edges).terms

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..frontend.imports import imported
+from ...frontend.imports import imported
 from .series import DEGREE, Series
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ class Frame:
         return np.unique([self.a, self.b, *self.breakpoints])
 
     @property
-    def corners(self) -> np.ndarray:
+    def unit_declared(self) -> np.ndarray:
+        """The walls and the breakpoints, on the unit interval."""
         return self.to_unit(self.declared)
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
@@ -49,7 +50,7 @@ class Frame:
 
     def bpoly(self, series: Series) -> BPoly:
         """The series as a function of x. Far from the origin, narrow pieces merge as their edges round."""
-        x = np.interp(series.edges, self.corners, self.declared).clip(self.a, self.b)  # corners come back exactly
+        x = np.interp(series.edges, self.unit_declared, self.declared).clip(self.a, self.b)  # exact if declared
         z, distinct = np.unique(self.to_unit(x), return_index=True)
         coefficients = (series.on(z).terms @ _to_bernstein()).T
         if not np.isfinite(coefficients).all():

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..frontend.imports import imported
-from .series import TINY
+from ...frontend.imports import imported
+from ..approximation.series import TINY
 
 _SPARE_MODES = 4  # they take up the rounding that would mix the last mode that is wanted with the next
 _SHIFT_RATIO, _MOST_SHIFTS = 8.0, 7  # for the search for a shift that makes a matrix definite
-_LIGHT = 1e-6  # of the largest mass; above this, rounding in the mean is at most a thousand times larger at a point
-_LEAST_DIAGONAL = 1e-6  # below this, the light unknowns hold the mode itself
+_LIGHT = 1e-6  # of the largest mass; an unknown of this mass errs by a thousand times the root mean square
+_LEAST_DIAGONAL = 1e-6  # below this, the mode lives on the light unknowns, whose own equations are then singular
 
 
 class Factors:
@@ -39,8 +39,9 @@ def lowest_modes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lowest eigenvalues in order, with vectors of unit mass: `count` of them, beyond `all_negative` ones if asked.
 
-    The largest eigenvalues are huge, so the lowest are found as the largest of a shifted inverse. The shift should be
-    positive and of their size. It is raised until the matrix is definite, and LinAlgError says that it never was.
+    LAPACK errs by the rounding of the largest eigenvalue, which narrow pieces make huge. So the lowest are found as the
+    largest of the inverse of stiffness + shift · mass. The shift should be positive and of their size. It is raised
+    until that matrix is definite, and LinAlgError says that it never was.
     """
     for _ in range(_MOST_SHIFTS):
         try:
@@ -61,7 +62,7 @@ def _polished(
 ) -> np.ndarray:
     """The vectors, with their equations solved anew for the unknowns of little mass.
 
-    LAPACK's error is small in the mean, which leaves it large on a piece that is 1e-12 wide.
+    LAPACK's error is small in the mean square, so on a piece that is 1e-12 wide it may be a million times larger.
     """
     light = np.flatnonzero(mass.diagonal() < _LIGHT * mass.diagonal().max())
     if not len(light):

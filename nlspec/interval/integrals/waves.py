@@ -1,24 +1,27 @@
 """The rates at which waves decay on the whole line. They tell which modes a mesh must be able to hold.
 
-A kernel's rate need not grow with the wavenumber. Where it dips, fine modes come before coarser ones.
+The rate of the wavenumber k is 2 ∫ ρ(s) (1 - cos ks) ds. It need not grow with k: a horizon makes it swing, and a
+kernel that changes sign may favour one wavelength. Where it dips, fine modes come before coarser ones.
 """
 
 import math
 
 import numpy as np
 
+from ..approximation.series import NARROWEST
 from .scaled import ScaledKernel
-from .series import NARROWEST
 
 _SWINGS = 200  # the kδ up to which a horizon makes the rate dip enough to matter
 _BAND_RATIO = 4.0  # the wavenumbers within this factor share one rule
 _BAND_SAMPLES = 150  # so that kδ advances by at most 1 between two of them
-_RULE_PANELS = 12  # Gauss's rule follows a twelfth of the swings
+_RULE_PANELS = 12  # so that each has about 17 radians of the wave, which Gauss's rule can follow
 _FLAT = 1e-3  # below this phase, a wave is a parabola
 _LEAST_DIP = 1e-6  # a smaller relative fall of the rate may be an error of the rule
 
 
 class Waves:
+    """A table of the rates, in bands of wavenumbers up to the highest that could lie in a dip."""
+
     def __init__(self, kernel: ScaledKernel) -> None:
         self._kernel = kernel
         horizons = [term.horizon / kernel.length for _, term in kernel.measure.terms if term.horizon]
@@ -36,7 +39,8 @@ class Waves:
         one_less_cosine = 2 * np.sin(np.outer(k, s) / 2) ** 2
         if end >= kernel.reach:
             return 2 * one_less_cosine @ (weights / s / s)
-        # Far bonds average the cosine away. It is faded out smoothly, since a sharp end would add dips of its own.
+        # Over bonds of many wavelengths the cosine averages to 0, so those past `end` count with their mass alone.
+        # It is faded out smoothly before that, since a sharp end would add dips of its own.
         faded = -np.expm1(-36 * (s / end) ** 8)
         bonds = one_less_cosine * (1 - faded) + faded
         return 2 * bonds @ (weights / s / s) + kernel.mass_beyond(np.array([end]))[0]

@@ -1,23 +1,27 @@
-"""L u for a series that covers all that the kernel reads, by quadrature at each point."""
+"""L u for a series that covers all that the kernel reads, by quadrature at each point x.
+
+On x's own piece, u(x + s) - u(x) = u'(x) s + u[x, x, x + s] s², with a divided difference that is formed without
+cancellation. The slope's share cancels between the two sides, so neither a singular kernel nor a tiny horizon costs
+digits. On other pieces u(y) - u(x) is a plain difference.
+"""
 
 import numpy as np
 
-from .fitting import last_terms
+from ..approximation.fitting import last_terms
+from ..approximation.series import DEGREE, NODES, WEIGHTS, Series, envelope
 from .scaled import ScaledKernel
-from .series import DEGREE, NODES, WEIGHTS, Series, envelope
 
-OVERHANG = 1 / DEGREE**2  # this share of its width past its end, a piece's polynomial magnifies rounding but little
+_OVERHANG = 1 / DEGREE**2  # of a piece's width; this far past its end, a polynomial grows only a few times
 _ROUNDING = 4e-16  # of a series' values
-_FLAT = 1e-9  # within this share of a piece's width, its curvature summed over both sides is constant
+_FLAT = 1e-9  # of a piece's width; within this distance, the curvature summed over both sides is constant to rounding
 _FAR_GAP = 0.3  # of a piece's width; from there on its own nodes serve as a rule
 _BATCH_PAIRS = 2**15  # of a point and a piece, so that their samples stay in the processor's cache
 
 
 class Pointwise:
-    """Near x, u(y) - u(x) comes from the divided differences of x's own piece, so a tiny horizon loses nothing.
-
-    Where u is smooth across an edge, that piece serves a little beyond it, or the error between the pieces would count
-    as a jump. `tolerances` say by how much each piece may differ from its left and its right neighbour for that.
+    """Neighbouring pieces of a smooth u differ a little at their edge, and a singular kernel would magnify that as a
+    jump. So each piece serves a little beyond its ends, in an overhang, if it differs from its neighbour there by no
+    more than `tolerances`. Those have a row for the left ends and one for the right ends.
 
     u          the series, without the last terms that are only noise
     is_rough   for each piece, whether u jumps or kinks at its left end
@@ -37,7 +41,7 @@ class Pointwise:
             self._overhangs[side] = overhangs * is_smooth
             errors = np.maximum(errors, mismatches * is_smooth)
         self.is_rough = self._overhangs[0] == 0
-        self.noise = errors * [kernel.stiffness(OVERHANG * width) for width in u.widths]
+        self.noise = errors * [kernel.stiffness(_OVERHANG * width) for width in u.widths]
 
     def _continuation(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """How far each piece may serve to the left (side 0) or right, and how much it differs from the next there."""
@@ -46,7 +50,7 @@ class Pointwise:
         pieces = np.arange(len(u.terms))
         beside = (pieces + sign).clip(0, pieces[-1])
         ends = u.edges[pieces + side]
-        overhangs = np.minimum(OVERHANG * u.widths, np.abs(u.edges[-side] - ends))
+        overhangs = np.minimum(_OVERHANG * u.widths, np.abs(u.edges[-side] - ends))
         depths = np.minimum(np.minimum(overhangs, self._kernel.reach), u.widths[beside])
         offsets = sign * depths[:, None] * [0, 0.5, 1]
         mismatches = np.abs(u.values(ends, offsets, pieces) - u.values(ends, offsets, beside)).max(axis=1)
@@ -85,6 +89,7 @@ class Pointwise:
         return total
 
     def _from_other_pieces(self, z: np.ndarray, pieces: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """The integral beyond those distances, over each pair of a point and another piece within reach."""
         u, kernel = self.u, self._kernel
         at_z = u.values(z, np.zeros((len(z), 1)), pieces)
         gaps = np.maximum(u.edges[:-1] - z[:, None], z[:, None] - u.edges[1:])
