@@ -1,4 +1,4 @@
-"""-L u = 1 on an interval. Below α = 1 the solution jumps at the wall, and the jump echoes at each multiple of δ."""
+"""-L u = 1 on an interval. Below α = 1 the solution jumps at the wall, which leaves kinks at the multiples of δ."""
 
 import matplotlib.pyplot as plt
 import numpy as np
