@@ -245,3 +245,8 @@ def test_the_local_limit_holds_the_values_just_outside(kernel, a):
 
 def test_the_local_limit_reads_the_wall_where_nothing_is_defined_outside():
     assert Interval(Local(), 0, 1).solve(0, lambda x: 1 + math.sqrt(x * (1 - x)))(0.5) == pytest.approx(1, abs=1e-14)
+
+
+def test_a_dimensionless_quantity_is_its_pure_number():
+    units = pytest.importorskip("astropy.units")
+    assert Interval(Local(), 0, 1).solve(-200 * units.percent)(0.5) == pytest.approx(0.25, rel=1e-12)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...frontend import checks, functions
 from ...frontend.imports import imported
+from ...frontend.units import without_unit
 from .budget import MARGIN, Budget
 from .fitting import Fitted, bisect, interpolate, last_terms, misfits
 from .frame import Frame
@@ -37,6 +38,7 @@ _CAP_CURE = "cap it with np.clip, and list that x in breakpoints unless it is a 
 
 
 def number(name: str, value: object) -> complex:
+    value = without_unit(name, value)
     is_scalar_array = isinstance(value, np.ndarray) and not (value.ndim or np.ma.is_masked(value))
     if not (is_scalar_array or isinstance(value, numbers.Number | np.bool_)):
         raise TypeError(f"{name} must be a number or a function of x, got {checks.shown(value)}")
