@@ -60,7 +60,7 @@ def _integrator(
     rtol: float | None,
     atol: ArrayLike,
     noise: Nonlinear,
-    interactive: bool = False,
+    looks_ahead: bool = True,
 ) -> Integrator:
     longest = math.inf if dt is None else checks.positive("dt", dt)
     atols = checked_atol(atol, stepper.components)
@@ -73,7 +73,7 @@ def _integrator(
         )
     tolerance = Tolerance(stepper, _DEFAULT_RTOL if rtol is None else rtol, atols)
     is_exact = isinstance(stepper, Additive) and has_exponential(stepper, tolerance)
-    return (ExactSteps if is_exact else AdaptiveSteps)(stepper, times, longest, tolerance, interactive)
+    return (ExactSteps if is_exact else AdaptiveSteps)(stepper, times, longest, tolerance, looks_ahead)
 
 
 def evolve(
@@ -194,20 +194,21 @@ def evolve_iter(
 ) -> Iterator[tuple[float, np.ndarray]]:
     """`evolve` in constant memory, one state at a time.
 
+    It never steps past a time that it has not yielded, so the loop around it may change `nonlinear` or `held`.
+
     Parameters
     ----------
     linear, nonlinear, u0, dt, rtol, atol, noise, held, outer, dealias, progress
         As for `evolve`.
     times : iterable of float
-        The start, then the later times wanted. It may be endless. A step can span several times only if they are a
-        list, a tuple or an array.
+        The start, then the later times wanted. It need not end. A step ends at each.
 
     Yields
     ------
     t : float
         Each of `times`.
     u : ndarray
-        The state at t, which the caller may keep or modify.
+        A copy of the state at t. Editing it does not change the run; for that, start a new run from the edited u.
 
     Raises
     ------
@@ -230,7 +231,7 @@ def evolve_iter(
     if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
         times = listed = checked_times(times)
     stepper = _stepper(linear, nonlinear, u0, noise=noise, held=held, outer=outer, dealias=dealias)
-    integrator = _integrator(stepper, listed, dt, rtol, atol, noise, interactive=True)
+    integrator = _integrator(stepper, listed, dt, rtol, atol, noise, looks_ahead=False)
     return ((t, fields[0]) for t, fields in march(integrator, times, progress))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlspec import Body, Laplacian, Local, evolve, evolve_iter, evolve_wave
+from nlspec import Body, Laplacian, Local, evolve, evolve_wave
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, counted, cubic
@@ -46,18 +46,6 @@ def test_outputs_on_a_stiff_body_with_moving_held_values():
 def test_outputs_that_enclose_a_pulse_find_it(times):
     u = evolve(L, lambda t, u: 10.0 * (50.3 < t < 50.4), np.ones(8), times)
     assert_close(u[:, 0], np.where(times < 50.35, 1, 2), 1e-5)
-
-
-@pytest.mark.parametrize("count", [61, 401])
-@pytest.mark.parametrize("every", [1, 37])
-def test_a_loop_may_change_the_nonlinear_term_between_outputs(count, every):
-    times, rate, exact = np.linspace(0, 1, count), 1.0, 1.0
-    growth, calls = counted(lambda t, u: rate * u)
-    for index, (_, u) in enumerate(evolve_iter(L, growth, np.ones(8), times)):
-        assert u[0] == pytest.approx(exact, rel=1e-5)
-        rate = -rate if index % every == every - 1 else rate
-        exact *= np.exp(rate * times[1])
-    assert len(calls) < 20 * count
 
 
 def test_each_output_of_a_rise_from_zero_keeps_its_digits():

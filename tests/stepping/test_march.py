@@ -7,13 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nlspec
 from nlspec import (
+    Body,
     Laplacian,
+    Local,
     evolve,
     evolve_iter,
 )
 
 from ..conftest import assert_close
-from .common import KERNEL
+from .common import KERNEL, counted
 
 
 def test_steps_are_no_longer_than_dt_and_no_more_than_needed():
@@ -43,6 +45,24 @@ def test_iterator_and_ownership(boundary, rng):
         u[:] = 0
     assert_array_equal(u0, before)
     assert all((held == copy).all() for held, copy in seen)
+
+
+@pytest.mark.parametrize("container", [list, np.array, iter])
+@pytest.mark.parametrize("A", [Laplacian(Local(), 8), 0 * Body(Local(), np.ones(8, bool), 1)], ids=["grid", "body"])
+def test_the_loop_around_the_iterator_may_change_the_nonlinear_term(A, container):
+    until, (source, calls) = 0, counted(lambda t, u: float(t < until))
+    for t, u in evolve_iter(A, source, np.ones(8), container(range(101)), rtol=1e-4):
+        assert max(calls, default=0) <= t
+        assert_allclose(u, 1.9 if t > 50 else 1, 1e-3)
+        until = 50.9 if t == 50 else until
+
+
+def test_the_loop_may_change_the_held_values_from_that_very_time():
+    """The one point inside follows u' = 2 (g - u)."""
+    B, level = Body(Local(), np.array([False, True, False]), 3), 0
+    for t, u in evolve_iter(B, None, np.zeros(3), [0, 1, 2], 0.05, held=lambda t: level):  # noqa: B023
+        assert u[1] == pytest.approx(-np.expm1(-2 * max(t - 1, 0)), abs=1e-6)
+        level = float(t >= 1)
 
 
 def test_blow_up():

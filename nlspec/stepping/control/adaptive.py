@@ -27,15 +27,15 @@ _PROGRESS = 1000
 class AdaptiveSteps(Integrator):
     """Steps that keep the error of the run within a few times the tolerance.
 
-    If the times are known beforehand, one step may span many of them. `interactive` says that the caller's own code
-    runs at each.
+    If it `looks_ahead`, one step may span many of the times. It must not where the caller's own code runs at each,
+    since that may change N in ways that no sample shows.
     """
 
     def __init__(
-        self, stepper: Stepper, times: list[float] | None, dt: float, tolerance: Tolerance, interactive: bool
+        self, stepper: Stepper, times: list[float] | None, dt: float, tolerance: Tolerance, looks_ahead: bool
     ) -> None:
         super().__init__(stepper, times, dt)
-        self._tolerance, self._interactive = tolerance, interactive
+        self._tolerance, self._looks_ahead = tolerance, looks_ahead
         self._times = sorted(set(times or ()))
         if times is not None:
             self.total, self.unit = _PROGRESS, " thousandths"
@@ -87,14 +87,14 @@ class AdaptiveSteps(Integrator):
         """Take a step that ends at a later output than the next, if the errors allow one."""
         controller, times = self._controller, self._times
         first = bisect.bisect_left(times, start)
-        while controller.proposal > end - start:
+        while self._looks_ahead and controller.proposal > end - start:
             reach = start + controller.rung(min(controller.proposal, self._longest_step(end)))
             outputs = int(min(bisect.bisect_right(times, reach) - 1 - first, self._most_outputs))
             if outputs < 2:
                 break
             spanned, before = times[first : first + outputs + 1], self.stepper.state.copy()
             if controller.step_to(start, spanned[-1]).accepted:
-                return DenseOutput(self.stepper, self._tolerance, before, spanned, self._interactive)
+                return DenseOutput(self.stepper, self._tolerance, before, spanned)
         return None
 
     def _cross_by_steps(self, start: float, end: float, advance: Advance) -> float | None:

@@ -30,18 +30,14 @@ def _combination(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
 class DenseOutput:
     """Retraces the step from the state `before` at times[0] to the stepper's present state, at times[-1].
 
-    If `rechecks`, the caller's own code runs between outputs and may change N, so N is sampled before each.
-
     Attributes
     ----------
     end, outputs : the time of the last output, and how many there are.
     state : that of the latest output.
     """
 
-    def __init__(
-        self, stepper: Stepper, tolerance: Tolerance, before: np.ndarray, times: list[float], rechecks: bool
-    ) -> None:
-        self._stepper, self._tolerance, self._rechecks = stepper, tolerance, rechecks
+    def __init__(self, stepper: Stepper, tolerance: Tolerance, before: np.ndarray, times: list[float]) -> None:
+        self._stepper, self._tolerance = stepper, tolerance
         self.end, self.outputs, self.state = times[-1], len(times) - 1, before
         self._span, self._accepted = self.end - times[0], stepper.state.copy()
         self._interpolates = len(times) > len(_KNOTS)
@@ -71,7 +67,7 @@ class DenseOutput:
             if not stepper.step(float(steps[index]), start, end, self._first_stages[-1]):
                 return False
             self._states[index + 1] = stepper.state
-        if self._interpolates or self._rechecks:
+        if self._interpolates:
             self._first_stages.append(stepper.begin(self.end))
         return self._is_allowed(stepper.sizes(stepper.state - self._accepted), stepper.sizes(self._accepted))
 
@@ -82,18 +78,10 @@ class DenseOutput:
         """Move `state` from one output time to the next. False if N is not as the step took it to be."""
         if not self._is_sound:
             return False
-        state = self._between_knots(previous, t) if self._interpolates else self._at_knot(t)
+        state = self._between_knots(previous, t) if self._interpolates else self._states[self._knots.index(t)]
         if state is not None:
             self.state = self._accepted if t == self.end else state
         return state is not None
-
-    def _at_knot(self, t: float) -> np.ndarray | None:
-        index = self._knots.index(t)
-        state = self._states[index]
-        if not self._rechecks:
-            return state
-        expected = self._stepper.forcing(self._first_stages[index])
-        return state if self._has_forcing(t, state, expected, self._stepper.sizes(state)) else None
 
     def _between_knots(self, previous: float, t: float) -> np.ndarray | None:
         stepper = self._stepper

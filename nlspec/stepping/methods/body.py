@@ -33,7 +33,9 @@ class BodyStepper(Stepper):
         return first.nonlinear + first.source
 
     def fields(self, t: float) -> np.ndarray:
-        return np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
+        fields = np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
+        self.problem.forget_held()  # the loop around `evolve_iter` runs next, and may change the held values
+        return fields
 
     def starting_fields(self, t: float) -> np.ndarray:
         return self.fields(t)

@@ -114,6 +114,10 @@ class BodyProblem:
             self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axes, self._read))
             self._held_time = t
 
+    def forget_held(self) -> None:
+        """Have `held` called again, even at the same time."""
+        self._held_time = math.nan
+
     def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
         """Apply real linear functions to the members in turn: one for each component, or one for each member."""
         result = np.empty((len(members), len(self._inside)), members.dtype)
