@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlspec import Body, Laplacian, Local, evolve, evolve_iter, evolve_wave
+import nlspec
+from nlspec import Body, Gradient, Laplacian, Local, evolve, evolve_iter, evolve_wave
 
 from ..conftest import assert_close
 from .common import KERNEL, counted
@@ -47,6 +48,36 @@ def test_each_mode_of_the_heat_equation_has_its_stationary_variance(dt, white):
     A = Laplacian(Local(), 16) - 1
     u = evolve(A, None, np.zeros((4000, 16)), [0, 3], dt, noise=white)[-1]
     assert_allclose(np.mean(abs(np.fft.fft(u, norm="ortho")) ** 2, axis=0), -0.5 / A.eigenvalues, rtol=0.08)
+
+
+@pytest.mark.parametrize("dt", [0.1, np.pi / 5, 8])  # at π/5, the even modes make whole turns in a step
+@pytest.mark.parametrize("name", ["drift", "reflected", "sphere", "solid"])
+def test_a_mode_has_its_exact_variance_whatever_its_frequency(name, dt):
+    """The variance is the sum of the squared responses to each draw, and member n of the batch gets draw n alone."""
+    if name == "sphere":
+        pytest.importorskip("ducc0")
+    A = {
+        "drift": lambda: 5 * Gradient(Local(), 32)[0] - 1,
+        "reflected": lambda: 5j * Laplacian(Local(), 8, boundary="even") - 1,
+        "sphere": lambda: 5j * nlspec.Sphere(KERNEL, 3) - 1,
+        "solid": lambda: 5j * nlspec.Peridynamic(KERNEL, (4, 4), mu=1, lam=2) - 1,
+    }[name]()
+    field = np.cos(2 * A.grid[0]) + 0 * sum(A.grid)
+    field = np.array([field, 2 * field]) if name == "solid" else field
+    steps = round(8 / dt)
+    draws = iter(np.multiply.outer(np.eye(steps), field))
+    u = evolve(A, None, np.zeros((steps, *field.shape)), [0, steps * dt], dt, noise=lambda t, u: next(draws))[-1]
+    assert_allclose(A.integrate(abs(u) ** 2).sum(), A.integrate(field**2).sum() * -np.expm1(-2 * steps * dt) / 2, 1e-12)
+
+
+@pytest.mark.parametrize("stepper", [evolve, evolve_wave])
+def test_the_nonlinear_term_sees_the_noise_within_its_step(stepper):
+    """Equal draws act as a constant force, up to terms of second order in the step."""
+    A, dt = 2 * Gradient(Local(), 8)[0] - 1, 0.01
+    force = np.cos(A.grid[0])
+    start = [force] * (1 if stepper is evolve else 2)
+    noisy = stepper(A, lambda t, u: -(u**3), *start, [0, 1], dt, noise=lambda t, u: np.sqrt(dt) * force)
+    assert_close(noisy, stepper(A, lambda t, u: force - u**3, *start, [0, 1], dt), 2e-5)
 
 
 def test_the_modes_of_a_body_have_theirs_if_the_steps_resolve_them(white):

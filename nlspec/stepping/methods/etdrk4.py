@@ -15,6 +15,7 @@ and cancel, so u stands still whatever the step. Comparing two step sizes cannot
 """
 
 import numpy as np
+from scipy.special import expit, exprel
 
 from ...compiler.jit import compiled
 from ...compiler.threads import loop
@@ -85,25 +86,28 @@ def _stages_alternate(n1: np.ndarray, n2: np.ndarray, n3: np.ndarray) -> bool:
 class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
-    _gain_step, _is_planned = 0.0, False
+    _is_planned = False
 
     def plan(self, h: float, rtol: float) -> None:
         super().plan(h, rtol)
         self._is_planned = True
 
-    def _prepare(self, h: float) -> np.ndarray:
+    def _weights(self, h: float) -> np.ndarray:
         z = (h * self._problem.linear).reshape(-1)
         weights = np.empty((6, len(z)), z.dtype)
         weight_loop(len(z), z, weights)
         weights[STAGE:] *= h
         return self._with_outer(weights, STAGE)
 
-    def _noise_gain(self, h: float) -> np.ndarray:
-        """A constant force would give a mode tanh(y)/y of its true variance, with y = hλ/2. This makes up for that."""
-        if h != self._gain_step:
-            y = h / 2 * self._problem.linear.real.reshape(-1)
-            self._gain_step, self._gain = h, np.sqrt(np.divide(y, np.tanh(y), out=np.ones_like(y), where=y != 0) / h)
-        return self._gain
+    def _noise_responses(self, h: float) -> np.ndarray:
+        """Over a step, white noise gives a mode the variance ∫ |e^(λs)|² ds = h φ1(2 Re z), whatever Im z is.
+
+        Of a constant force's effect, the share 1/(1 + e^(z/2)) is there by the middle. A drift turns the mode by Im z
+        in a step, and on average the noise has been there for half of the time.
+        """
+        z = h * self._problem.linear.reshape(-1)
+        deviation, turn = np.sqrt(h * exprel(2 * z.real)), z - z.real
+        return deviation * np.stack([expit(-z.real / 2) * np.exp(turn / 4), np.exp(turn / 2)])
 
     def _overshoot(self, weights: np.ndarray, n1: np.ndarray, n2: np.ndarray, n3: np.ndarray) -> np.ndarray | None:
         """How far an alternating stage moves u. The zero of N lies within that distance."""
@@ -115,12 +119,15 @@ class ETDRK4(SpectralStepper):
         if n1 is None:
             n1 = self._nonlinear_term(start)
         _midpoint_loop(modes, weights, u, n1, self._stage)
+        self._add_noise_at_middle()
         n2 = self._nonlinear_term(middle)
         _midpoint_loop(modes, weights, u, n2, self._stage)
+        self._add_noise_at_middle()
         n3 = self._nonlinear_term(middle)
         self.overshoot = self._overshoot(weights, n1, n2, n3) if self._is_planned else None
         self._is_planned = False
         _endpoint_loop(modes, weights, u, n1, n2, n3, self._stage)
         del n1, n2, n3
+        self._add_noise_at_end()
         n4 = self._nonlinear_term(end)
         return not _finish_loop(modes, weights, u, n4, self._stage)

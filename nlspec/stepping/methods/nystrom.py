@@ -119,7 +119,7 @@ class Nystrom(SpectralStepper):
         super().__init__(problem)
         self.top_frequency = math.sqrt(np.abs(problem.linear).max())
 
-    def _prepare(self, h: float) -> np.ndarray:
+    def _weights(self, h: float) -> np.ndarray:
         eigenvalues = self._problem.linear.reshape(-1)
         z = h * h * eigenvalues
         w = np.empty((_ROWS, len(z)), z.dtype)
@@ -131,14 +131,22 @@ class Nystrom(SpectralStepper):
         w[_V_N1], w[_V_N2], w[_V_N3] = _parabola_weights(h, c1, c2, c3)
         return self._with_outer(w, _MIDDLE_N1)
 
+    def _noise_responses(self, h: float) -> np.ndarray:
+        """The noise acts as a force of 1/√h times the drawn numbers, which is constant during the step."""
+        z = h * h * self._problem.linear.reshape(-1)
+        _, c1, c2 = stumpff_functions(z, 3)
+        return np.stack([h * h / 4 * stumpff_functions(z / 4, 3)[2], h * h * c2, h * c1]) / math.sqrt(h)
+
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
         modes, u, v = self._modes, self.state[0], self.state[1]
         if n1 is None:
             n1 = self._nonlinear_term(start)
         _midpoint_loop(modes, weights, u, v, n1, self._stage)
+        self._add_noise_at_middle()
         n2 = self._nonlinear_term(middle)
         _endpoint_loop(modes, weights, u, v, n1, n2, self._stage)
         del n1, n2
+        self._add_noise_at_end()
         n3 = self._nonlinear_term(end)
         return not _finish_loop(modes, weights, u, v, n3, self._stage)
 

@@ -35,7 +35,7 @@ class SpectralStepper(Stepper):
     ----------
     _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
         a copy of those of u.
-    _noise : the coefficients of the random force, which is constant during a step.
+    _kicks : what this step's noise adds to u at its middle, and to each row of the state at its end; or None.
     """
 
     @ignoring_float_errors
@@ -44,7 +44,7 @@ class SpectralStepper(Stepper):
         self._problem, self._modes = problem, problem.linear.size
         self._transform = problem.basis.transforms(problem.initial[0])
         self.components = problem.components
-        self._noise: np.ndarray | None = None
+        self._kicks: np.ndarray | None = None
         coefficients = self._transform.forward(problem.initial)
         self.initial_fields, self._shape = problem.initial, coefficients.shape
         state = coefficients.reshape(len(coefficients), -1, self._modes)
@@ -64,10 +64,11 @@ class SpectralStepper(Stepper):
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
         if len(self._pairs):
             _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
+        weights, responses = self._prepared(h)
         if self._problem.noise:
             drawn = self._transform.forward(self._problem.noise(t, self.fields(t)[0]))
-            self._noise = drawn.reshape(-1, self._modes) * self._noise_gain(h)
-        return self._advance(self._prepared(h), first, t, t + (end - t) / 2, end)
+            self._kicks = responses[:, None] * drawn.reshape(-1, self._modes)
+        return self._advance(weights, first, t, t + (end - t) / 2, end)
 
     def restart(self, state: np.ndarray) -> None:
         self.state[...], self._stage[...] = state, state[0]
@@ -82,9 +83,17 @@ class SpectralStepper(Stepper):
     def _on_grid(self, state: np.ndarray) -> np.ndarray:
         return self._transform.inverse(state.reshape(self._shape).astype(self._stage.dtype))
 
-    def _noise_gain(self, h: float) -> np.ndarray | float:
-        """What turns the drawn numbers into a force that is constant during a step of h."""
-        return 1 / math.sqrt(h)
+    def _prepare(self, h: float) -> tuple[np.ndarray, np.ndarray | None]:
+        return self._weights(h), self._noise_responses(h) if self._problem.noise else None
+
+    def _add_noise_at_middle(self) -> None:
+        if self._kicks is not None:
+            self._stage += self._kicks[0]
+
+    def _add_noise_at_end(self) -> None:
+        if self._kicks is not None:
+            self._stage += self._kicks[1]
+            self.state += self._kicks[1:]
 
     @functools.cached_property
     def _outer(self) -> np.ndarray:
@@ -92,23 +101,27 @@ class SpectralStepper(Stepper):
         return np.broadcast_to(self._problem.outer, self._problem.linear.shape).reshape(-1)
 
     def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
-        """The weights, with the factor in front of N multiplied into those from `first_row` on.
-
-        Noise shares those weights and must not get the factor, so with noise the factor goes into N itself.
-        """
-        if self._problem.outer.ndim and not self._problem.noise:
+        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
+        if self._problem.outer.ndim:
             weights = weights.astype(np.result_type(weights, self._outer), copy=False)
             weights[first_row:] *= self._outer
         return weights
 
     def _nonlinear_term(self, t: float) -> np.ndarray:
-        """The coefficients of N(t, u), for the u that `_stage` holds, with any noise."""
+        """The coefficients of N(t, u), for the u that `_stage` holds."""
         problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._shape[1:])
         u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
         if transform.reuses_memory:  # N is free to hold on to its argument
             self._stage = np.empty_like(self._stage)
-        term = transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
-        return term if self._noise is None else (self.forcing(term) + self._noise).astype(term.dtype, copy=False)
+        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+
+    @abstractmethod
+    def _weights(self, h: float) -> np.ndarray:
+        """Those of a step of h."""
+
+    @abstractmethod
+    def _noise_responses(self, h: float) -> np.ndarray:
+        """The `_kicks` of a step of h, if every coefficient of the drawn numbers is 1."""
 
     @abstractmethod
     def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
