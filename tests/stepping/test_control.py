@@ -18,6 +18,7 @@ from .common import KERNEL, by_solve_ivp, counted, cubic
 L = Laplacian(KERNEL, 16)
 (X,) = L.grid
 WAVE, RATE = np.sin(X), KERNEL.eigenvalue(1, 1)
+ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
 MIXED = "periodic", "odd"
 RTOLS = pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
 
@@ -78,6 +79,44 @@ def test_a_decaying_solution_keeps_its_digits():
     assert_close(evolve(L, lambda t, u: -u, WAVE, [0, 25])[-1], np.exp(25 * (RATE - 1)) * WAVE, 1e-5)
 
 
+@pytest.mark.parametrize("name", ["periodic", "reflected", "sphere", "solid", "body"])
+def test_so_does_one_that_the_linear_part_damps_within_a_step(name):
+    if name == "sphere":
+        pytest.importorskip("ducc0")
+    A = {
+        "periodic": lambda: L,
+        "reflected": lambda: Laplacian(KERNEL, 4, boundary="even"),
+        "sphere": lambda: nlspec.Sphere(KERNEL, 2),
+        "solid": lambda: nlspec.Peridynamic(KERNEL, (2, 2), mu=1, lam=2),
+        "body": lambda: ROD,
+    }[name]()
+    u0 = np.ones((2, 2, 2) if name == "solid" else A.shape)
+    run = evolve_iter(A - 1e6, lambda t, u: -u, u0, [0, 2e-5, 1], rtol=1e-4)
+    assert_close(next(u for t, u in run if t), u0 * np.exp(-20.00002), 1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_fast_decays_that_have_closed_forms(rtol):
+    one = np.ones(16)
+    u = evolve(L - 1e6, lambda t, u: -u, one, [0, 2e-5, 1], rtol=rtol)
+    assert_close(u[1], 2.0611124e-9 * one, 10 * rtol)
+    assert abs(u[2]).max() < 1e-307
+    u = evolve(L - 100, lambda t, u: -u * u, one, [0, 5], rtol=rtol)
+    assert_close(u[1], 100 / (101 * np.exp(500) - 1) * one, 10 * rtol)
+    u = evolve(L - 1e9, lambda t, u: 1e9 * (t < 1), one, [0, 1 + 2**-26], rtol=rtol)  # a source that is switched off
+    assert_close(u[1], np.exp(-1e9 * 2**-26) * one, 10 * rtol)
+
+
+@pytest.mark.parametrize("A", [L, ROD])
+def test_a_decay_that_is_quicker_than_the_time_resolves(A):
+    assert abs(evolve(A - 1e20, lambda t, u: -u, np.ones(A.shape), [1000, 1001])[-1]).max() < 1e-307
+
+
+def test_a_stiff_problem_passes_through_zero_at_an_output():
+    source, calls = counted(lambda t, u: np.cos(t))
+    assert abs(evolve(1e9 * L, source, 0 * X, np.pi * np.arange(3))).max() < 1e-6 and len(calls) < 2000
+
+
 @pytest.mark.parametrize("count", [2, 301])
 def test_errors_do_not_add_up_in_a_long_run(count):
     times = np.linspace(0, 300, count)
@@ -90,9 +129,6 @@ def test_a_pendulum(rtol):
     u, v = evolve_wave(L, lambda t, u: -np.sin(u), 0 * X, 1, [0, 10], rtol=rtol)
     sn, cn, _, _ = ellipj(10, 0.25)
     assert_close(np.array([u[-1, 0], v[-1, 0]]), [2 * np.arcsin(sn / 2), cn], 10 * rtol)
-
-
-ROD = 0 * nlspec.Body(KERNEL, np.ones(4, bool), 1)
 
 
 @settings(max_examples=12)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nlspec import Algebraic, BlowUpError, Body, Gradient, Laplacian, Local, evolve, evolve_wave
+from nlspec.stepping.control import stalls
 
 from ..conftest import assert_close
 from .common import KERNEL, by_solve_ivp, counted
@@ -48,13 +49,17 @@ def test_an_extinction_at_few_points_ends_without_atol():
     assert abs(u[-1]).max() < 1e-6
 
 
-def test_a_fast_absorption_names_atol_and_that_cures_it():
+def test_a_decay_that_takes_many_steps_to_underflow_is_no_stall(monkeypatch):
+    monkeypatch.setattr(stalls, "_PREVIEWS", 1)  # the run is judged 16 times as often
     inside = abs(np.arange(8) - 3.5) < 2
-    problem = Body(Local(), inside, 1) - 1e6, lambda t, u: u * (1 - u), 0.5 * inside, [0, 100]
-    with pytest.raises(RuntimeError, match="dying out") as caught:
-        evolve(*problem)
-    atol = advised_atol(caught.value)
-    assert abs(evolve(*problem, atol=atol)[-1]).max() < atol < 1e-6
+    u0 = (0.5 * inside).astype("f4")
+    assert not evolve(Body(Local(), inside, 1) - 1e6, lambda t, u: u * (1 - u), u0, [0, 1000])[-1].any()
+
+
+def test_atol_lets_a_fast_absorption_go_at_once():
+    inside, (growth, calls) = abs(np.arange(8) - 3.5) < 2, counted(lambda t, u: u * (1 - u))
+    u = evolve(Body(Local(), inside, 1) - 1e6, growth, 0.5 * inside, [0, 100], atol=1e-7)
+    assert abs(u[-1]).max() < 1e-7 and len(calls) < 3000
 
 
 @pytest.mark.parametrize("size", [12, 20])

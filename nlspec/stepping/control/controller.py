@@ -87,20 +87,22 @@ class Controller:
         before = self._stepper.state.copy()
         result = self._doubled_step(before, h, t, t + h)
         self._stepper.restart(before)
-        return result and self._measured(result)
+        return result and self._measured(result, h)
 
     def _doubled_step(self, before: np.ndarray, h: float, t: float, end: float) -> Estimate | None:
         self._stepper.plan(h, self._tolerance.step_rtol)
         return doubled_step(self._stepper, before, h, t, end)
 
-    def _measured(self, result: Estimate) -> Estimate:
-        """The errors, with the sizes that they are measured against."""
-        return Estimate(result.errors, np.maximum(reference_sizes(result.sizes, self.sizes), self.forecast))
+    def _measured(self, result: Estimate, h: float) -> Estimate:
+        """The errors of a step of h, with the sizes that they are measured against."""
+        sizes = self._tolerance.reference_sizes(result.sizes, self.sizes, h)
+        return Estimate(result.errors, np.maximum(sizes, self.forecast))
 
     def _attempt(self, h: float, t: float, end: float, is_shortest: bool) -> Attempt:
         before = self._stepper.state.copy()
         result = self._doubled_step(before, h, t, end)
-        estimate = result and self._measured(result)
+        # No step can follow a decay that is quicker than t resolves, so the shortest is not asked to.
+        estimate = result and self._measured(result, 0 if is_shortest else h)
         norm = self._tolerance.norm(estimate)
         is_unexpected = self._is_unexpected(h, norm) and not is_shortest
         self._propose(h, norm)
@@ -154,8 +156,3 @@ class Controller:
         longer = min((level for level in self._rejected_errors if level >= math.frexp(h)[1] + 10), default=None)
         failed = self._tolerance.scaled_errors(estimate) > 1
         return longer is not None and estimate.errors[failed].max() <= self._rejected_errors[longer][failed].max() / 16
-
-
-def reference_sizes(sizes: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-    """A field may pass through 0, so a part of its size at the start of the step counts too."""
-    return np.maximum(sizes, earlier / 4)

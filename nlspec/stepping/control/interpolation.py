@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..methods.stepper import Stepper
-from .controller import reference_sizes
 from .doubling import GOLDEN, Estimate
 from .integrator import time_rounding
 from .tolerance import Tolerance
@@ -72,7 +71,8 @@ class DenseOutput:
         return self._is_allowed(stepper.sizes(stepper.state - self._accepted), stepper.sizes(self._accepted))
 
     def _is_allowed(self, errors: np.ndarray, sizes: np.ndarray) -> bool:
-        return self._tolerance.norm(Estimate(errors, reference_sizes(sizes, self._sizes_before))) <= 1
+        sizes = self._tolerance.reference_sizes(sizes, self._sizes_before, self._span)
+        return self._tolerance.norm(Estimate(errors, sizes)) <= 1
 
     def advance(self, previous: float, t: float) -> bool:
         """Move `state` from one output time to the next. False if N is not as the step took it to be."""

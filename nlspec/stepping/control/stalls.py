@@ -26,11 +26,9 @@ _NOISY = (
     "because nonlinear(t, u) or held(t) is noisy or keeps jumping; make it smooth and precise, or pass a larger rtol. "
     "For random forcing, draw the numbers in noise(t, u) instead, and pass dt without rtol"
 )
-_ENDLESS = f"and would need over {_MOST_STEPS:g} more; "
-_DYING = "the solution is dying out, so pass an absolute tolerance, such as atol={atol:.0e}, to let it go; "
 _STIFF = (
-    "if nonlinear(t, u) has a stiff linear part, move that into linear; if it keeps jumping, smooth it; or else pass a "
-    "larger rtol or an earlier end"
+    f"and would need over {_MOST_STEPS:g} more; if nonlinear(t, u) has a stiff linear part, move that into linear; "
+    "if it keeps jumping, smooth it; or else pass a larger rtol or an earlier end"
 )
 
 
@@ -44,6 +42,7 @@ class StallDetector:
 
     def _begin_window(self, t: float) -> None:
         self._since, self._attempts, self._undefined = t, 0, 0
+        self._sizes = self._controller.sizes
         self._norms: list[float] = []  # of the accepted steps since the last preview
         self._noisy_previews: list[Estimate] = []
 
@@ -77,15 +76,16 @@ class StallDetector:
         growth = remaining / _ADVISED_STEPS / (_STRETCH * step) if step else math.inf
         return self._tolerance.advised_atol(self._noisy_previews[-1], growth)
 
-    def _smooth_cause(self, attempt: Attempt) -> str:
-        """Why the steps are short although N is smooth: they follow a fast decay, or N is stiff."""
-        atol = self._tolerance.advised_atol(attempt.estimate, growth=0) if attempt.estimate else 0.0
-        is_dying = atol > 0 and not self._tolerance.atol.all()
-        return _ENDLESS + (_DYING.format(atol=atol) if is_dying else "") + _STIFF
+    def _is_dying(self, attempt: Attempt) -> bool:
+        """Whether the component that limits the steps has halved in this window. It then underflows in good time."""
+        if attempt.estimate is None:
+            return False
+        worst = self._tolerance.scaled_errors(attempt.estimate).argmax()
+        return bool(self._controller.sizes.flat[worst] < self._sizes.flat[worst] / 2)
 
     def _judge(self, attempt: Attempt, t: float, last: float) -> bool:
         step = abs(t - self._since) / self._attempts
-        is_steady = 0.8 * self._mean_step <= step <= 1.25 * self._mean_step
+        is_steady = 0.8 * self._mean_step <= step <= 1.25 * self._mean_step and not self._is_dying(attempt)
         self._mean_step, self._steady_verdicts = step, self._steady_verdicts + 1 if is_steady else 0
         noisy_share = len(self._noisy_previews) / _PREVIEWS
         self._rough_verdicts = self._rough_verdicts + 1 if noisy_share > 3 / 4 else 0
@@ -97,18 +97,13 @@ class StallDetector:
             return False
         if self._undefined > _PREVIEWS:
             return True
-        is_endless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
-        if not is_endless and self._rough_verdicts < _ROUGH_VERDICTS:
+        is_hopeless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
+        if not is_hopeless and self._rough_verdicts < _ROUGH_VERDICTS:
             return False
         atol = self._advised_atol(step, last - t) if is_noisy else 0.0
-        if atol and self._tolerance.atol.all() and not is_endless:
+        if atol and self._tolerance.atol.all() and not is_hopeless:
             return False  # the steps will lengthen once the component falls below its atol
-        if atol:
-            cause = _ROUGH_AT_ZERO.format(atol=atol)
-        elif is_noisy:
-            cause = _NOISY
-        else:
-            cause = self._smooth_cause(attempt)
+        cause = _ROUGH_AT_ZERO.format(atol=atol) if atol else _NOISY if is_noisy else _STIFF
         raise RuntimeError(
             f"rtol = {self._tolerance.rtol:g} cannot be reached: at t = {t:.6g} it takes steps of {step:.1e}, {cause}"
         )

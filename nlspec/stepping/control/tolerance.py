@@ -47,6 +47,7 @@ class Tolerance:
         sizes = stepper.sizes(stepper.state)
         self.atol = np.resize(atol, sizes.shape[1])
         self._eps, self._top_frequency = float(precision.eps), stepper.top_frequency
+        self._fastest_decay = stepper.fastest_decay
         self._steps, self._peaks = 0, sizes
         # Subnormal numbers have too few digits for any relative accuracy.
         self._floor = np.full(sizes.shape, float(precision.tiny))
@@ -59,6 +60,14 @@ class Tolerance:
     def step_rtol(self) -> float:
         """The relative error that the next step may have."""
         return max(self._share * self.rtol, _ROUNDING, self._eps / 4)
+
+    def reference_sizes(self, sizes: np.ndarray, earlier: np.ndarray, h: float) -> np.ndarray:
+        """What the errors of a step of h are relative to, given the sizes at its end and at its start.
+
+        A field may be passing through 0 at the end, so a quarter of the earlier size counts too. But a field that
+        decays must keep its digits, so that quarter is only of what the linear part is sure to leave.
+        """
+        return np.maximum(sizes, earlier * math.exp(-h * self._fastest_decay) / 4)
 
     def scaled_errors(self, estimate: Estimate) -> np.ndarray:
         """Each error over what it may be."""

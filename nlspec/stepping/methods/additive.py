@@ -77,7 +77,7 @@ class Additive(BodyStepper):
     def __init__(self, problem: BodyProblem) -> None:
         super().__init__(problem)
         bottom, top = problem.bounds
-        self._radius, self._rtol = max(-bottom, top), _EQUAL_STEPS_RTOL
+        self.fastest_decay, self._radius, self._rtol = -bottom, max(-bottom, top), _EQUAL_STEPS_RTOL
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
         self._parts, self._explicit_trials, self._explicit_run, self._implicit_trials = 0, 0, _EXPLICIT_RUN, 0
         self._step_to_beat = math.inf

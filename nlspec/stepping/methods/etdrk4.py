@@ -20,6 +20,7 @@ from scipy.special import expit, exprel
 from ...compiler.jit import compiled
 from ...compiler.threads import loop
 from ...operators.transform import PASS_GRAIN
+from ..problems.spectral import Problem
 from .phi import FIRST, HALF, LAST, MIDDLE, STAGE, WHOLE, weight_loop
 from .spectral import SpectralStepper
 
@@ -86,7 +87,9 @@ def _stages_alternate(n1: np.ndarray, n2: np.ndarray, n3: np.ndarray) -> bool:
 class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
-    _is_planned = False
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.fastest_decay, self._is_planned = -float(problem.linear.real.min(initial=0)), False
 
     def plan(self, h: float, rtol: float) -> None:
         super().plan(h, rtol)

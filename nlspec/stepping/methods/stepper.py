@@ -22,6 +22,7 @@ class Stepper(ABC):
         since in single precision the change in a short step would be rounded away. A step may change it in place.
     longest_step : beyond this the method's treatment of the linear part is unstable.
     top_frequency : for a second-order equation, the linear part's highest. It turns rounding in u into rounding in v.
+    fastest_decay : the highest rate at which the linear part damps a mode of a first-order equation.
     components : how many a system has, or 1.
     overshoot : if the stages of the planned step swung to and fro and cancelled, by how much, like a state; or None.
     """
@@ -30,7 +31,7 @@ class Stepper(ABC):
     state: np.ndarray
     components: int
     overshoot: np.ndarray | None = None
-    longest_step, top_frequency = math.inf, 0.0
+    longest_step, top_frequency, fastest_decay = math.inf, 0.0, 0.0
 
     def __init__(self) -> None:
         self._preparations: dict[float, Any] = {}
