@@ -21,12 +21,10 @@ from .methods.additive import Additive
 from .methods.body_wave import BodyWave
 from .methods.etdrk4 import ETDRK4
 from .methods.nystrom import Nystrom
-from .methods.stepper import Stepper
+from .methods.stepper import DEFAULT_RTOL, Stepper
 from .problems.body import Bodies, BodyProblem, Held
 from .problems.inputs import Nonlinear
 from .problems.spectral import Operators, checked_problem
-
-_DEFAULT_RTOL = 1e-6
 
 
 def _stepper(
@@ -71,7 +69,8 @@ def _integrator(
             f"noise needs dt without rtol or atol, since a random step cannot be taken back, got dt = {dt}, "
             f"rtol = {checks.shown(rtol)} and atol = {checks.shown(atol)}"
         )
-    tolerance = Tolerance(stepper, _DEFAULT_RTOL if rtol is None else rtol, atols)
+    tolerance = Tolerance(stepper, DEFAULT_RTOL if rtol is None else rtol, atols)
+    stepper.rtol = tolerance.rtol
     is_exact = isinstance(stepper, Additive) and has_exponential(stepper, tolerance)
     return (ExactSteps if is_exact else AdaptiveSteps)(stepper, times, longest, tolerance, looks_ahead)
 
@@ -147,6 +146,11 @@ def evolve(
         If `rtol` cannot be reached, as when `nonlinear` is noisy.
     ValueError, TypeError
         If an argument, or the result of `nonlinear`, does not fit the others.
+
+    Warns
+    -----
+    UserWarning
+        Once, if a body's kernel reaches past the box, where all is 0, while the held values at its edge are not.
 
     References
     ----------

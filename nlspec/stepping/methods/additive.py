@@ -77,7 +77,7 @@ class Additive(BodyStepper):
     def __init__(self, problem: BodyProblem) -> None:
         super().__init__(problem)
         bottom, top = problem.bounds
-        self.fastest_decay, self._radius, self._rtol = -bottom, max(-bottom, top), _EQUAL_STEPS_RTOL
+        self.fastest_decay, self._radius, self._step_rtol = -bottom, max(-bottom, top), _EQUAL_STEPS_RTOL
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
         self._parts, self._explicit_trials, self._explicit_run, self._implicit_trials = 0, 0, _EXPLICIT_RUN, 0
         self._step_to_beat = math.inf
@@ -89,7 +89,7 @@ class Additive(BodyStepper):
 
     def plan(self, h: float, rtol: float) -> None:
         super().plan(h, rtol)
-        self._rtol = rtol
+        self._step_rtol = rtol
         # Explicit stages are inaccurate in stiff modes that a source drives, so their errors alone may keep the steps
         # short. Solves therefore get a chance now and then, and keep it for as long as their steps are worth the cost.
         cheapest = self._cheapest_parts(h)
@@ -153,7 +153,7 @@ class Additive(BodyStepper):
 
     def _changes(self, h: float, stages: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """(shift - A)⁻¹ times each residual, to a share of the tolerance of that member's stage."""
-        rtols = _SOLVE_SHARE * self._rtol * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
+        rtols = _SOLVE_SHARE * self._step_rtol * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
         rtols = np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1])
         pairs = zip(itertools.cycle(self._prepared(h)), rtols.tolist())
         solves = [lambda source, solve=solve, rtol=rtol: solve(source, rtol) for solve, rtol in pairs]

@@ -27,12 +27,14 @@ class BodyStepper(Stepper):
 
     def begin(self, t: float) -> FirstStage:
         problem, x = self.problem, self.state[0]
+        problem.warn_if_cut_off(t, x, self.rtol)
         return FirstStage(problem.linear(t, x), problem.nonlinear(t, x), problem.source(t))
 
     def forcing(self, first: FirstStage) -> np.ndarray:
         return first.nonlinear + first.source
 
     def fields(self, t: float) -> np.ndarray:
+        self.problem.warn_if_cut_off(t, self.state[0], self.rtol)
         fields = np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
         self.problem.forget_held()  # the loop around `evolve_iter` runs next, and may change the held values
         return fields

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...special.compensated import EPS
 
+DEFAULT_RTOL = 1e-6
 # Under error control: a step and its two parts, and as many again for the step that ends at an output time.
 _KEPT_PREPARATIONS = 6
 
@@ -24,12 +25,14 @@ class Stepper(ABC):
     top_frequency : for a second-order equation, the linear part's highest. It turns rounding in u into rounding in v.
     fastest_decay : the highest rate at which the linear part damps a mode of a first-order equation.
     components : how many a system has, or 1.
+    rtol : the relative error that the run aims at. Input that errs by less deserves no warning.
     overshoot : if the stages of the planned step swung to and fro and cancelled, by how much, like a state; or None.
     """
 
     initial_fields: np.ndarray
     state: np.ndarray
     components: int
+    rtol = DEFAULT_RTOL
     overshoot: np.ndarray | None = None
     longest_step, top_frequency, fastest_decay = math.inf, 0.0, 0.0
 

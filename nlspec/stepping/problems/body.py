@@ -1,7 +1,10 @@
 """Checks an equation on a body, and turns it into one for the vectors of its inside values."""
 
 import functools
+import inspect
+import itertools
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -17,6 +20,14 @@ from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields,
 
 Bodies: TypeAlias = Body | Sequence[Body]
 Held: TypeAlias = Callable[[float], ArrayLike] | None
+
+
+def _warn_the_caller(message: str) -> None:
+    """Warn from the nearest line outside nlspec, however deep in a step we are."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("nlspec."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def _checked_bodies(linear: Bodies) -> list[Body]:
@@ -93,8 +104,9 @@ class BodyProblem:
         self._noise = checked_noise(noise, self.initial[0], self._component_axes, read_inside)
         self._random_force: np.ndarray | None = None
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
+        self._held_name, self._has_warned = "u0" if held is None else "held(t)", False
         if held is None:
-            self._hold("u0", given[0])
+            self._hold(given[0])
 
     def _read(self, name: str, value: Any) -> np.ndarray:
         """Each component reads other points, so masked values become NaN, which is refused where it is read."""
@@ -102,21 +114,33 @@ class BodyProblem:
             value = np.where(np.ma.getmask(value), np.nan, np.ma.getdata(value))
         return self._reader.field(name, value, "both")
 
-    def _hold(self, name: str, fields: np.ndarray) -> None:
+    def _hold(self, fields: np.ndarray) -> None:
         values = np.where(self._held_mask, fields, 0)
         if not np.array_equal(values, self._held_values):
             members = values.reshape(-1, *self._shape).astype(np.result_type(values, float), copy=False)
-            self._source = self.each([functools.partial(one.held_source, name) for one in self.interiors], members)
+            sources = [functools.partial(one.held_source, self._held_name) for one in self.interiors]
+            self._source = self.each(sources, members)
             self._held_values = np.where(np.isfinite(values), values, 0)  # any others are out of the kernel's reach
 
     def _move_to(self, t: float) -> None:
         if self._held is not None and t != self._held_time:
-            self._hold("held(t)", like_u("held(t)", self._held(t), self.initial[0], self._component_axes, self._read))
+            self._hold(like_u("held(t)", self._held(t), self.initial[0], self._component_axes, self._read))
             self._held_time = t
 
     def forget_held(self) -> None:
         """Have `held` called again, even at the same time."""
         self._held_time = math.nan
+
+    def warn_if_cut_off(self, t: float, x: np.ndarray, rtol: float) -> None:
+        """Say, once in a run, if the zeros beyond the box take the place of held values that matter beside x."""
+        self._move_to(t)
+        if self._has_warned or not self._held_values.any():
+            return
+        held, fields = (values.reshape(-1, *self._shape) for values in (self._held_values, self.scatter(x, t)))
+        for interior, g, u in zip(itertools.cycle(self.interiors), held, fields):
+            if message := interior.cut_off_message(self._held_name, g, u, rtol):
+                self._has_warned = True
+                return _warn_the_caller(message)
 
     def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
         """Apply real linear functions to the members in turn: one for each component, or one for each member."""
