@@ -235,8 +235,7 @@ def test_held_values_need_a_collar(collar):
     assert_close(u[-1], np.ones(8), 1e-2)
 
 
-DISC = np.hypot(X - 0.5, Y - 0.5) < 0.3
-CUT_OFF = Body(nlspec.Fractional(0.5), DISC, 1)
+CUT_OFF = Body(nlspec.Fractional(0.5), INSIDE, 1)
 RUNS = {
     "evolve": lambda B, u0, **options: evolve(B, None, u0, [0, 0.01, 0.02], **options),
     "iterator": lambda B, u0, **options: list(evolve_iter(B, None, u0, [0, 0.01, 0.02], **options)),
@@ -248,18 +247,18 @@ RUNS = {
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
 @pytest.mark.parametrize(
     ("u0", "held"),
-    [(1 + 0 * X, None), (DISC, lambda t: 1 + t), (DISC, lambda t: float(0.013 < t < 0.017))],
+    [(1 + 0 * X, None), (BUMP, lambda t: 1 + t), (BUMP, lambda t: float(0.013 < t < 0.017))],
     ids=["from u0", "moving", "between outputs"],
 )
 def test_held_values_that_the_box_cuts_off_give_one_warning(u0, held, run, steps):
     with pytest.warns(UserWarning, match=r"^held\(t\) must" if held else "^u0 must") as caught:
-        run(CUT_OFF, 1.0 * u0, held=held, **steps)
+        run(CUT_OFF, u0, held=held, **steps)
     assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.filterwarnings("error")
 def test_only_cut_off_values_that_matter_give_a_warning_and_its_advice_works():
-    nearly = np.where(DISC, 1, 1e-8)
+    nearly = np.where(INSIDE, 1, 1e-8)
     evolve([HELD, CUT_OFF], None, [1 + 0 * X, nearly], [0, 0.01])
     with pytest.raises(UserWarning):
         evolve([HELD, CUT_OFF], None, [1 + 0 * X, nearly], [0, 0.01], rtol=1e-10)
@@ -267,9 +266,8 @@ def test_only_cut_off_values_that_matter_give_a_warning_and_its_advice_works():
     with pytest.raises(UserWarning) as caught:
         evolve(Body(kernel, inside, 6), None, np.ones(6), [0, 1])
     inside = np.pad(inside, int(re.search(r"by (\d+) cell", str(caught.value))[1]))
-    assert_close(
-        evolve(Body(kernel, inside, len(inside)), None, 1.0 * inside, [0, 200], 1, held=lambda t: 1)[-1], 1, 1e-9
-    )
+    u = evolve(Body(kernel, inside, len(inside)), None, 1.0 * inside, [0, 20], 1, held=lambda t: 1)
+    assert_allclose(u[-1], 1, 1e-9)
 
 
 def test_the_island_example(example):

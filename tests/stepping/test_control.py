@@ -107,9 +107,10 @@ def test_fast_decays_that_have_closed_forms(rtol):
     assert_close(u[1], np.exp(-1e9 * 2**-26) * one, 10 * rtol)
 
 
+@pytest.mark.parametrize("rate", [1e14, 1e20])
 @pytest.mark.parametrize("A", [L, ROD])
-def test_a_decay_that_is_quicker_than_the_time_resolves(A):
-    assert abs(evolve(A - 1e20, lambda t, u: -u, np.ones(A.shape), [1000, 1001])[-1]).max() < 1e-307
+def test_a_decay_that_is_quicker_than_the_time_resolves(A, rate):
+    assert abs(evolve(A - rate, lambda t, u: -u, np.ones(A.shape), [1000, 1001])[-1]).max() < 1e-307
 
 
 def test_a_stiff_problem_passes_through_zero_at_an_output():

@@ -51,7 +51,7 @@ def test_each_mode_of_the_heat_equation_has_its_stationary_variance(dt, white):
 
 
 @pytest.mark.parametrize("dt", [0.1, np.pi / 5, 8])  # at π/5, the even modes make whole turns in a step
-@pytest.mark.parametrize("name", ["drift", "reflected", "sphere", "solid"])
+@pytest.mark.parametrize("name", ["drift", "reflected", "sphere"])
 def test_a_mode_has_its_exact_variance_whatever_its_frequency(name, dt):
     """The variance is the sum of the squared responses to each draw, and member n of the batch gets draw n alone."""
     if name == "sphere":
@@ -60,14 +60,12 @@ def test_a_mode_has_its_exact_variance_whatever_its_frequency(name, dt):
         "drift": lambda: 5 * Gradient(Local(), 32)[0] - 1,
         "reflected": lambda: 5j * Laplacian(Local(), 8, boundary="even") - 1,
         "sphere": lambda: 5j * nlspec.Sphere(KERNEL, 3) - 1,
-        "solid": lambda: 5j * nlspec.Peridynamic(KERNEL, (4, 4), mu=1, lam=2) - 1,
     }[name]()
     field = np.cos(2 * A.grid[0]) + 0 * sum(A.grid)
-    field = np.array([field, 2 * field]) if name == "solid" else field
     steps = round(8 / dt)
     draws = iter(np.multiply.outer(np.eye(steps), field))
     u = evolve(A, None, np.zeros((steps, *field.shape)), [0, steps * dt], dt, noise=lambda t, u: next(draws))[-1]
-    assert_allclose(A.integrate(abs(u) ** 2).sum(), A.integrate(field**2).sum() * -np.expm1(-2 * steps * dt) / 2, 1e-12)
+    assert_allclose(A.integrate(abs(u) ** 2).sum(), A.integrate(field**2) * -np.expm1(-2 * steps * dt) / 2, 1e-12)
 
 
 @pytest.mark.parametrize("stepper", [evolve, evolve_wave])

@@ -101,13 +101,12 @@ class Controller:
     def _attempt(self, h: float, t: float, end: float, is_shortest: bool) -> Attempt:
         before = self._stepper.state.copy()
         result = self._doubled_step(before, h, t, end)
-        # No step can follow a decay that is quicker than t resolves, so the shortest is not asked to.
-        estimate = result and self._measured(result, 0 if is_shortest else h)
+        estimate = result and self._measured(result, h)
         norm = self._tolerance.norm(estimate)
         is_unexpected = self._is_unexpected(h, norm) and not is_shortest
         self._propose(h, norm)
         is_small = norm <= 1 and not is_unexpected
-        accepted = is_small or (is_shortest and estimate is not None and self._is_a_jump(estimate, h))
+        accepted = is_small or (is_shortest and estimate is not None and self._is_instant(estimate, h))
         attempt = Attempt(h, end, estimate, norm, accepted, is_shortest)
         if result and accepted:
             self._accept(attempt, t, result.sizes)
@@ -147,12 +146,15 @@ class Controller:
         else:  # a step that the times cut short says nothing against a longer one
             self.proposal = max(h * _MOST_FACTOR, self.proposal)
 
-    def _is_a_jump(self, estimate: Estimate, h: float) -> bool:
-        """Whether the shortest step that t can resolve fails at a jump in N, and not at a singularity.
+    def _is_instant(self, estimate: Estimate, h: float) -> bool:
+        """Whether the shortest step that t can resolve fails at a decay or a jump in N, and not at a singularity.
 
-        A jump's error falls in proportion to the step, so it is far below that of a step 2¹⁰ times as long. What is
-        left now is only the rounding of the jump's time.
+        Its error is then only that of rounding the time of the event. A decay counts as far as the linear part is quick
+        enough to cause it. A jump's error is in proportion to the step, so far below that of a step 2¹⁰ times as long.
         """
-        longer = min((level for level in self._rejected_errors if level >= math.frexp(h)[1] + 10), default=None)
         failed = self._tolerance.scaled_errors(estimate) > 1
-        return longer is not None and estimate.errors[failed].max() <= self._rejected_errors[longer][failed].max() / 16
+        errors, fall = estimate.errors[failed], (self.sizes - estimate.sizes)[failed]
+        if (errors < fall * min(h * self._stepper.fastest_decay, 1)).all():
+            return True
+        longer = min((level for level in self._rejected_errors if level >= math.frexp(h)[1] + 10), default=None)
+        return longer is not None and errors.max() <= self._rejected_errors[longer][failed].max() / 16
