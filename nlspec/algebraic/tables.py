@@ -12,6 +12,7 @@ exponential and cancels nothing at power = 0. P and Q are the series into which 
 """
 
 import functools
+import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -124,6 +125,7 @@ class Table:
         self._dimension = scalar.formula_dimension(self._d, symbol)
         self._rows_per_unit = _rows_per_unit(alpha)
         self._near = piecewise.empty_table(FAR_START * self._rows_per_unit)
+        self.short_calls = itertools.count()
         self._publish(0, _NO_FAR_TABLE, 0.0)
 
     def _publish(self, near_rows: int, far: np.ndarray, far_reach: float) -> Arguments:
@@ -173,4 +175,4 @@ class Table:
         return table
 
 
-table = functools.lru_cache(maxsize=64)(Table)
+table = functools.lru_cache(maxsize=64)(Table)  # a kernel also holds its own, since a long sum would evict it

@@ -33,7 +33,7 @@ from ..special.compensated import Wide, exact_product, rounded
 from . import general, tables
 from .domain import FULL_PRECISION, is_local
 from .scalar import EIGENVALUE, GRADIENT, eigenvalue_in_loop
-from .tables import FAR_END, FAR_START, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, Arguments
+from .tables import FAR_END, FAR_START, SMOOTH_TERMS, STEP_BITS, WAVE_TERMS, Arguments, Table
 
 _LARGEST = 1e100  # of k and δ; their squares and the low parts of those must be ordinary numbers
 _LAST_GRADIENT_DIMENSION = 10  # beyond, g falls too steeply for the tables' short series
@@ -203,15 +203,15 @@ def has_table(symbol: int, alpha: float, d: float) -> bool:
     return not is_local(alpha, 1.0, d) and (symbol != GRADIENT or d <= _LAST_GRADIENT_DIMENSION)
 
 
-def loop_arguments(symbol: int, alpha: float, delta: float, d: float, k_max: float) -> tuple | None:
+def loop_arguments(symbol: int, alpha: float, delta: float, d: float, k_max: float, table: Table) -> tuple | None:
     """What `tuned_loop` takes after `out` in order to serve every |k| ≤ k_max, or None if it cannot."""
     x = k_max * delta
     if is_local(alpha, delta, d) or not (has_table(symbol, alpha, d) and max(k_max, delta) < _LARGEST and x < FAR_END):
         return None
-    return delta, *tables.table(symbol, alpha, d).cover(x, x)
+    return delta, *table.cover(x, x)
 
 
-def scalar_form(alpha: float, delta: float, d: float, k_max: float) -> tuple[Compiled, tuple]:
+def scalar_form(alpha: float, delta: float, d: float, k_max: float, table: Table) -> tuple[Compiled, tuple]:
     """A function of one k that serves every |k| ≤ k_max, and what it takes after k_max.
 
     It includes the general path only if it must, because that adds to the compile time of each caller.
@@ -219,14 +219,14 @@ def scalar_form(alpha: float, delta: float, d: float, k_max: float) -> tuple[Com
     if is_local(alpha, delta, d):
         return local_value, ()
     x = k_max * delta
-    near, *others, _ = table = tables.table(EIGENVALUE, alpha, d).cover(x, x)
-    arguments = delta, piecewise.copy_up_to(near, min(x, FAR_START) * table.rows_per_unit + 1), *others
-    if loop_arguments(EIGENVALUE, alpha, delta, d, k_max):
+    near, *others, _ = built = table.cover(x, x)
+    arguments = delta, piecewise.copy_up_to(near, min(x, FAR_START) * built.rows_per_unit + 1), *others
+    if loop_arguments(EIGENVALUE, alpha, delta, d, k_max, table):
         return tabulated_value, arguments
     return _any_value, (alpha, float(d), *arguments)
 
 
-def _covering(table: tables.Table, k: np.ndarray, delta: np.ndarray | float) -> Arguments:
+def _covering(table: Table, k: np.ndarray, delta: np.ndarray | float) -> Arguments:
     with np.errstate(all="ignore"):
         x = np.abs(k * delta)
     near_x = far_x = x.max(initial=0.0)
@@ -244,13 +244,22 @@ def _call_counter(symbol: int, alpha: float, d: float) -> Iterator[int]:
     return itertools.count()
 
 
-def fill_apart(k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray | float, d: float, symbol: int) -> None:
+def fill_apart(
+    k: np.ndarray,
+    out: np.ndarray,
+    alpha: float,
+    delta: np.ndarray | float,
+    d: float,
+    symbol: int,
+    table: Table | None = None,
+) -> None:
     """`fill` where there is a table, the inputs are read-only, and they share no memory with `out`."""
     is_short = len(k) <= _FEW_VALUES and not isinstance(delta, np.ndarray)
-    is_first = is_short and not next(_call_counter(symbol, alpha, d))  # a fit never returns to this α
+    # A fit never returns to an α, so a first short call builds only the rows that it reads.
+    is_first = is_short and not next(table.short_calls if table else _call_counter(symbol, alpha, d))
     if is_first and not tuned_loop(len(k), k, out, delta, *tables.rows_read_by(k, float(delta), symbol, alpha, d)):
         return
-    table = tables.table(symbol, alpha, d)
+    table = table or tables.table(symbol, alpha, d)
     arguments = table.arguments
     if table.is_empty:  # it is built as far as a sample of the input reaches
         sample = slice(None, None, -(1 + len(k) // _SAMPLES))  # from the end, where a sorted array is largest
@@ -269,11 +278,18 @@ def fill_apart(k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray |
 
 
 def fill(
-    k: np.ndarray, out: np.ndarray, alpha: float, delta: np.ndarray | float, d: float, symbol: int = EIGENVALUE
+    k: np.ndarray,
+    out: np.ndarray,
+    alpha: float,
+    delta: np.ndarray | float,
+    d: float,
+    symbol: int = EIGENVALUE,
+    table: Table | None = None,
 ) -> None:
     """Write the symbol into `out`. The arrays are contiguous, 1-D, float64 and equally long; `out` may be one of them.
 
     α, d and a single δ are taken on trust, so α may be SHELL. In an array of δ, a value off the domain gives NaN.
+    A caller that holds the `table` of this symbol, α and d passes it.
     """
     varies = isinstance(delta, np.ndarray)
     if not varies and is_local(alpha, delta, d) and symbol != GRADIENT:
@@ -284,6 +300,7 @@ def fill(
     elif np.may_share_memory(k, out) or np.may_share_memory(delta, out):  # a second pass may need the inputs
         for start in range(0, len(k), _IN_PLACE_CHUNK):
             chunk = slice(start, start + _IN_PLACE_CHUNK)
-            fill_apart(read_only(k[chunk].copy()), out[chunk], alpha, _part(delta, chunk), d, symbol)
+            fill_apart(read_only(k[chunk].copy()), out[chunk], alpha, _part(delta, chunk), d, symbol, table)
     else:
-        fill_apart(read_only(k), out, alpha, read_only(delta) if isinstance(delta, np.ndarray) else delta, d, symbol)
+        horizons = read_only(delta) if isinstance(delta, np.ndarray) else delta
+        fill_apart(read_only(k), out, alpha, horizons, d, symbol, table)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..algebraic import tuned
+from ..algebraic import tables, tuned
 from ..algebraic.domain import SHELL
 from ..algebraic.scalar import EIGENVALUE
 from ..compiler import lanes
@@ -93,7 +93,7 @@ def _fill_shells(x: np.ndarray, nodes: np.ndarray, out: np.ndarray, shell_loop: 
 def _shells(x: np.ndarray, nodes: np.ndarray, d: int) -> np.ndarray:
     """For each x in turn, the eigenvalues of the shell of that radius at the nodes. So x t is never rounded."""
     out = np.empty(len(x) * len(nodes))
-    arguments = tuned.loop_arguments(EIGENVALUE, SHELL, float(x.max()), d, 1.0)
+    arguments = tuned.loop_arguments(EIGENVALUE, SHELL, float(x.max()), d, 1.0, tables.table(EIGENVALUE, SHELL, d))
     assert arguments is not None
     shell_loop = tuned.tuned_loop.address(0, 0, read_only(nodes), out, *arguments)
     _fill_shells(read_only(x), read_only(nodes), out, shell_loop, arguments[1:])

@@ -16,8 +16,9 @@ from ..algebraic import domain
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import Operand, elementwise
-from .protocols import Evaluator, Fill, Measure, Symbol
-from .sums import SumMeasure, weighted_fill
+from .keeping import kept
+from .protocols import Evaluator, Fill, Measure, Symbol, fill_up_to
+from .sums import SumEvaluator, SumMeasure
 from .tabulated import Tabulated, plain_float
 
 
@@ -49,6 +50,10 @@ class Kernel(ABC):
     """
 
     __array_ufunc__ = None  # a NumPy number on the left must leave the product to the kernel
+    __slots__ = ("_kept",)  # its tables; as a slot, they stay out of `vars` and so out of pickles and copies
+
+    def __getstate__(self) -> object:
+        return vars(self)
 
     def eigenvalue(self, k: ArrayLike, d: int) -> Operand:
         """The eigenvalue λ(k) = ∫ ρ(|s|) (cos(k·s) - 1) ds of nonlocal diffusion.
@@ -81,8 +86,7 @@ class Kernel(ABC):
         [0.0, -0.0001, -13.725937]
         """
         if type(d) in checks.PLAIN_NUMBERS and (number := plain_float(k)) is not None:
-            _, evaluator = _recent.get((id(self), d)) or _remembered(self, d)
-            return evaluator.at(number)
+            return self._evaluator(d).at(number)
         return elementwise(self._eigenvalue, k, domain.checked_dimension(d))
 
     def tabulate(self, d: int, k_max: float = math.inf) -> Tabulated:
@@ -194,8 +198,9 @@ class Kernel(ABC):
         >>> nlspec.Algebraic(2, 1).mass(2)
         inf
         """
+        d, is_zero = domain.checked_dimension(d), not any(coefficient for coefficient, _ in self._summands())
         with np.errstate(all="ignore"):
-            return float(self._measure(domain.checked_dimension(d)).mass())
+            return 0.0 if is_zero else float(self._measure(d).mass())
 
     def __add__(self, other: Kernel) -> Kernel:
         if not isinstance(other, Kernel):
@@ -242,8 +247,8 @@ class Kernel(ABC):
         """ρ as something to integrate against."""
 
     @abstractmethod
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        """The Fill of a symbol, as the function `make_fill` describes it."""
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        """A symbol's Fill for any k; for the eigenvalue, an `Evaluator`. It is kept, so it must not refer to `self`."""
 
     @abstractmethod
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
@@ -252,8 +257,14 @@ class Kernel(ABC):
     def _summands(self) -> tuple[tuple[float, Kernel], ...]:
         return ((1.0, self),)
 
-    def _evaluator(self, d: int) -> Evaluator:
-        return cast(Evaluator, self._make_fill("eigenvalue", d, None))
+    @kept
+    def _fill(self, symbol: Symbol, d: int) -> Fill:
+        return self._make_fill(symbol, d)
+
+    @kept
+    def _evaluator(self, d: float) -> Evaluator:
+        """It checks d itself, because on every call that would take longer than one eigenvalue does."""
+        return cast(Evaluator, self._fill("eigenvalue", domain.checked_dimension(d)))
 
     def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
         return broadcast_into(self._evaluator(d), [checks.real_array("k", k)], out)[()]
@@ -287,28 +298,14 @@ class Sum(Kernel):
     def _summands(self) -> tuple[tuple[float, Kernel], ...]:
         return self.summands
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return weighted_fill([(c, kernel._make_fill(symbol, d, k_max)) for c, kernel in terms_of(self)])
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        return SumEvaluator([(c, kernel._fill(symbol, d)) for c, kernel in self.summands if c])
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return sum((c * kernel._density(r, d) for c, kernel in terms_of(self) if c), np.zeros_like(r))
+        return sum((c * kernel._density(r, d) for c, kernel in self.summands if c), np.zeros_like(r))
 
     def _measure(self, d: int) -> Measure:
         return SumMeasure(tuple((c, kernel._measure(d)) for c, kernel in terms_of(self)))
-
-
-# For calls on one number, finding the evaluator would take ten times as long as the value does. The key is the kernel's
-# id, since equal `Radial` kernels need not share their tables. An entry holds its kernel, so the id is never reused.
-_recent: dict[tuple[int, object], tuple[Kernel, Evaluator]] = {}
-_MOST_RECENT = 16
-
-
-def _remembered(kernel: Kernel, d: object) -> tuple[Kernel, Evaluator]:
-    entry = kernel, kernel._evaluator(domain.checked_dimension(d))
-    if len(_recent) >= _MOST_RECENT:
-        _recent.clear()
-    _recent[id(kernel), d] = entry
-    return entry
 
 
 def checked_kernel(kernel: object) -> Kernel:
@@ -337,4 +334,5 @@ def make_fill(kernel: Kernel, symbol: Symbol, d: int, k_max: float | None) -> Fi
     Given `k_max`, every error is raised now, and the result serves |k| ≤ k_max. Given None, the result serves any k,
     and may raise when it is called; for the eigenvalue it is an `Evaluator`.
     """
-    return checked_kernel(kernel)._make_fill(symbol, d, k_max)
+    fill = checked_kernel(kernel)._fill(symbol, d)
+    return fill if k_max is None else fill_up_to(fill, k_max)

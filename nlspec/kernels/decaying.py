@@ -10,11 +10,12 @@ import numpy as np
 from ..frontend import checks
 from ..frontend.imports import imported
 from .base import Kernel, make_fill, measure_of, scaled_density, second_moment
+from .keeping import kept, shared
 from .measure import Density
 from .power import Local, checked_alpha, checked_is_local
 from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
-from .smooth import SmoothTable
+from .smooth import SmoothEvaluator, SmoothTable
 from .tempered_symbols import tempered_fill
 
 _NEGLIGIBLE = 1e-17  # a share of the second moment that a horizon may cut off unnoticed
@@ -74,10 +75,10 @@ class Tempered(Kernel):
     def __post_init__(self) -> None:
         self._set(alpha=checked_alpha(self.alpha), scale=checks.positive("scale", self.scale))
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         if checked_is_local(self.alpha, self.scale, d):
-            return make_fill(Local(), symbol, d, k_max)
-        return tempered_fill(symbol, self.alpha, self.scale, d, k_max)
+            return make_fill(Local(), symbol, d, None)
+        return tempered_fill(symbol, self.alpha, self.scale, d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if checked_is_local(self.alpha, self.scale, d):
@@ -102,40 +103,41 @@ class _Truncatable(Kernel):
     delta: float
 
     @abstractmethod
-    def _profile(self, r: np.ndarray) -> np.ndarray:
-        """ρ up to its constant."""
-
-    @abstractmethod
     def _gamma_arguments(self, d: int) -> tuple[float, float]:
         """(a, x) such that the share of the second moment beyond the horizon is Γ(a, x)/Γ(a)."""
 
     @abstractmethod
-    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _whole_fill(self, symbol: Symbol, d: int) -> Fill:
         """The Fill on all of space."""
 
     @abstractmethod
     def _whole_measure(self, d: int) -> Density:
-        """The measure on all of space, whose shape is `_profile`."""
+        """The measure on all of space. Quadrature keeps its profile, so that must not refer to `self`."""
 
+    @kept
     def _truncated(self, d: int) -> QuadratureKernel | None:
         """The kernel as quadrature takes it, or None if what lies beyond the horizon is below rounding."""
         if self.delta < math.inf and _share_beyond(*self._gamma_arguments(d)) > _NEGLIGIBLE:
-            return QuadratureKernel(self._profile, self.delta, key=self)
+            return shared((self, d), QuadratureKernel, self._whole_measure(d).profile, d, self.delta)
         return None
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         truncated = self._truncated(d)
-        return truncated.make_fill(symbol, d, k_max) if truncated else self._whole_fill(symbol, d, k_max)
+        return truncated.fill(symbol) if truncated else self._whole_fill(symbol, d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if truncated := self._truncated(d):
-            return truncated.density(r, d)
+            return truncated.density(r)
         whole = self._whole_measure(d)
-        return np.where(r <= self.delta, scaled_density(whole.constant, self._profile(r), whole.unit, d), 0.0)
+        return np.where(r <= self.delta, scaled_density(whole.constant, whole.profile(r), whole.unit, d), 0.0)
 
     def _measure(self, d: int) -> Measure:
         truncated = self._truncated(d)
-        return truncated.measure(d) if truncated else self._whole_measure(d).ending_at(self.delta)
+        return truncated.measure() if truncated else self._whole_measure(d).ending_at(self.delta)
+
+
+def _gaussian_profile(sigma: float, r: np.ndarray) -> np.ndarray:
+    return np.exp(-np.square(r / sigma) / 2)
 
 
 def _gaussian_eigenvalue(k: np.ndarray, sigma: float) -> np.ndarray:
@@ -200,22 +202,19 @@ class Gaussian(_Truncatable):
     def __post_init__(self) -> None:
         self._set(sigma=checks.positive("sigma", self.sigma), delta=_checked_horizon(self.delta))
 
-    def _profile(self, r: np.ndarray) -> np.ndarray:
-        return np.exp(-np.square(r / self.sigma) / 2)
-
     def _gamma_arguments(self, d: int) -> tuple[float, float]:
         widths = self.delta / self.sigma
         return d / 2 + 1, widths * widths / 2
 
-    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _whole_fill(self, symbol: Symbol, d: int) -> Fill:
         if symbol == "gradient":  # a table would lose the relative accuracy of its tail
             return functools.partial(_fill_gaussian_gradient, self.sigma)
-        return _gaussian_table(d if symbol == "transverse" else None).make_fill(self.sigma, k_max)
+        return SmoothEvaluator(_gaussian_table(d if symbol == "transverse" else None), self.sigma)
 
     def _whole_measure(self, d: int) -> Density:
         constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
-        mass = 2 / self.sigma / self.sigma
-        return Density(d, self._profile, constant, self.sigma, end, (d + 2, d), known_mass=mass, uncut_horizon=math.inf)
+        profile, mass = functools.partial(_gaussian_profile, self.sigma), 2 / self.sigma / self.sigma
+        return Density(d, profile, constant, self.sigma, end, (d + 2, d), known_mass=mass, uncut_horizon=math.inf)
 
 
 @dataclass(frozen=True)
@@ -250,14 +249,11 @@ class Exponential(_Truncatable):
     def __post_init__(self) -> None:
         self._set(scale=checks.positive("scale", self.scale), delta=_checked_horizon(self.delta))
 
-    def _profile(self, r: np.ndarray) -> np.ndarray:
-        return np.exp(-r / self.scale)
-
     def _gamma_arguments(self, d: int) -> tuple[float, float]:
         return d + 2, self.delta / self.scale
 
-    def _whole_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return tempered_fill(symbol, 0.0, self.scale, d, k_max)
+    def _whole_fill(self, symbol: Symbol, d: int) -> Fill:
+        return tempered_fill(symbol, 0.0, self.scale, d)
 
     def _whole_measure(self, d: int) -> Density:
         return _tempered_measure(0.0, self.scale, d)

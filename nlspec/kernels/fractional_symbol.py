@@ -20,7 +20,7 @@ from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
 from ..special.elementary import times_power_of_two
-from .protocols import Evaluator, ScalarForm
+from .protocols import CompiledFill, Evaluator, Fill, ScalarForm
 
 _STEP_BITS = 8
 _STEPS = 2**_STEP_BITS  # from one power of two to the next
@@ -87,7 +87,7 @@ def _eigenvalue(k: Real, power: Real, table: Doubles) -> Real:
 
 
 @loop(grain=65536)
-def fractional_loop(start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, power: float) -> int:
+def _fractional_loop(start: int, stop: int, wavenumbers: np.ndarray, out: np.ndarray, power: float) -> int:
     for i in range(start, stop, WIDTH):
         lanes.store(out, i, stop, _eigenvalue(abs(lanes.load(wavenumbers, i, stop)), power, _TABLE))
     return 0
@@ -103,7 +103,10 @@ class FractionalEvaluator(Evaluator):
         self._power = power
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
-        fractional_loop(len(k), read_only(k), out, self._power)
+        _fractional_loop(len(k), read_only(k), out, self._power)
+
+    def up_to(self, k_max: float) -> Fill:
+        return CompiledFill(_fractional_loop, (self._power,))
 
     def _from_table(self, k: float) -> float:
         return _fractional_value(k, math.inf, self._power)

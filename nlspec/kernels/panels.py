@@ -145,8 +145,8 @@ class _Weight:
             if len(low) + rough.sum() > _MOST_PANELS:
                 raise ValueError(
                     f"profile cannot be resolved between r = {low[rough].min():.6g} and {high[rough].max():.6g}: "
-                    "it is noisy or too wiggly; compute it to double precision, "
-                    "and list jumps and kinks in `breakpoints`"
+                    "it is noisy or too wiggly; compute it to double precision, with expm1(x) for exp(x) - 1 and "
+                    "the like, and list jumps and kinks in `breakpoints`"
                 )
             middle = (low[rough] + high[rough]) / 2
             halves = self._gauss(np.append(low[rough], middle), np.append(middle, high[rough]))
@@ -230,6 +230,6 @@ class Panels(_Weight):
                 "and together with `singularity` that power must stay below d + 2"
             )
         raise ValueError(
-            f"profile cannot be resolved at r = 0, where it behaves like r^{-growth:.6g}; "
-            "take that power out of the profile and declare it in `singularity`"
+            f"profile cannot be resolved at r = 0, where it behaves roughly like r^{-growth:.6g}; "
+            "take its exact power out of the profile and declare it in `singularity`"
         )

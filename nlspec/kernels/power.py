@@ -11,36 +11,34 @@ from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA, SHELL
 from ..algebraic.scalar import SYMBOLS
 from ..frontend import checks
 from .base import Kernel, scaled_density, second_moment
-from .fractional_symbol import FractionalEvaluator, fractional_loop
+from .fractional_symbol import FractionalEvaluator
+from .keeping import shared
 from .measure import Density, PointMass, PowerLaw
 from .protocols import CompiledFill, Evaluator, Fill, Measure, ScalarForm, Symbol
 from .quadrature import DELTA_RANGE, QuadratureKernel
-from .sums import weighted_fill
+from .sums import SumEvaluator
 
 
 class _AlgebraicEvaluator(Evaluator):
-    def __init__(self, symbol: int, alpha: float, delta: float, d: int) -> None:
-        self._symbol, self._alpha, self._delta, self._d = symbol, alpha, delta, d
-        self._is_local = domain.is_local(alpha, delta, d)
+    def __init__(self, symbol: Symbol, alpha: float, delta: float, d: int) -> None:
+        self._symbol, self._parameters = SYMBOLS[symbol], (alpha, delta, d)
+        self._delta, self._is_local = delta, domain.is_local(alpha, delta, d)
+        self._table = tables.table(self._symbol, alpha, d)
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
-        tuned.fill(k, out, self._alpha, self._delta, self._d, self._symbol)
+        tuned.fill(k, out, *self._parameters, self._symbol, self._table)
+
+    def up_to(self, k_max: float) -> Fill:
+        arguments = tuned.loop_arguments(self._symbol, *self._parameters, k_max, self._table)
+        return CompiledFill(tuned.tuned_loop, arguments) if arguments else self
 
     def _from_table(self, k: float) -> float:
         if self._is_local:
             return tuned.local_value(k, math.inf)
-        arguments = tables.table(self._symbol, self._alpha, self._d).arguments
-        return tuned.tabulated_value(k, math.inf, self._delta, *arguments[:-1])
+        return tuned.tabulated_value(k, math.inf, self._delta, *self._table.arguments[:-1])
 
     def scalar_form(self, k_max: float) -> ScalarForm:
-        return tuned.scalar_form(self._alpha, self._delta, self._d, k_max)
-
-
-def _algebraic_fill(symbol: Symbol, alpha: float, delta: float, d: int, k_max: float | None) -> Fill:
-    code = SYMBOLS[symbol]
-    if k_max is not None and (arguments := tuned.loop_arguments(code, alpha, delta, d, k_max)):
-        return CompiledFill(tuned.tuned_loop, arguments)
-    return _AlgebraicEvaluator(code, alpha, delta, d)
+        return tuned.scalar_form(*self._parameters, k_max, self._table)
 
 
 def checked_alpha(alpha: object) -> float:
@@ -49,10 +47,10 @@ def checked_alpha(alpha: object) -> float:
     return checks.checked_number("alpha", alpha, allowed, lambda alpha: domain.is_exponent(alpha, MAX_DIMENSION))
 
 
-@functools.lru_cache(maxsize=64)  # the check takes longer than a small lattice
 def checked_is_local(alpha: float, length: float, d: int) -> bool:
     """Whether a kernel r^-alpha of this range is the local limit. It raises if alpha is not allowed in d dimensions."""
-    domain.checked_parameters(alpha, length, d)
+    if alpha > d + 2:  # all else was checked when the kernel was made
+        domain.checked_parameters(alpha, length, d)
     return domain.is_local(alpha, length, d)
 
 
@@ -74,8 +72,8 @@ class Local(Kernel):
     [0.0, -1.0, -9.0]
     """
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return _algebraic_fill(symbol, 0.0, 0.0, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        return _AlgebraicEvaluator(symbol, 0.0, 0.0, d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == 0, np.inf, 0.0)
@@ -116,9 +114,9 @@ class Algebraic(Kernel):
             delta=checks.checked_number("delta", self.delta, "finite and at least 0", domain.is_horizon),
         )
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        domain.checked_parameters(self.alpha, self.delta, d)
-        return _algebraic_fill(symbol, self.alpha, self.delta, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        checked_is_local(self.alpha, self.delta, d)
+        return _AlgebraicEvaluator(symbol, self.alpha, self.delta, d)
 
     def _measure(self, d: int) -> Measure:
         if checked_is_local(self.alpha, self.delta, d):
@@ -160,14 +158,19 @@ class Shell(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=checks.positive("delta", self.delta))
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return _algebraic_fill(symbol, SHELL, self.delta, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        return _AlgebraicEvaluator(symbol, SHELL, self.delta, d)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return np.where(r == self.delta, np.inf, 0.0)
 
     def _measure(self, d: int) -> Measure:
         return PointMass(d, self.delta)
+
+
+def _logarithm(delta: float, r: np.ndarray) -> np.ndarray:
+    # Near the horizon, the rounding of r/δ would be a large part of its logarithm.
+    return np.where(2 * r < delta, -np.log(r / delta), np.log1p((delta - r) / r))
 
 
 @dataclass(frozen=True)
@@ -196,24 +199,21 @@ class Logarithmic(Kernel):
     def __post_init__(self) -> None:
         self._set(delta=checks.positive("delta", self.delta))
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         if symbol == "transverse":
-            return QuadratureKernel(self._profile, self.delta, key=self).make_fill(symbol, d, k_max)
+            return shared((self, d), QuadratureKernel, functools.partial(_logarithm, self.delta), d, self.delta).fill(
+                symbol
+            )
         # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
-        return _algebraic_fill(symbol, 2.0, self.delta, d + 2, k_max)
-
-    def _profile(self, r: np.ndarray) -> np.ndarray:
-        # Near the horizon, the rounding of r/δ would be a large part of its logarithm.
-        return np.where(2 * r < self.delta, -np.log(r / self.delta), np.log1p((self.delta - r) / r))
+        return _AlgebraicEvaluator(symbol, 2.0, self.delta, d + 2)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return _normalised_density(r, self.delta, d, (d + 2) ** 2 * self._profile(r))
+        return _normalised_density(r, self.delta, d, (d + 2) ** 2 * _logarithm(self.delta, r))
 
     def _measure(self, d: int) -> Measure:
+        profile, constant = functools.partial(_logarithm, self.delta), second_moment(d) * (d + 2) ** 2
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
-        return Density(
-            d, self._profile, second_moment(d) * (d + 2) ** 2, self.delta, self.delta, (d + 2, d), known_mass=mass
-        )
+        return Density(d, profile, constant, self.delta, self.delta, (d + 2, d), known_mass=mass)
 
 
 @dataclass(frozen=True)
@@ -256,17 +256,17 @@ class Fractional(Kernel):
             ),
         )
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         if self.delta < math.inf:
             power = 2 - 2 * self.s
             moment = self._constant(d) / second_moment(d) * (self.delta**2 / self.delta ** (2 * self.s)) / power
-            return weighted_fill([(moment, _algebraic_fill(symbol, d + 2 * self.s, self.delta, d, k_max))])
+            return SumEvaluator([(moment, _AlgebraicEvaluator(symbol, d + 2 * self.s, self.delta, d))])
         if symbol != "eigenvalue":
             raise ValueError(
                 f"kernel must have a finite second moment, got {self}; "
                 f"give it a horizon, as in Fractional({self.s}, delta)"
             )
-        return FractionalEvaluator(2 * self.s) if k_max is None else CompiledFill(fractional_loop, (2 * self.s,))
+        return FractionalEvaluator(2 * self.s)
 
     def _constant(self, d: int) -> float:
         s = self.s

@@ -60,6 +60,10 @@ class Evaluator(ABC):
     def scalar_form(self, k_max: float) -> ScalarForm:
         """Build all that |k| ≤ k_max needs. The arguments hold tables of their own, which nothing changes."""
 
+    def up_to(self, k_max: float) -> Fill:
+        """A Fill for |k| ≤ k_max that cannot raise. Where it can be, it is a `CompiledFill`."""
+        return self
+
     def at(self, k: float) -> np.float64:
         value = self._from_table(abs(k))
         if value == value:
@@ -67,6 +71,11 @@ class Evaluator(ABC):
         out = np.empty(1)
         self(np.array([k]), out)
         return out[0]
+
+
+def fill_up_to(fill: Fill, k_max: float) -> Fill:
+    """`Evaluator.up_to` for any Fill. One that is no Evaluator has no tables to build, and no limit."""
+    return fill.up_to(k_max) if isinstance(fill, Evaluator) else fill
 
 
 _MASS_ROUNDING = 2e-14  # what quadrature may leave of a mass that cancels, relative to the mass of |ρ|

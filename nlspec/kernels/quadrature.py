@@ -7,8 +7,8 @@ another, so the bits do not depend on the order of calls.
 
 import functools
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -21,6 +21,7 @@ from ..special import piecewise
 from ..special.compensated import rounded
 from .averages import shell_averages, shortened
 from .base import scaled_density, second_moment
+from .keeping import kept
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
 from .protocols import CompiledFill, Evaluator, Fill, ScalarForm, Symbol
@@ -38,56 +39,50 @@ _SHORT_REACHES = 32, 256, 1024  # of x, for shortened rules; making one costs ab
 _LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
 
 
-@dataclass(frozen=True)
+@dataclass
 class QuadratureKernel:
-    """ρ(r) = profile(r) r^-singularity on [0, δ]. Those with equal keys share their tables."""
+    """ρ(r) = profile(r) r^-singularity on [0, δ], in d dimensions. Making one checks the profile."""
 
-    profile: Callable[[np.ndarray], np.ndarray] = field(compare=False)
+    profile: Callable[[np.ndarray], np.ndarray]
+    d: int
     delta: float
     singularity: float = 0.0
     breakpoints: tuple[float, ...] = ()
     normalize: bool = True
-    key: Hashable = field(kw_only=True)
 
-    def make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        table = _table(self, symbol, d)
-        if k_max is None:
-            return table
-        table.cover(0.0, k_max)
-        return table.fill
+    def __post_init__(self) -> None:
+        d, delta, singularity = self.d, self.delta, self.singularity
+        if not singularity < d + 2:
+            raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {singularity}")
+        if not DELTA_RANGE[0] <= delta <= DELTA_RANGE[1]:
+            raise ValueError(f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {delta}")
+        self.panels = panels = Panels(self.profile, delta, d + 2 - singularity, self.breakpoints)
+        if not 1e-280 < panels.absolute_moment < 1e280:
+            raise ValueError(
+                f"profile must have a nonzero second moment of ordinary size, got {panels.moment:.3g}; "
+                "rescale it, or put breakpoints on both sides of a very narrow feature"
+            )
+        if self.normalize:
+            require_normalisable(panels.moment, panels.absolute_moment)
 
-    def measure(self, d: int) -> Density:
-        moment = _panels(self, d).moment
-        powers = d + 2 - self.singularity, d - self.singularity
-        constant = second_moment(d) / moment if self.normalize else np.float64(self.delta) ** powers[0]
+    @kept
+    def fill(self, symbol: Symbol) -> Fill:
+        return _Table(self, symbol)
+
+    def measure(self) -> Density:
+        d, powers = self.d, (self.d + 2 - self.singularity, self.d - self.singularity)
+        constant = second_moment(d) / self.panels.moment if self.normalize else np.float64(self.delta) ** powers[0]
         return Density(d, self.profile, constant, self.delta, self.delta, powers, self.breakpoints)
 
-    def density(self, r: np.ndarray, d: int) -> np.ndarray:
-        moment, values, inside = _panels(self, d).moment, np.zeros_like(r), r <= self.delta
+    def density(self, r: np.ndarray) -> np.ndarray:
+        values, inside = np.zeros_like(r), r <= self.delta
         r = r[inside]
         if self.normalize:
             shape = self.profile(r) * (r / self.delta) ** -self.singularity
-            values[inside] = scaled_density(second_moment(d) / moment, shape, self.delta, d)
+            values[inside] = scaled_density(self.measure().constant, shape, self.delta, self.d)
         else:
             values[inside] = self.profile(r) * r**-self.singularity
         return values
-
-
-@functools.lru_cache(maxsize=32)
-def _panels(kernel: QuadratureKernel, d: int) -> Panels:
-    if not kernel.singularity < d + 2:
-        raise ValueError(f"singularity must be below d + 2 = {d + 2} to be integrable, got {kernel.singularity}")
-    if not DELTA_RANGE[0] <= kernel.delta <= DELTA_RANGE[1]:
-        raise ValueError(f"delta must be from {DELTA_RANGE[0]} to {DELTA_RANGE[1]} for this kernel, got {kernel.delta}")
-    panels = Panels(kernel.profile, kernel.delta, d + 2 - kernel.singularity, kernel.breakpoints)
-    if not 1e-280 < panels.absolute_moment < 1e280:
-        raise ValueError(
-            f"profile must have a nonzero second moment of ordinary size, got {panels.moment:.3g}; "
-            "rescale it, or put breakpoints on both sides of a very narrow feature"
-        )
-    if kernel.normalize:
-        require_normalisable(panels.moment, panels.absolute_moment)
-    return panels
 
 
 def require_normalisable(moment: float, absolute_moment: float) -> None:
@@ -135,10 +130,10 @@ def _table_value(given_k: float, k_max: float, table: np.ndarray, delta: float) 
 class _Table(Evaluator):
     """A table of g, or of an eigenvalue over -k². Threads that race to build a block write the same numbers."""
 
-    def __init__(self, kernel: QuadratureKernel, symbol: Symbol, d: int) -> None:
-        self._delta, self._is_gradient = kernel.delta, symbol == "gradient"
+    def __init__(self, kernel: QuadratureKernel, symbol: Symbol) -> None:
+        d, self._delta, self._is_gradient = kernel.d, kernel.delta, symbol == "gradient"
         self._shell_dimension = formula_dimension(d, SYMBOLS[symbol])
-        self._panels = panels = _panels(kernel, d)
+        self._panels = panels = kernel.panels
         self.reach = REACH / self._delta
         if self.reach * self._delta > REACH:
             self.reach = math.nextafter(self.reach, 0.0)
@@ -152,7 +147,7 @@ class _Table(Evaluator):
                 raise ValueError(f"the second moment is out of range for delta = {kernel.delta}; pass normalize=True")
         self._rows = piecewise.empty_table(REACH * piecewise.ROWS_PER_UNIT)
         self._built: set[int] = set()
-        self.fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
+        self._fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
 
     def _rule(self, x_max: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights, with the kernel's constant, that serve up to this x."""
@@ -181,7 +176,7 @@ class _Table(Evaluator):
         self._rows[block * _BLOCK_ROWS :][:_BLOCK_ROWS] = piecewise.fit_rows(values.reshape(_BLOCK_ROWS, -1))
         self._built.add(block)
 
-    def cover(self, k_min: float, k_max: float) -> None:
+    def _cover(self, k_min: float, k_max: float) -> None:
         if k_max * self._delta > REACH:
             raise ValueError(
                 f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, "
@@ -196,18 +191,19 @@ class _Table(Evaluator):
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))
         if low <= high:  # else there are only NaNs
-            self.cover(max(0.0, low, -high), max(-low, high))
-        self.fill(k, out)
+            self._cover(max(0.0, low, -high), max(-low, high))
+        self._fill(k, out)
+
+    def up_to(self, k_max: float) -> Fill:
+        self._cover(0.0, k_max)
+        return self._fill
 
     def _from_table(self, k: float) -> float:
         if k == k:
-            self.cover(k, k)
+            self._cover(k, k)
         return _table_value(k, math.inf, self._rows, self._delta)
 
     def scalar_form(self, k_max: float) -> ScalarForm:
-        self.cover(0.0, k_max)
+        self._cover(0.0, k_max)
         last_row = k_max * self._delta * piecewise.ROWS_PER_UNIT + 1
         return _table_value, (piecewise.copy_up_to(self._rows, last_row), self._delta)
-
-
-_table = functools.lru_cache(maxsize=32)(_Table)  # each takes up to 4 MiB, and its quadrature rules

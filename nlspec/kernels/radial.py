@@ -16,10 +16,11 @@ from ..compiler import pickling
 from ..frontend import checks, released
 from ..frontend.functions import sample
 from .base import Kernel
-from .endless import EndlessKernel
+from .keeping import kept, shared
 from .octaves import SPLITTING_CURE
 from .protocols import Fill, Measure, Symbol
 from .quadrature import QuadratureKernel
+from .whole_space import WholeSpaceKernel
 
 # The pickled attributes, and the version of Python that pickled them.
 _State: TypeAlias = tuple[bytes, str | None]
@@ -106,7 +107,7 @@ class Radial(Kernel):
     singularity: float = 0
     breakpoints: Sequence[float] = ()
     normalize: bool = True
-    # Tables are kept under this key, which copies share. The function itself would not do as a key: through a
+    # Copies share their tables under this key. The function itself would not do as a key: through a
     # global variable, it may give other values by the time that it goes into the next kernel.
     _identity: uuid.UUID = field(default_factory=uuid.uuid4, init=False, repr=False)
 
@@ -152,17 +153,19 @@ class Radial(Kernel):
         if needed:
             self._set(profile=_ForeignProfile(needed, state, self._identity))
 
-    def _by_quadrature(self) -> QuadratureKernel | EndlessKernel:
+    @kept
+    def _by_quadrature(self, d: int) -> QuadratureKernel | WholeSpaceKernel:
+        key = self._identity, self._settings(), d
         if self.delta < math.inf:
-            return QuadratureKernel(functools.partial(_sample, self.profile), *self._settings(), key=self._identity)
+            return shared(key, QuadratureKernel, functools.partial(_sample, self.profile), d, *self._settings())
         profile = functools.partial(_sample, functools.partial(_nan_on_overflow, self.profile))
-        return EndlessKernel(profile, self.singularity, self.normalize, key=self._identity)
+        return shared(key, WholeSpaceKernel, profile, d, self.singularity, self.normalize)
 
-    def _make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return self._by_quadrature().make_fill(symbol, d, k_max)
+    def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        return self._by_quadrature(d).fill(symbol)
 
     def _measure(self, d: int) -> Measure:
-        return self._by_quadrature().measure(d)
+        return self._by_quadrature(d).measure()
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
-        return self._by_quadrature().density(r, d)
+        return self._by_quadrature(d).density(r)

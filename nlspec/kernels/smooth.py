@@ -84,13 +84,6 @@ class SmoothTable:
         self.rows = piecewise.empty_table(_DOUBLINGS * _ROWS_PER_DOUBLING - 1)
         self._doublings = 0
 
-    def make_fill(self, scale: float, k_max: float | None) -> Fill:
-        """The Fill for one scale, as `base.make_fill` describes it."""
-        if k_max is None or not k_max * scale < END:
-            return _SmoothEvaluator(self, scale)
-        self.cover(k_max * scale)
-        return CompiledFill(_smooth_loop, (self.rows, scale))
-
     def cover(self, x_max: float) -> int:
         """Build the rows up to x_max, which is at most END. Return the last one that it needs."""
         first, end = self._doublings, math.frexp((x_max / _OFFSET + 1) * (1 + 1e-9))[1]
@@ -103,9 +96,17 @@ class SmoothTable:
         return end * _ROWS_PER_DOUBLING - 1
 
 
-class _SmoothEvaluator(Evaluator):
+class SmoothEvaluator(Evaluator):
+    """The eigenvalues of a table's formula at one scale."""
+
     def __init__(self, table: SmoothTable, scale: float) -> None:
         self._table, self._scale = table, scale
+
+    def up_to(self, k_max: float) -> Fill:
+        if not k_max * self._scale < END:
+            return self
+        self._table.cover(k_max * self._scale)
+        return CompiledFill(_smooth_loop, (self._table.rows, self._scale))
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         table, scale = self._table, self._scale

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -17,7 +17,7 @@ from ..compiler.callables import CompiledCallable
 from ..compiler.hoisting import embedded
 from ..compiler.jit import Compiled
 from ..compiler.threads import loop
-from .protocols import Evaluator, Fill, Measure, ScalarForm, net_mass
+from .protocols import Evaluator, Fill, Measure, ScalarForm, fill_up_to, net_mass
 
 _CHUNK = 2**20  # enough values to repay the start of threads, and few enough to bound the memory
 
@@ -32,6 +32,9 @@ def _combine(start: int, stop: int, out: np.ndarray, factor: float, term: np.nda
 
 def _fill_sum(terms: Sequence[tuple[float, Fill]], k: np.ndarray, out: np.ndarray) -> None:
     """The first term goes straight into `out`, and gets its coefficient in the pass that adds the second."""
+    if not terms:
+        out[:] = np.where(np.isnan(k), np.nan, 0.0)
+        return
     (factor, first_fill), *others = terms
     if not others:
         first_fill(k, out)
@@ -64,16 +67,21 @@ def _longer_sum(k: float, k_max: float, earlier: Any, terms: tuple) -> float:
     return total
 
 
-class _SumEvaluator(Evaluator):
-    def __init__(self, terms: Sequence[tuple[float, Evaluator]]) -> None:
+class SumEvaluator(Evaluator):
+    """Σ coefficient · fill, of any number of terms. Single numbers are served only if every fill is an Evaluator."""
+
+    def __init__(self, terms: Sequence[tuple[float, Any]]) -> None:
         self._terms = terms
-        self.reach = min(evaluator.reach for _, evaluator in terms)
+        self.reach = min((fill.reach for _, fill in terms if isinstance(fill, Evaluator)), default=math.inf)
+
+    def up_to(self, k_max: float) -> Fill:
+        return functools.partial(_fill_sum, [(c, fill_up_to(fill, k_max)) for c, fill in self._terms])
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         _fill_sum(self._terms, k, out)
 
     def _from_table(self, k: float) -> float:
-        total = 0.0
+        total = 0.0 if k == k else k
         for coefficient, evaluator in self._terms:
             total += coefficient * evaluator._from_table(k)
         return total
@@ -89,13 +97,6 @@ class _SumEvaluator(Evaluator):
         for _, alike in itertools.groupby(terms, key=numba.typeof):
             form = _longer_sum, (bound(*form), tuple(alike))
         return form
-
-
-def weighted_fill(terms: Sequence[tuple[float, Fill]]) -> Fill:
-    """The Fill of Σ coefficient · fill. It is an `Evaluator` if all the fills are."""
-    if all(isinstance(fill, Evaluator) for _, fill in terms):
-        return _SumEvaluator(cast(Sequence[tuple[float, Evaluator]], terms))
-    return functools.partial(_fill_sum, terms)
 
 
 class SumMeasure(Measure):

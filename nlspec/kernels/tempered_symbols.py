@@ -37,7 +37,7 @@ from ..special.elementary import (
     wide_square_root,
 )
 from .protocols import CompiledFill, Fill, Symbol
-from .smooth import END, SmoothTable, table_value
+from .smooth import END, SmoothEvaluator, SmoothTable, table_value
 
 _HUGE = 2.0**120  # an x past which v vanishes against 1, even in Wide numbers
 _LOG_OF_ZERO = -1e100  # stands for log(v) at k = inf
@@ -150,8 +150,8 @@ def _table(alpha: float, d: int, lift: int) -> SmoothTable:
     return SmoothTable(formula, (_tempered_value, parameters))
 
 
-def tempered_fill(symbol: Symbol, alpha: float, scale: float, d: int, k_max: float | None) -> Fill:
+def tempered_fill(symbol: Symbol, alpha: float, scale: float, d: int) -> Fill:
     """The Fill of a symbol, for alpha < d + 2."""
     if symbol == "gradient":
         return CompiledFill(_gradient_loop, (scale, alpha, float(d)))
-    return _table(alpha, d, 2 if symbol == "transverse" else 0).make_fill(scale, k_max)
+    return SmoothEvaluator(_table(alpha, d, 2 if symbol == "transverse" else 0), scale)

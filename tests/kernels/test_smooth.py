@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nlspec
 from nlspec import Exponential, Gaussian
-from nlspec.kernels.smooth import SmoothTable
+from nlspec.kernels.smooth import SmoothEvaluator, SmoothTable
 
 from ..conftest import wavevectors
 
@@ -32,10 +32,10 @@ def test_bits_do_not_depend_on_earlier_calls_or_on_neighbours():
         return -np.log1p(np.square(k * scale)) / scale**2
 
     k = np.sort(np.append(X, np.nan))[::-1].copy()
-    together, apart, table = np.empty_like(k), np.empty_like(k), SmoothTable(formula)
-    SmoothTable(formula).make_fill(0.3, None)(-k, together)
+    together, apart, fill = np.empty_like(k), np.empty_like(k), SmoothEvaluator(SmoothTable(formula), 0.3)
+    SmoothEvaluator(SmoothTable(formula), 0.3)(-k, together)
     for i in reversed(range(len(k))):
-        table.make_fill(0.3, k[i] if i % 2 else None)(k[i : i + 1], apart[i : i + 1])
+        (fill.up_to(k[i]) if i % 2 else fill)(k[i : i + 1], apart[i : i + 1])
     assert_array_equal(together, apart)
 
 

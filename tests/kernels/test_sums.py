@@ -91,6 +91,21 @@ def test_a_term_is_refused_by_name_unless_its_factor_is_zero():
         (B + Gaussian(1, 1)).tabulate(1, 1e5)
 
 
+@pytest.mark.parametrize("term", [Local(), Fractional(0.5), Shell(1), Gaussian(1, 1), Algebraic(50, 1)])
+def test_a_kernel_times_zero_is_zero_even_where_it_is_infinite_or_refused(term):
+    kernel, k, expected = 0 * term, [0, 1, 1e200, math.inf, math.nan], [0, 0, 0, 0, math.nan]
+    for function in lambda k: kernel.eigenvalue(k, 1), kernel.tabulate(1), lambda r: kernel.density(r, 1):
+        assert_array_equal([function(k), [function(one) for one in k]], [expected] * 2)
+    assert_array_equal(symbol_values(kernel, "gradient", k, 1), expected)
+    assert_array_equal([_call(kernel.tabulate(1), float(one)) for one in k], expected)
+    assert kernel.mass(1) == 0 and not nlspec.spectrum(kernel, (4, 4)).any()
+
+
+@numba.njit
+def _call(f, k):
+    return f(k)
+
+
 @pytest.mark.parametrize("shape", [8, (8, 6)])
 def test_a_mode_where_the_terms_cancel_is_singular(shape):
     d = np.size(shape)

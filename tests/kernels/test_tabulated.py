@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import nlspec
 from nlspec import Algebraic, Fractional, Gaussian, Local, Logarithmic, Radial, Shell, Tempered
 from nlspec.algebraic import tables
-from nlspec.kernels import quadrature
+from nlspec.kernels import keeping, quadrature
 
 from .common import KERNELS, decaying
 
@@ -162,7 +162,7 @@ def test_it_outlives_nlspecs_tables_and_compiled_code_outlives_it():
     call = numba.njit(lambda k: g(k))
     call(K)
     tables.table.cache_clear()
-    quadrature._table.cache_clear()
+    keeping._place.cache_clear()
     functions = g = None
     gc.collect()
     for alpha in np.linspace(0, 1, 5):  # these take the memory that was freed

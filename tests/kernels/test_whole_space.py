@@ -65,9 +65,9 @@ def test_a_stretched_exponential_against_mpmath():
 
 @settings(max_examples=8)
 @given(st.integers(1, 5), st.floats(-2, 1.999), st.floats(-9, 9))
-def test_every_symbol_of_a_tempered_power(d, excess, digits):
+def test_every_symbol_of_a_tempered_power(d, order, digits):
     scale = 10.0**digits
-    kernel, exact = Radial(lambda r: np.exp(-r / scale), math.inf, singularity=d + excess), Tempered(d + excess, scale)
+    kernel, exact = Radial(lambda r: np.exp(-r / scale), math.inf, singularity=d + order), Tempered(d + order, scale)
     k = np.append(K[::20], 0) / scale
     for symbol, floor in ("eigenvalue", 0), ("transverse", 0), ("gradient", 1e-14):
         assert_allclose(symbol_values(kernel, symbol, k, d), symbol_values(exact, symbol, k, d), 1e-12, floor)
@@ -134,7 +134,7 @@ def test_the_measure_of_a_narrow_profile_and_of_a_fat_tail():
         (lambda r: -np.exp(-r) * np.log(r) / r**2, "power of r near r = 0"),
         (np.zeros_like, "must not vanish"),
         (lambda r: -np.exp(-r), "clearly positive second moment"),
-        (lambda r: (1 + r) ** -3, "finite second moment .* pass normalize=False"),
+        (lambda r: (1 + r) ** -3, "finite second moment.* pass normalize=False"),
     ],
 )
 def test_refusals(profile, message):

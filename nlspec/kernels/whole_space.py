@@ -1,15 +1,15 @@
 """A user's kernel without a horizon: its constant, its density and its measure. `mellin` gives its symbols."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..frontend.float_errors import ignoring_float_errors
 from .base import second_moment, sphere_area
+from .keeping import kept
 from .mellin import MellinTable
 from .octaves import End, Octaves, Scaled, power_of
 from .panels import gauss_rule
@@ -22,33 +22,60 @@ _PANELS = 2  # of Gauss's rule in an octave, for a profile of fineness 1
 _CORE_SHARE, _CORE_RADIUS = 2.0**-48, 2.0**-80
 
 
-@dataclass(frozen=True)
-class EndlessKernel:
-    """ρ(r) = profile(r) r^-singularity on all of space. Those with equal keys share their tables."""
+class WholeSpaceKernel:
+    """ρ(r) = profile(r) r^-singularity on all of space, in d dimensions. Making one checks the profile."""
 
-    profile: Callable[[np.ndarray], np.ndarray] = field(compare=False)
-    singularity: float
-    normalize: bool
-    key: Hashable = field(kw_only=True)
+    @ignoring_float_errors
+    def __init__(
+        self, profile: Callable[[np.ndarray], np.ndarray], d: int, singularity: float, normalize: bool
+    ) -> None:
+        if singularity < _LEAST_SINGULARITY:
+            raise ValueError(f"singularity must be at least {_LEAST_SINGULARITY} when delta is inf, got {singularity}")
+        self._profile, self._d, self._singularity = profile, d, singularity
+        self._octaves = octaves = Octaves(profile, singularity, d)
+        self._measure = WholeSpaceMeasure(
+            d, octaves, 1.0, -octaves.moment_exponent if normalize else 0, octaves.horizon
+        )
+        if normalize:
+            moment, absolute_moment = self._second_moments("pass normalize=False")
+            require_normalisable(moment, absolute_moment)
+            self._measure = dataclasses.replace(self._measure, factor=second_moment(d) / moment)
 
-    def make_fill(self, symbol: Symbol, d: int, k_max: float | None) -> Fill:
-        return _table(self, symbol, d)
+    def _second_moments(self, cure: str) -> tuple[float, float]:
+        """∫ ρ r^(d+1) dr, and the same for |ρ|."""
+        parts, d = self._measure.parts(0.0, math.inf, 2), self._d
+        if math.isinf(parts.sum()):
+            raise ValueError(
+                f"kernel must have a finite second moment, but ρ decays like r^{self._octaves.outer.power - d:.6g}, "
+                f"which is not clearly below r^-{d + 2} for d = {d}; {cure}"
+            )
+        return parts.sum(), np.abs(parts).sum()
 
-    def measure(self, d: int) -> "EndlessMeasure":
-        return _measure(self, d)
+    @kept
+    @ignoring_float_errors
+    def fill(self, symbol: Symbol) -> Fill:
+        measure, d = self._measure, self._d
+        moment = math.nan if symbol == "eigenvalue" else self._second_moments("give it a horizon")[0]
+        if symbol == "gradient":
+            limits = moment / second_moment(d), 0.0
+        else:
+            limits = 0.0, 0.0 - measure.mass() * ((d + 2) / d if symbol == "transverse" else 1)
+        return MellinTable(self._octaves, (measure.factor / second_moment(d), measure.doublings), symbol, d, limits)
 
-    def density(self, r: np.ndarray, d: int) -> np.ndarray:
-        measure, values = _measure(self, d), np.zeros_like(r)
-        is_sampled = r < measure.octaves.outer.radius
+    def measure(self) -> Measure:
+        return self._measure
+
+    def density(self, r: np.ndarray) -> np.ndarray:
+        values, is_sampled = np.zeros_like(r), r < self._octaves.outer.radius
         is_beyond = ~is_sampled & (r < math.inf)
-        power = power_of(Scaled(*np.frexp(r[is_sampled])), -self.singularity)
-        values[is_sampled] = measure.scaled(self.profile(r[is_sampled]) * power.mantissa, power.exponent)
-        values[is_beyond] = measure.times_power(r[is_beyond], -d)
+        power = power_of(Scaled(*np.frexp(r[is_sampled])), -self._singularity)
+        values[is_sampled] = self._measure.scaled(self._profile(r[is_sampled]) * power.mantissa, power.exponent)
+        values[is_beyond] = self._measure.times_power(r[is_beyond], -self._d)
         return values
 
 
 @dataclass(frozen=True)
-class EndlessMeasure(Measure):
+class WholeSpaceMeasure(Measure):
     """ρ(r) r^d = factor · 2^doublings · m(r), where `octaves` gives m."""
 
     d: int
@@ -61,7 +88,7 @@ class EndlessMeasure(Measure):
     breakpoints = shells = ()
     has_density, is_power_law = True, False
 
-    def extended(self, radius: float) -> "EndlessMeasure":
+    def extended(self, radius: float) -> "WholeSpaceMeasure":
         return dataclasses.replace(self, horizon=max(self.horizon, radius))
 
     def density(self, s: np.ndarray, length: float) -> np.ndarray:
@@ -75,19 +102,14 @@ class EndlessMeasure(Measure):
         end = min(float(edges[-1]), self.horizon)
         core = min(_CORE_SHARE * min(edges[edges > 0][0], end), _CORE_RADIUS)
         nodes, weights = self._gauss(core, end, 2, edges)
-        return np.append(core / 2, nodes), np.append(self._parts(0.0, core, 2).sum(), weights)
+        return np.append(core / 2, nodes), np.append(self.parts(0.0, core, 2).sum(), weights)
 
     def mass(self) -> float:
-        parts = self._parts(0.0, math.inf, 0) * sphere_area(self.d)
+        parts = self.parts(0.0, math.inf, 0) * sphere_area(self.d)
         return net_mass(parts.sum(), np.abs(parts).sum())
 
     def mass_beyond(self, radius: float) -> float:
-        return self._parts(radius, math.inf, 0).sum() * sphere_area(self.d) if radius < self.horizon else 0.0
-
-    def second_moments(self) -> tuple[float, float]:
-        """∫ ρ r^(d+1) dr and the same for |ρ|, or infinities."""
-        parts = self._parts(0.0, math.inf, 2)
-        return parts.sum(), np.abs(parts).sum()
+        return self.parts(radius, math.inf, 0).sum() * sphere_area(self.d) if radius < self.horizon else 0.0
 
     @ignoring_float_errors
     def scaled(self, mantissa: np.ndarray, exponent: np.ndarray) -> np.ndarray:
@@ -110,7 +132,7 @@ class EndlessMeasure(Measure):
         nodes = edges[:-1, None] + widths * points
         return nodes.ravel(), (self.times_power(nodes, power) * (widths / nodes) * weights).ravel()
 
-    def _parts(self, low: float, high: float, power: int) -> np.ndarray:
+    def parts(self, low: float, high: float, power: int) -> np.ndarray:
         """Terms that sum to ∫ ρ r^(d + power - 1) dr, for the power 0 or 2. `low` may be 0, and `high` inf."""
         inner, outer = self.octaves.inner, self.octaves.outer
         start = low or min(inner.radius, high)
@@ -130,44 +152,3 @@ class EndlessMeasure(Measure):
         mantissa, exponent = np.frexp([radius])
         masses = end.masses(Scaled(mantissa, exponent))
         return self.scaled(masses.mantissa * mantissa**power / decay, masses.exponent + exponent * power)
-
-
-@functools.lru_cache(maxsize=32)
-@ignoring_float_errors
-def _measure(kernel: EndlessKernel, d: int) -> EndlessMeasure:
-    if kernel.singularity < _LEAST_SINGULARITY:
-        raise ValueError(
-            f"singularity must be at least {_LEAST_SINGULARITY} when delta is inf, got {kernel.singularity}"
-        )
-    octaves = Octaves(kernel.profile, kernel.singularity, d)
-    if not kernel.normalize:
-        return EndlessMeasure(d, octaves, 1.0, 0, octaves.horizon)
-    unscaled = EndlessMeasure(d, octaves, 1.0, -octaves.moment_exponent, octaves.horizon)
-    moment, absolute_moment = unscaled.second_moments()
-    if math.isinf(moment):
-        raise ValueError(
-            f"profile must have a finite second moment to be normalised, {_slow_tail(octaves, d)}; pass normalize=False"
-        )
-    require_normalisable(moment, absolute_moment)
-    return dataclasses.replace(unscaled, factor=second_moment(d) / moment)
-
-
-def _slow_tail(octaves: Octaves, d: int) -> str:
-    return f"but ρ decays like r^{octaves.outer.power - d:.6g}, which is not clearly below r^-{d + 2} for d = {d}"
-
-
-@functools.lru_cache(maxsize=32)
-@ignoring_float_errors
-def _table(kernel: EndlessKernel, symbol: Symbol, d: int) -> MellinTable:
-    measure = _measure(kernel, d)
-    if symbol == "eigenvalue":
-        limits = 0.0, 0.0 - measure.mass()
-    elif math.isinf(moment := measure.second_moments()[0]):
-        raise ValueError(
-            f"kernel must have a finite second moment, {_slow_tail(measure.octaves, d)}; give it a horizon"
-        )
-    elif symbol == "gradient":
-        limits = moment / second_moment(d), 0.0
-    else:
-        limits = 0.0, 0.0 - measure.mass() * (d + 2) / d
-    return MellinTable(measure.octaves, (measure.factor / second_moment(d), measure.doublings), symbol, d, limits)
