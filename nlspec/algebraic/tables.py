@@ -56,7 +56,7 @@ class Arguments(NamedTuple):
 
 
 _ROWS_AT_ONCE = 32
-_NO_FAR_TABLE = np.empty(0)
+_NO_NEAR_TABLE, _NO_FAR_TABLE = np.empty((0, piecewise.SLOTS)), np.empty(0)
 
 
 def _binomial_series(power: float) -> list[float]:
@@ -124,15 +124,14 @@ class Table:
         self._symbol, self._alpha, self._d = symbol, float(alpha), float(d)
         self._dimension = scalar.formula_dimension(self._d, symbol)
         self._rows_per_unit = _rows_per_unit(alpha)
-        self._near = piecewise.empty_table(FAR_START * self._rows_per_unit)
         self.short_calls = itertools.count()
-        self._publish(0, _NO_FAR_TABLE, 0.0)
+        self._publish(_NO_NEAR_TABLE, 0, _NO_FAR_TABLE, 0.0)
 
-    def _publish(self, near_rows: int, far: np.ndarray, far_reach: float) -> Arguments:
+    def _publish(self, near: np.ndarray, near_rows: int, far: np.ndarray, far_reach: float) -> Arguments:
         near_reach = min((near_rows - 1) / self._rows_per_unit, FAR_START)
         self.is_empty = not near_rows
-        self._built = near_rows, far, far_reach
-        arguments = Arguments(self._near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT)
+        self._built = near, near_rows, far, far_reach
+        arguments = Arguments(near, far, self._rows_per_unit, near_reach, far_reach, self._symbol == GRADIENT)
         self.arguments = arguments
         return arguments  # not the attribute, which another thread may have replaced by now
 
@@ -140,16 +139,18 @@ class Table:
         """Build the near table up to `near_x`, and the far table up to `far_x` if that lies in it."""
         if max(near_x, far_x) < (arguments := self.arguments).near_reach:
             return arguments
-        near_rows, far, far_reach = self._built
+        near, near_rows, far, far_reach = self._built
+        if not near_rows:  # a fit makes a Table at each step, and never builds it
+            near = piecewise.empty_table(FAR_START * self._rows_per_unit)
         wanted = int(min(near_x, FAR_START) * self._rows_per_unit) + 2
         if wanted > near_rows:
             start, near_rows = near_rows, -(-wanted // _ROWS_AT_ONCE) * _ROWS_AT_ONCE
             places, width = read_only(np.arange(start, near_rows, dtype=float)), 1 / self._rows_per_unit
-            _fill_rows(self._near, places, width, self._symbol, self._alpha, self._d)
+            _fill_rows(near, places, width, self._symbol, self._alpha, self._d)
         if far_x >= max(far_reach, FAR_START) and far_reach < FAR_END:
             far_reach = min(2.0 ** math.frexp(min(far_x, FAR_END))[1], FAR_END)
             far = self._far_table(far_reach)
-        return self._publish(near_rows, far, far_reach)
+        return self._publish(near, near_rows, far, far_reach)
 
     def _far_table(self, reach: float) -> np.ndarray:
         alpha, d, gradient = self._alpha, self._dimension, self._symbol == GRADIENT

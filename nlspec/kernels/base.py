@@ -16,6 +16,7 @@ from ..algebraic import domain
 from ..frontend import checks
 from ..frontend.broadcasting import broadcast_into
 from ..frontend.containers import Operand, elementwise
+from ..frontend.units import without_unit
 from .keeping import kept
 from .protocols import Evaluator, Fill, Measure, Symbol, fill_up_to
 from .sums import SumEvaluator, SumMeasure
@@ -222,6 +223,7 @@ class Kernel(ABC):
         return self
 
     def __mul__(self, factor: float) -> Kernel:
+        factor = without_unit("a kernel's coefficient", factor)
         if not isinstance(factor, numbers.Number | np.ndarray):
             return NotImplemented
         factor = checks.finite("a kernel's coefficient", factor)
@@ -230,6 +232,7 @@ class Kernel(ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Kernel:
+        divisor = without_unit("a kernel's divisor", divisor)
         if not isinstance(divisor, numbers.Number | np.ndarray):
             return NotImplemented
         divisor = checks.checked_number(
@@ -267,7 +270,7 @@ class Kernel(ABC):
         return cast(Evaluator, self._fill("eigenvalue", domain.checked_dimension(d)))
 
     def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
-        return broadcast_into(self._evaluator(d), [checks.real_array("k", k)], out)[()]
+        return broadcast_into(self._fill("eigenvalue", d), [checks.real_array("k", k)], out)[()]
 
     def _checked_density(self, r: ArrayLike, d: int, out: None) -> np.ndarray:
         with np.errstate(all="ignore"):

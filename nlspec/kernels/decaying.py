@@ -118,7 +118,7 @@ class _Truncatable(Kernel):
     def _truncated(self, d: int) -> QuadratureKernel | None:
         """The kernel as quadrature takes it, or None if what lies beyond the horizon is below rounding."""
         if self.delta < math.inf and _share_beyond(*self._gamma_arguments(d)) > _NEGLIGIBLE:
-            return shared((self, d), QuadratureKernel, self._whole_measure(d).profile, d, self.delta)
+            return shared((self, d), lambda: QuadratureKernel(self._whole_measure(d).profile, d, self.delta))
         return None
 
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:

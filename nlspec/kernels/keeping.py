@@ -33,9 +33,9 @@ def _place(key: Hashable) -> list[Any]:
     return []
 
 
-def shared(key: Hashable, build: Callable[..., _Result], *arguments: object) -> _Result:
-    """build(*arguments), or what a recent call with this key built: loops and Dask's tasks make equal kernels anew."""
+def shared(key: Hashable, build: Callable[[], _Result]) -> _Result:
+    """build(), or what a recent call with this key built: loops and Dask's tasks make equal kernels anew."""
     place = _place(key)
     if not place:
-        place.append(build(*arguments))
+        place.append(build())
     return place[0]

@@ -201,16 +201,14 @@ class Logarithmic(Kernel):
 
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         if symbol == "transverse":
-            return shared((self, d), QuadratureKernel, functools.partial(_logarithm, self.delta), d, self.delta).fill(
-                symbol
-            )
+            return shared((self, d), lambda: QuadratureKernel(self._measure(d).profile, d, self.delta)).fill(symbol)
         # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
         return _AlgebraicEvaluator(symbol, 2.0, self.delta, d + 2)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         return _normalised_density(r, self.delta, d, (d + 2) ** 2 * _logarithm(self.delta, r))
 
-    def _measure(self, d: int) -> Measure:
+    def _measure(self, d: int) -> Density:
         profile, constant = functools.partial(_logarithm, self.delta), second_moment(d) * (d + 2) ** 2
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
         return Density(d, profile, constant, self.delta, self.delta, (d + 2, d), known_mass=mass)
