@@ -20,7 +20,12 @@ _MOST_SAMPLES = SAMPLES * _FINENESSES[-1]
 _OCTAVES = np.arange(-256, 256)  # those that are sampled; the profile may still square r
 _REMOTE = 64  # past this octave, a profile that stops is taken to have overflowed inside its formula
 _SMALLEST, _FAINT = 1e-280, 1e-200  # the least value that is trusted, and one from which the next octave may underflow
-_SPANS = 32, 8, 2  # octaves over which an end's power is measured; a steep tail underflows before the longest
+_SPANS = 64, 32, 8, 2  # octaves over which an end's power is measured; a steep tail underflows before the longest
+_OWN_OCTAVES = 30  # a profile's own scale lies within this many octaves of r = 1
+# Rounding makes two measurements of a power differ, in log2. A formula that goes through exp(p log r), as SciPy's
+# densities do, rounds in proportion to p log r, and so needs the most.
+_LEAST_NOISE, _MOST_NOISE = 8 * EPS, 2e-11
+_NOISE_MARGIN = 3  # from the largest rounding that was seen, in natural logarithms, to a bound in log2
 _NEGLIGIBLE_BITS = 70  # a share of 1e-21
 _NO_SIZE = -(2**24)  # the exponent of 0
 # A difference of this order passes the frequencies in log r that a table would lose, and damps the others.
@@ -29,9 +34,9 @@ _ROUGHNESS = 5e-14  # the most that it may leave, relative to the eigenvalue tha
 _ACCURACY = 1e-13  # of an integral to r = 0 or inf, as far as the measured power decides it
 
 SPLITTING_CURE = (
-    "give it a horizon, or keep its tail as the sum of two Radial kernels with normalize=False: for an R past the last "
-    "kink, profile(r) * erfc(9 * log(r / (2 * R))) / 2 with delta = 4 * R and the breakpoints, and the same with -9 "
-    "and delta = inf"
+    "give it a horizon, with jumps and kinks in `breakpoints`, or keep its tail as the sum of two Radial kernels with "
+    "normalize=False: for an R past the last sharp feature, profile(r) * erfc(9 * log(r / (2 * R))) / 2 with "
+    "delta = 4 * R and the breakpoints, and the same with -9 and delta = inf"
 )
 
 
@@ -53,7 +58,8 @@ def power_of(r: Scaled, power: float) -> Scaled:
 class End:
     """Past r = 2^octave, m = size · (r/2^octave)^power. The size is 0 where the profile has died away.
 
-    `moment_power` is power + 2, with digits of its own, and `error` is the uncertainty of both.
+    `moment_power` is power + 2, with digits of its own, and `error` is the uncertainty of both. It comes from `noise`,
+    the relative rounding of the profile's values there.
     """
 
     octave: int
@@ -61,15 +67,19 @@ class End:
     power: float
     moment_power: float
     error: float = 0.0
+    noise: float = 0.0
 
     @property
     def radius(self) -> float:
         return 2.0**self.octave
 
-    @property
-    def least_power(self) -> float:
-        """How far from 0 a power must be for its integral to be told."""
-        return self.error / _ACCURACY
+    def is_integrable(self, decay: float) -> bool:
+        """Whether an integrand that falls with this power converges, and fast enough for `error` not to matter.
+
+        The integral past the end has the relative error error/decay, but is only a share of the whole.
+        """
+        octaves = max(abs(self.octave) - _OWN_OCTAVES, 0)
+        return decay > 0 and self.error * 2.0 ** (-decay * octaves) < _ACCURACY * decay
 
     def masses(self, r: Scaled) -> Scaled:
         mantissa, exponent = power_of(Scaled(r.mantissa, r.exponent - self.octave), self.power)
@@ -84,6 +94,12 @@ def _grid(octaves: np.ndarray, count: int) -> Scaled:
 def _exponents(values: Scaled) -> np.ndarray:
     """The least powers of two above the values."""
     return np.where(values.mantissa == 0, _NO_SIZE, np.frexp(values.mantissa)[1] + values.exponent)
+
+
+def _log2_ratio(above: np.ndarray, below: np.ndarray) -> tuple[int, float]:
+    """The mean of log2(above/below) as whole doublings and a rest, so that a power near 0 keeps its digits."""
+    whole = math.frexp(above[0])[1] - math.frexp(below[0])[1]
+    return whole, np.log2(np.ldexp(above, -whole) / below).mean()
 
 
 def _sizes(masses: Scaled, octaves: np.ndarray) -> np.ndarray:
@@ -169,7 +185,7 @@ class Octaves:
         octave = int(_OCTAVES[row])
         if direction * octave >= _REMOTE or np.abs(values[row]).max() < _FAINT:
             anchor = row + (direction < 0)  # the row's edge that is further from the end
-            if end := self._power_law(values[anchor::-direction, 0], int(_OCTAVES[anchor]), direction):
+            if end := self._power_law(values[anchor::-direction], int(_OCTAVES[anchor]), direction):
                 return end
             if matters and direction < 0:
                 raise ValueError(
@@ -187,27 +203,37 @@ class Octaves:
         power = -3.0 * direction  # any power will do for which the integrals converge
         return End(octave + (direction > 0), (0.0, 0), power, power + 2)
 
-    def _power_law(self, values: np.ndarray, octave: int, direction: int) -> End | None:
-        """The law of `values`, which are an octave apart and start at the end, if two measurements of it agree."""
-        for span in (span for span in _SPANS if 2 * span < len(values)):
-            mantissas, exponents = np.frexp(values[: 2 * span + 1 : span])
-            # Whole doublings are kept apart, so that a power near 0 keeps its relative accuracy.
-            whole, rest = -np.diff(exponents), np.log2(mantissas[:-1] / mantissas[1:])
-            noise = 0.0 if (values[: span + 1] == values[0]).all() else 8 * EPS
-            if abs((whole[0] - whole[1]) + (rest[0] - rest[1])) <= 8 * EPS:
-                terms = [direction * whole[0] / span, direction * rest[0] / span, self._d, -self._singularity]
-                size = self._times_power(values[0], Scaled(np.array(1.0), np.array(octave)))
-                powers = math.fsum(terms), math.fsum([*terms, 2])
-                return End(octave, (float(size.mantissa), int(size.exponent)), *powers, noise / span)
+    def _power_law(self, rows: np.ndarray, octave: int, direction: int) -> End | None:
+        """The law of these octaves' values, which start at the end, if two measurements of it agree."""
+        for span in (span for span in _SPANS if 2 * span < len(rows)):
+            # Rounding is alike over any span, but a bend in the law grows with it. So single octaves show the rounding.
+            ratios = rows[:span, 0] / rows[1 : span + 1, 0]
+            rounding = np.abs(ratios[1:] / ratios[:-1] - 1).max()
+            noise = np.clip(_NOISE_MARGIN * rounding, _LEAST_NOISE, _MOST_NOISE)
+            first, second = (_log2_ratio(rows[start, :1], rows[start + span, :1]) for start in (0, span))
+            if abs((first[0] - second[0]) + (first[1] - second[1])) <= noise:
+                # Whole rows average the rounding away. The first is skipped, since it may underflow part of the way.
+                terms = [direction * part / span for part in _log2_ratio(rows[1], rows[span + 1])]
+                power, moment_power = (math.fsum([*terms, self._d, -self._singularity, more]) for more in (0, 2))
+                size = self._times_power(rows[0, 0], Scaled(np.array(1.0), np.array(octave)))
+                error = 0.0 if (ratios == 1).all() else noise / span
+                return End(
+                    octave,
+                    (float(size.mantissa), int(size.exponent)),
+                    power,
+                    moment_power,
+                    error,
+                    noise / _NOISE_MARGIN,
+                )
         return None
 
     def _require_convergence(self) -> None:
-        if self.inner.moment_power <= self.inner.least_power:
+        if not self.inner.is_integrable(self.inner.moment_power):
             raise ValueError(
                 f"profile is not integrable: with `singularity`, ρ grows like r^{self.inner.power - self._d:.6g} at "
                 f"r = 0; that power must stay below d + 2 = {self._d + 2}, and be declared in `singularity` if close"
             )
-        if -self.outer.power <= self.outer.least_power:
+        if not self.outer.is_integrable(-self.outer.power):
             raise ValueError(
                 f"profile decays too slowly for delta = inf: ρ goes like r^{self.outer.power - self._d:.6g}, and a "
                 f"finite mass needs it clearly below r^-d, with d = {self._d}; give it a horizon"
@@ -217,7 +243,9 @@ class Octaves:
         rows, sizes = self.sampled(octaves, _MOST_SAMPLES)
         before = np.ldexp(rows[:-2], (sizes[:-2] - sizes[1:-1])[:, None])
         after = np.ldexp(rows[2:], (sizes[2:] - sizes[1:-1])[:, None])
-        least = 0
+        # Rounding is no roughness. That seen at an end shrinks in proportion to log r, down to nothing at r = 1.
+        noises = [end.noise * octaves[1:-1, None] / end.octave for end in (self.inner, self.outer)]
+        allowed, least = np.fmax(_ROUGHNESS, np.fmax(*noises)), 0
         # The finest samples come first, because coarser ones may take a quick wave for a slow one.
         for fineness in reversed(_FINENESSES):
             stride = _FINENESSES[-1] // fineness
@@ -225,17 +253,15 @@ class Octaves:
             differences = np.hstack([before[:, -margin:], rows[1:-1], after[:, :margin]]) / 2**_DIFFERENCE_ORDER
             for _ in range(_DIFFERENCE_ORDER):
                 differences = differences[:, stride:] - differences[:, :-stride]
-            roughness = np.abs(differences)
-            if roughness.max() > _ROUGHNESS:
+            roughness = np.abs(differences) / allowed
+            if roughness.max() > 1:
                 break
             least = fineness
-        return least or self._refuse_roughness(2.0 ** (octaves[1] + roughness.argmax() / _MOST_SAMPLES))
-
-    def _refuse_roughness(self, radius: float) -> NoReturn:
-        cure = SPLITTING_CURE
-        if self.horizon < 1000 * radius:  # a longer one would leave quadrature few wavenumbers to serve
-            cure = f"pass delta={1.01 * self.horizon:.3g}, past which it is negligible, and list jumps in `breakpoints`"
-        raise ValueError(
-            f"profile must be smooth, with no lasting oscillation, when delta is inf, but near r = {radius:.3g} it "
-            f"jumps, kinks, is noisy or changes too quickly; compute it to double precision, or {cure}"
-        )
+        if not least:
+            raise ValueError(
+                f"profile must be smooth, with no lasting oscillation, when delta is inf, but near r = "
+                f"{2.0 ** (octaves[1] + roughness.argmax() / _MOST_SAMPLES):.3g} it jumps, kinks, is noisy or changes "
+                "too quickly. Compute it to double precision, with expm1(x) for exp(x) - 1 and the like; and unless it "
+                f"is free of jumps, kinks, waves and steep walls, also {SPLITTING_CURE}"
+            )
+        return least

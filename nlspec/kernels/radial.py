@@ -25,6 +25,8 @@ from .whole_space import WholeSpaceKernel
 # The pickled attributes, and the version of Python that pickled them.
 _State: TypeAlias = tuple[bytes, str | None]
 
+_SCALES = 1e-9, 1e9  # between these radii, a ValueError is a mistake that the user should see, and not an underflow
+
 
 @dataclass(frozen=True, repr=False)
 class _ForeignProfile:
@@ -45,17 +47,24 @@ class _ForeignProfile:
         )
 
 
-def _sample(profile: Callable[..., ArrayLike], r: np.ndarray) -> np.ndarray:
-    # Quadrature never samples the origin, but `density` may.
-    return checks.real_array("the values of profile", sample("profile", profile, r, "r", may_fail_at=0.0))
+def _value(profile: Callable[..., ArrayLike], r: float | np.ndarray) -> ArrayLike:
+    """profile(r). Python's floats raise where arrays give 0, inf or NaN, and a profile is sampled at extreme radii.
 
-
-def _nan_on_overflow(profile: Callable[..., ArrayLike], r: ArrayLike) -> ArrayLike:
-    """A formula such as 1/math.cosh(r) raises far out, where its value no longer matters."""
+    So an error gives what an array would, or NaN, which is refused only where the profile matters.
+    """
     try:
         return profile(r)
-    except OverflowError:
+    except (ArithmeticError, ValueError) as error:
+        if isinstance(r, np.ndarray) or (isinstance(error, ValueError) and _SCALES[0] < r < _SCALES[1]):
+            raise
+    try:
+        return profile(np.float64(r))
+    except (ArithmeticError, ValueError):
         return math.nan
+
+
+def _sample(profile: Callable[..., ArrayLike], r: np.ndarray) -> np.ndarray:
+    return checks.real_array("the values of profile", sample("profile", functools.partial(_value, profile), r, "r"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +164,10 @@ class Radial(Kernel):
 
     @kept
     def _by_quadrature(self, d: int) -> QuadratureKernel | WholeSpaceKernel:
-        key = self._identity, self._settings(), d
+        profile, key = functools.partial(_sample, self.profile), (self._identity, self._settings(), d)
         if self.delta < math.inf:
-            return shared(key, QuadratureKernel, functools.partial(_sample, self.profile), d, *self._settings())
-        profile = functools.partial(_sample, functools.partial(_nan_on_overflow, self.profile))
-        return shared(key, WholeSpaceKernel, profile, d, self.singularity, self.normalize)
+            return shared(key, lambda: QuadratureKernel(profile, d, *self._settings()))
+        return shared(key, lambda: WholeSpaceKernel(profile, d, self.singularity, self.normalize))
 
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:
         return self._by_quadrature(d).fill(symbol)

@@ -37,7 +37,7 @@ class WholeSpaceKernel:
             d, octaves, 1.0, -octaves.moment_exponent if normalize else 0, octaves.horizon
         )
         if normalize:
-            moment, absolute_moment = self._second_moments("pass normalize=False")
+            moment, absolute_moment = self._second_moments("it cannot be normalised, so pass normalize=False")
             require_normalisable(moment, absolute_moment)
             self._measure = dataclasses.replace(self._measure, factor=second_moment(d) / moment)
 
@@ -147,7 +147,7 @@ class WholeSpaceMeasure(Measure):
     def _past(self, end: End, radius: float, power: int, direction: int) -> np.ndarray:
         """The integral of an end's power law from this radius on, inwards for the direction -1 or outwards for 1."""
         decay = -direction * (end.moment_power if power else end.power)
-        if decay <= (end.least_power if power else end.error):
+        if not (end.is_integrable(decay) if power else decay > end.error):
             return np.array([math.copysign(math.inf, end.size[0])])
         mantissa, exponent = np.frexp([radius])
         masses = end.masses(Scaled(mantissa, exponent))

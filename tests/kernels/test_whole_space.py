@@ -1,5 +1,6 @@
 """`Radial` without a horizon."""
 
+import functools
 import math
 import re
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special
+from scipy import special, stats
 
 import nlspec
 from nlspec import Fractional, Gaussian, Radial, Tempered
@@ -147,14 +148,99 @@ def test_an_infinite_second_moment_has_no_gradient():
         nlspec.Gradient(as_it_is(lambda r: 1 / (1 + r * r)), 8)
 
 
-def test_the_horizon_that_a_refusal_names():
+def test_the_cure_for_a_quick_wave():
     def wiggly(r):
         return np.exp(-r) * np.cos(20 * r)
 
-    with pytest.raises(ValueError, match="pass delta=") as refusal:
+    with pytest.raises(ValueError, match="give it a horizon"):
         as_it_is(wiggly).eigenvalue(1, 1)
-    delta = float(re.search(r"delta=([\d.]+)", str(refusal.value))[1])
-    assert Radial(wiggly, delta, normalize=False).eigenvalue(20, 1) == pytest.approx(1 + 1 / 1601 - 2 / 401, rel=1e-12)
+    assert Radial(wiggly, 50, normalize=False).eigenvalue(20, 1) == pytest.approx(1 + 1 / 1601 - 2 / 401, rel=1e-12)
+
+
+@pytest.mark.parametrize("radius", 5 * 2 ** (np.arange(7) / 7 / 128))  # all through the gap between two samples
+def test_the_thinnest_ring_that_is_sure_to_be_seen_and_its_cure(radius):
+    edges = radius, 1.006 * radius
+
+    def ring(r):
+        return 1.0 * ((r > edges[0]) & (r < edges[1]))
+
+    with pytest.raises(ValueError, match=r"near r = 5\.\d+ it jumps"):
+        as_it_is(lambda r: np.exp(-r) + ring(r)).mass(1)
+    kernel = as_it_is(lambda r: np.exp(-r)) + Radial(ring, edges[1], breakpoints=edges, normalize=False)
+    assert kernel.mass(1) == pytest.approx(2 + 0.012 * radius, rel=1e-12)
+
+
+def split(profile, R, breakpoints=()):
+    """As the refusal of a rough profile advises."""
+
+    def faded(steepness):
+        return lambda r: profile(r) * special.erfc(steepness * np.log(r / (2 * R))) / 2
+
+    return Radial(faded(9), 4 * R, breakpoints=breakpoints, normalize=False) + as_it_is(faded(-9))
+
+
+@pytest.mark.parametrize("R", [1, 2.5, 600])
+def test_the_cure_for_the_mayer_function(R):
+    with pytest.raises(ValueError, match=r"expm1\(x\) for exp\(x\) - 1.* steep walls, also .* two Radial"):
+        as_it_is(lambda r: np.exp(-4 * (r**-12 - r**-6)) - 1).mass(3)
+    kernel = split(lambda r: np.expm1(-4 * (r**-12 - r**-6)), R)
+    assert kernel.mass(3) == pytest.approx(10.6314902405256, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "d", "mass"),
+    [
+        (as_it_is(lambda r: -math.expm1(-1 / r**6)), 2, math.pi * math.gamma(2 / 3)),
+        (as_it_is(lambda r: -math.log(r**8) * math.exp(-r)), 1, 16 * np.euler_gamma),
+        (Radial(lambda r: 1 / (1 + r**-24), 1, singularity=-23, normalize=False), 1, (1 - math.log(2)) / 12),
+        (Radial(lambda r: -math.expm1(-1 / r**6), 2, singularity=1.5), 1, math.inf),
+    ],
+)
+def test_a_profile_of_floats_that_raises_at_extreme_radii(kernel, d, mass):
+    assert kernel.mass(d) == pytest.approx(mass, rel=1e-12)
+
+
+def test_students_density_whose_second_moment_just_diverges():
+    assert as_it_is(stats.t(2).pdf).eigenvalue(1, 1) == pytest.approx(-0.5556574763677641, rel=TOLERANCE)
+    with pytest.raises(ValueError, match="finite second moment"):
+        Radial(stats.t(2).pdf, math.inf).eigenvalue(1, 1)
+
+
+def _student(order, k):
+    x = mpmath.sqrt(order) * k
+    return 2 * (x / 2) ** (order / 2) * mpmath.besselk(order / 2, x) / mpmath.gamma(order / 2) - 1
+
+
+def _beta_prime(a, b, k):
+    """Tricomi's function, written with Kummer's, which mpmath sums far sooner."""
+    z, b = -1j * k, mpmath.mpf(b)
+    factor = mpmath.gamma(a + b) * mpmath.gamma(-b) / mpmath.gamma(a) / mpmath.gamma(b)
+    return 2 * (mpmath.hyp1f1(a, 1 - b, z) + factor * z**b * mpmath.hyp1f1(a + b, 1 + b, z)).real - 2
+
+
+def _inverse_gamma(a, k):
+    z = mpmath.sqrt(-1j * k)
+    return 4 * (z**a * mpmath.besselk(a, 2 * z)).real / mpmath.gamma(a) - 2
+
+
+def _along_an_axis(d, order):
+    return lambda r: stats.multivariate_t(np.zeros(d), df=order).pdf(np.outer(r, np.eye(d)[0]))
+
+
+@pytest.mark.parametrize(
+    ("profile", "d", "exact"),
+    [
+        *((stats.t(order).pdf, 1, functools.partial(_student, order)) for order in (0.125, 1.5, 1.9375)),
+        *((stats.betaprime(a, b).pdf, 1, functools.partial(_beta_prime, a, b)) for a, b in [(0.1, 1.9), (40, 0.7)]),
+        (stats.genpareto(0.8).pdf, 1, lambda k: _beta_prime(1, 1.25, 1.25 * k)),
+        (stats.invgamma(1.75).pdf, 1, functools.partial(_inverse_gamma, 1.75)),
+        *((_along_an_axis(d, 1), d, functools.partial(_student, 1)) for d in (3, 10)),
+    ],
+)
+def test_scipys_densities_which_carry_hundreds_of_eps(profile, d, exact):
+    k = [1e-100, 1e-20, 1e-3, 1, 7]
+    with mpmath.workdps(220):
+        assert_allclose(as_it_is(profile).eigenvalue(k, d), [float(exact(mpmath.mpf(one))) for one in k], 1e-12)
 
 
 @pytest.mark.parametrize(("power", "R"), [(1.5, 1), (8, 300)])
@@ -165,10 +251,7 @@ def test_the_cure_for_a_kink_before_a_fat_tail(power, R):
     with pytest.raises(ValueError, match=re.escape("erfc(9 * log(r / (2 * R))) / 2 with delta = 4 * R")):
         as_it_is(profile, breakpoints=[R])
 
-    def faded(steepness):
-        return lambda r: profile(r) * special.erfc(steepness * np.log(r / (2 * R))) / 2
-
-    kernel, x = Radial(faded(9), 4 * R, breakpoints=[R], normalize=False) + as_it_is(faded(-9)), [1e-3, 2, 50]
+    kernel, x = split(profile, R, [R]), [1e-3, 2, 50]
     with mpmath.workdps(30):
         halves = [mpmath.sinc(one) + mpmath.expint(power, 1j * one).real - power / (mpmath.mpf(power) - 1) for one in x]
     assert_allclose(kernel.eigenvalue(np.divide(x, R), 1), 2 * R * np.array(halves, float), 1e-12)
