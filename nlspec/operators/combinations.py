@@ -10,6 +10,7 @@ import numpy as np
 
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
+from ..frontend.units import without_unit
 from .symbol import GridSymbol, combined, constant, power
 
 Operator = TypeVar("Operator")
@@ -32,7 +33,8 @@ class Combinable(ABC, Generic[Operator]):
     @ignoring_float_errors
     def _combine(self, sign: str, other: object, reflected: bool = False) -> Operator:
         """`self sign other`, or `other sign self` if reflected."""
-        if isinstance(other, np.ndarray) and not other.ndim:
+        other = without_unit("what is combined with an operator", other)
+        if isinstance(other, np.ndarray) and not other.ndim and not np.ma.is_masked(other):
             other = other.item()
         peer = self._symbol_of_peer(other)
         if peer is not None and sign != "*":

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import checks, memory
+from ..frontend.units import without_unit
 from .grid import Grid, at_opposite_modes
 from .singular import first_mode, zero_to_rounding
 from .symbol import GridSymbol, checked_symbol, require_finite
@@ -36,6 +37,7 @@ def _called(label: str, function: Callable[..., ArrayLike], arguments: Sequence[
     """The function's values, in a new array of doubles. It gets read-only arguments of one shape."""
     shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
     result = function(*(np.broadcast_to(argument, shape) for argument in arguments))
+    result = without_unit(f"the result of {label}", result)  # which turns astropy's mask into NumPy's
     values = checks.number_array(f"the result of {label}", result)
     if values.shape not in ((), shape):
         raise ValueError(f"{label} must return a number or the shape of its arguments, {shape}, got {values.shape}")

@@ -70,3 +70,20 @@ def test_names_stay_short():
 def test_undefined_modes_are_named(action, message):
     with pytest.raises(ValueError, match=message):
         action(Laplacian(Local(), 8), Gradient(Local(), 8)[0])
+
+
+def test_quantities_and_masks():
+    units, masked = (pytest.importorskip(f"astropy.{name}") for name in ("units", "utils.masked"))
+    L, two = Laplacian(Local(), 4), 0.02 * units.m / units.cm
+    for A in L * two, two * L, L / (1 / two), L.map(lambda m: m * two):
+        assert_allclose(A.eigenvalues, [0, -2, -8, -2], 1e-15)
+    assert_allclose((L**two).eigenvalues, [0, 1, 16, 1], 1e-15)
+    with pytest.warns(UserWarning, match="unit .* is ignored"):
+        assert_allclose((L + 2 * units.s).eigenvalues, [2, 1, -2, 1], 1e-15)
+    for hidden in np.ma.masked, masked.Masked(2.0, True):
+        with pytest.raises(TypeError, match="masked"):
+            L * hidden
+    with pytest.raises(ValueError, match=r"nan at mode \(0,\)"):
+        L.map(lambda m: masked.Masked(m, m == 0))
+    with pytest.raises(ValueError, match="masked"):
+        L(masked.Masked(np.ones(4), [0, 0, 1, 0]))
