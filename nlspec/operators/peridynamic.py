@@ -38,14 +38,13 @@ _BYTES_PER_MODE = 100  # the peak of the set-up, for each mode of the folded lay
 
 
 class _Matrix(tuple):
-    """Released pickles name this class and the next. What they held is dropped."""
+    """Released pickles name this class, and `_Directions`. What they held is dropped."""
 
     def __new__(cls, *_: Any) -> Self:
         return super().__new__(cls)
 
 
-class _Directions(_Matrix):
-    pass
+_Directions = _Matrix
 
 
 def _squared_norm(components: list[np.ndarray]) -> np.ndarray:
@@ -95,8 +94,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
     >>> np.allclose(P(shear), transverse * shear)
     True
     """
-
-    _FACTOR_ADVICE = "apply the operator with P(u)"
 
     @ignoring_float_errors
     def __init__(self, kernel: Kernel, shape: Shape, lengths: ArrayLike = math.tau, *, mu: float, lam: float) -> None:
@@ -209,17 +206,12 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
 
     @ignoring_float_errors
     def __call__(self, u: ArrayLike) -> np.ndarray:
-        """The force density of a displacement.
+        """The force density P u, in the shape and precision of u.
 
         Parameters
         ----------
         u : array_like, shape (..., d, *shape)
             The displacement, or a batch of them.
-
-        Returns
-        -------
-        ndarray
-            P u, in the shape and precision of u.
         """
         field = self._field("u", u)
         transforms = self._basis.transforms(field)

@@ -92,12 +92,14 @@ def test_the_steppers_see_the_same_operator(shape, dtype, rng):
     A = 2 * Peridynamic(KERNEL, shape, (3, 2, 4)[: len(shape)], mu=0.8, lam=2) - 1
     basis, eigenvalues, _ = eigensystem_of(A)
     u = rng.normal(size=(2, *basis.shape)).astype(dtype)
+    if dtype == "c16":
+        u += 1j * rng.normal(size=u.shape)
     transforms, layout = basis.transforms(u), layout_of(u)
     coefficients = transforms.forward(u)
     first, second = coefficients[0].ravel()[basis.conjugate_pairs(layout).T]
     assert np.allclose(first, second.conj(), atol=1e-6)
     coefficients *= eigenvalues(layout)
-    assert_close(transforms.inverse(coefficients), A(u), 30 * np.finfo(dtype).eps)
+    assert_close(transforms.inverse(coefficients), A(u.real.astype(float)) + 1j * A(u.imag), 30 * np.finfo(dtype).eps)
 
 
 def test_threaded_size(rng):

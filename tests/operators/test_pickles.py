@@ -1,6 +1,6 @@
 """Operators that a released nlspec pickled still work. Never write the files `operators_format_*.pickle` anew.
 
-They hold each operator with a field, and what that release gave for the operator on it and for solving that again.
+They hold each operator with a field, and what a release gave for the operator on it and for solving that again.
 """
 
 import pickle
