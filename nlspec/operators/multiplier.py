@@ -36,13 +36,8 @@ class Multiplier(OnGrid, SpectralOperator["Multiplier"]):
         even size n is sampled at n + 1 of them, with the mode +n/2 last. That axis's Nyquist mode is a cosine, and gets
         the mean at ±n/2. The function is called here and never later: once for the eigenvalues, once at nearby
         wavenumbers to learn their rounding errors, and once for each mirror image of a reflected grid.
-    shape : int or sequence of int
-        The number of grid points along each axis.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
-    boundary : str or sequence of str, optional
-        One for all axes or one for each: "periodic", with points at j·length/n; or "even" or "odd" reflection
-        across the box's faces, with points at (j + 1/2)·length/n.
+    shape, lengths, boundary
+        The grid, as for `Laplacian`.
 
     Raises
     ------

@@ -74,32 +74,18 @@ class Transform:
 
 @loop(grain=PASS_GRAIN)
 def _scale_loop(start: int, stop: int, factors: np.ndarray, rows: np.ndarray) -> int:
-    """`factors` has one row for all, or one for each."""
     for row in range(len(rows)):
-        own = row % len(factors)
         for mode in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-            rows[row, mode] *= factors[own, mode]
+            rows[row, mode] *= factors[mode]
     return 0
-
-
-def _is_for_numpy(coefficients: np.ndarray, factors: np.ndarray) -> bool:
-    return coefficients.size <= _UNCOMPILED_SIZE and factors.dtype.kind == "f"  # complex ones would round differently
 
 
 def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
-    rows, factors = coefficients.reshape(-1, factors.size), factors.reshape(1, -1)
-    if _is_for_numpy(rows, factors):
+    rows, factors = coefficients.reshape(-1, factors.size), factors.ravel()
+    if rows.size <= _UNCOMPILED_SIZE and factors.dtype.kind == "f":  # complex ones would round differently
         with np.errstate(all="ignore"):
             rows *= factors
     else:
         _scale_loop(factors.size, read_only(factors), rows)
     return coefficients
-
-
-def scale_columns(rows: np.ndarray, factors: np.ndarray, columns: slice) -> None:
-    """Multiply some columns of a C-ordered matrix, in place and in this thread, by those of another."""
-    if _is_for_numpy(rows, factors):
-        rows[:, columns] *= factors[:, columns]
-    else:
-        _scale_loop.serial(columns.start, columns.stop, read_only(factors), rows)
