@@ -43,13 +43,75 @@ curvature = float(mpmath.diff(exact, (7, *point), (0, 2, 0), h=1e-4))
 assert (slope(1.25 + 1e-5) - slope(1.25 - 1e-5)) / 2e-5 == pytest.approx(curvature, rel=1e-5)
 with pytest.raises(TypeError, match="k must be real"):
     eigenvalue(1j, 1, 1, 1)
+
+with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+    for dtype in "f4", "f8":
+        f = lambda alpha, delta: eigenvalue(jnp.arange(3)[:, None], alpha, delta, 2)
+        gradient = jax.grad(lambda *both: f(*both).sum(), (0, 1))(jnp.asarray(alpha, dtype), 0.75)
+        expected = nlspec.eigenvalue_derivatives(np.arange(3)[:, None], alpha, 0.75, 2)
+        assert f(jnp.asarray(alpha, dtype), 0.75).dtype == dtype
+        assert_allclose(gradient[0], expected.alpha.sum(0), 1e-6)
+        assert_allclose(gradient[1], expected.delta.sum(), 1e-6)
+
+compiles = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, _, **__: compiles.append("backend_compile" in name))
+f = lambda delta: eigenvalue(np.arange(7.0), 1.0, delta, 2).sum()
+for delta in 0.5, 0.6:  # outside jit, only the first call compiles
+    compiles.clear()
+    f(delta), jax.grad(f)(delta), jax.vmap(f)(np.full(3, delta))
+    assert any(compiles) == (delta == 0.5)
 print("done")
 """
 
+SHARDED = """
+import itertools
+import jax, jax.numpy as jnp, numpy as np
+from jax.sharding import Mesh, PartitionSpec as P
+from numpy.testing import assert_allclose
+import nlspec.jax
 
-@pytest.mark.skipif(not importlib.util.find_spec("jax"), reason="jax is not installed")
+jax.config.update("jax_enable_x64", True)
+if hasattr(jax, "shard_map"):
+    shard_map = jax.shard_map
+else:
+    from jax.experimental.shard_map import shard_map
+mesh = Mesh(np.array(jax.devices()), ("i",))
+assert mesh.size == 2
+
+k = np.linspace(1, 9, 8)
+each = lambda k, delta: nlspec.jax.eigenvalue(k, 0.0, delta, 1)
+f = shard_map(each, mesh=mesh, in_specs=(P("i"), P()), out_specs=P("i"))
+exact = np.sum(6 * np.cos(0.7 * k) - 18 * np.sin(0.7 * k) / (0.7 * k) + 12) / 0.7**3
+assert_allclose(jax.jit(jax.grad(lambda delta: f(k, delta).sum()))(0.7), exact, 1e-13)
+
+sharded = k, np.linspace(-1, 2, 8), np.linspace(0.2, 1, 8), np.arange(1.0, 9)
+for mix in itertools.product([False, True], repeat=4):
+    *variables, d = (whole if is_sharded else whole[1] for whole, is_sharded in zip(sharded, mix))
+    specs = tuple(P("i") if is_sharded else P() for is_sharded in mix)
+    each = lambda *operands: nlspec.jax.eigenvalue(*operands) * jnp.ones(4)
+    f = lambda *variables: shard_map(each, mesh=mesh, in_specs=specs, out_specs=P("i"))(*variables, d)
+    forward = lambda *variables: jax.jvp(f, variables, tuple(map(jnp.ones_like, variables)))
+    reverse = jax.grad(lambda *variables: f(*variables) @ k, (0, 1, 2))
+    (value, tangent), gradient = jax.jit(lambda *variables: (forward(*variables), reverse(*variables)))(*variables)
+    slopes = np.array(nlspec.eigenvalue_derivatives(*variables, d)).reshape(3, -1)
+    assert_allclose(value, nlspec.eigenvalue(*variables, d), 1e-15)
+    assert_allclose(tangent, slopes.sum(0) * np.ones(8), 1e-12)
+    for actual, slope, is_sharded in zip(gradient, slopes, mix):
+        assert_allclose(actual, slope * k if is_sharded else np.sum(slope * k), 1e-12)
+print("done")
+"""
+
+needs_jax = pytest.mark.skipif(not importlib.util.find_spec("jax"), reason="jax is not installed")
+
+
+@needs_jax
 def test_transformations_against_mpmath(python):
     assert python(CHECKS) == "done"
+
+
+@needs_jax
+def test_every_mix_of_sharded_and_replicated_operands(python):
+    assert python(SHARDED, XLA_FLAGS="--xla_force_host_platform_device_count=2", JAX_PLATFORMS="cpu") == "done"
 
 
 def test_jax_is_imported_only_on_request(python):
