@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _FACTORED_NODES = {1: 10**6, 2: 10**5, 3: 6000}  # by dimension, the most linked nodes whose LU is still cheap
+# On a line the factors do not fill in. With up to this many bonds, an LU of all points is several times as quick.
+_FACTORED_LINE_BONDS = 3 * 10**5
 _LEAST_SIDE = 3  # of the blocks within which points are joined, in cells
 _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the weight of the node's strongest
 # The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
@@ -44,6 +46,9 @@ class Aggregates:
         graph = direct.graph()
         self._groups: list[np.ndarray] = []
         self._links: list[csr_array] = []
+        if domain.inside.ndim == 1 and domain.size * domain.stencil.bonds <= _FACTORED_LINE_BONDS:
+            self._links.append(graph.links(np.arange(domain.size)))
+            return
         weights = np.abs(domain.stencil.weights)
         # A block is about as wide as a typical bond is long, or else the first level would have too many links.
         lengths = [np.sqrt((weights * s * s).sum() / (weights.sum() or 1)) for s in np.indices(weights.shape)]
@@ -69,7 +74,7 @@ class Aggregates:
             points = points[loose.sums(added)[loose.labels[points]] <= _NEGLIGIBLE_LEAK * self._degrees[points]]
             added[points] += np.where(self._degrees[points] > 0, self._degrees[points], norm)
         leaks, diagonal, steps = self._leaks + added, self._degrees + added, []
-        for groups, links in zip(self._groups, self._links, strict=True):
+        for groups, links in zip(self._groups, self._links, strict=False):
             steps.append((functools.partial(np.multiply, norm / diagonal), groups))
             leaks = np.bincount(groups, leaks)
             diagonal = leaks + links.sum(axis=1)
