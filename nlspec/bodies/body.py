@@ -13,23 +13,22 @@ from numpy.typing import ArrayLike
 from ..compiler.jit import read_only
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
-from ..frontend.imports import imported
 from ..frontend.progress import progress_bar
 from ..frontend.released import body_state
 from ..kernels.base import Kernel, checked_kernel
 from ..operators.arithmetic import Affine, Arithmetic
-from ..operators.fields import as_field, on_real_and_imaginary_parts
+from ..operators.fields import as_field, on_flattened_fields, on_real_and_imaginary_parts
 from ..operators.geometry import InBox
 from ..operators.grid import Grid
 from ..operators.singular import allowed_residue
 from ..special.compensated import EPS
-from .arrays import Labels, checked_masks, number_or_field
-from .domain import Domain
-from .energy import energy_densities
-from .exponential import propagated
+from .derived.energy import energy_densities
+from .derived.exponential import propagated
+from .derived.modes import highest_modes
+from .geometry.arrays import Labels, checked_masks, number_or_field
+from .geometry.domain import Domain
 from .interior import Interior, Read
-from .modes import highest_modes
-from .solvable import require_balance
+from .solving.solvable import require_balance
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -44,7 +43,8 @@ class Body(Arithmetic, InBox):
 
     Fields end in the box's shape, after any batch axes. They are real or complex, and single precision is kept.
     Values that are void, or held beyond the kernel's reach, are never read, and may be NaN or masked. If `inside` is an
-    `xarray.DataArray`, labelled fields are aligned with it by name. Results are plain arrays.
+    `xarray.DataArray`, labelled fields are aligned with it by name and coordinates, and so are the batches of f and g,
+    in the order of f. A field that shares no name with it goes by position. Results are plain arrays.
 
     For a real number c and a real number or field r, `c * B + r` is a body too, with the operator u ↦ c L u + r u.
 
@@ -148,38 +148,17 @@ class Body(Arithmetic, InBox):
 
     @property
     def kernel(self) -> Kernel:
-        """The kernel ρ.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Body(nlspec.Local(), [True, False]).kernel
-        Local()
-        """
+        """The kernel ρ."""
         return self._arguments["kernel"]
 
     @property
     def inside(self) -> np.ndarray:
-        """The unknown points, as a read-only boolean array of the box's shape.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Body(nlspec.Local(), [True, False]).inside
-        array([ True, False])
-        """
+        """The unknown points, as a read-only boolean array of the box's shape."""
         return read_only(self._interior.domain.inside)
 
     @property
     def held(self) -> np.ndarray:
-        """The held points, within the kernel's reach or not, as a read-only boolean array of the box's shape.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Body(nlspec.Local(), [True, False]).held
-        array([False,  True])
-        """
+        """The held points, within the kernel's reach or not, as a read-only boolean array of the box's shape."""
         return read_only(self._interior.domain.held)
 
     @property
@@ -187,12 +166,6 @@ class Body(Arithmetic, InBox):
         """Each inside point's piece, numbered from 1, and 0 elsewhere, as a read-only array of the box's shape.
 
         A piece is a set of inside points that bonds join. A point with no conductivity is a piece of its own.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> print(nlspec.Body(nlspec.Algebraic(1, 2), np.array([1, 0, 1, 0, 0, 1]) > 0, lengths=6).pieces)
-        [1 0 1 0 0 2]
         """
         pieces = np.zeros(self.shape, int)
         pieces[self.inside] = self._interior.domain.pieces + 1
@@ -214,13 +187,6 @@ class Body(Arithmetic, InBox):
         -------
         scalar or ndarray
             One integral for each field.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> B = nlspec.Body(nlspec.Gaussian(0.1), np.arange(8) < 4, lengths=2)
-        >>> print(B.integrate(B.grid[0]))
-        0.5
         """
         return self._grid.integral(np.where(self.inside, self._field("u", u, "inside"), 0))
 
@@ -310,13 +276,14 @@ class Body(Arithmetic, InBox):
         f, g : array_like
             Each is a number, a field or a batch of fields. f is read inside, and g where held.
         shift : float or array_like
-            A real number or field, which must not make L - shift singular. On a loose piece, which has neither a held
-            point in reach nor a shift, f must have zero mean, and so does u.
+            A real number or field, which must not make L - shift singular. On a floating piece, which has no held
+            point in reach, the shift alone takes up a net source. If it is 0 there, f must have zero mean, and so
+            does u.
         rtol : float
             The solve stops at ‖(L - shift) u - f‖ ≤ rtol ‖f - L g‖, with g set to 0 inside. Where the rounding of u
             alone leaves more, as on a fine grid, it bounds the relative error of u instead.
         project : bool
-            Whether to drop the mean of f on each loose piece, instead of refusing it.
+            Whether to drop the mean of f on each floating piece, instead of refusing it.
 
         Returns
         -------
@@ -329,7 +296,7 @@ class Body(Arithmetic, InBox):
             If `collar` is None and g exceeds `rtol` of the solution on a face of the box that the kernel reaches past,
             or if a value that is read is not finite.
         numpy.linalg.LinAlgError
-            If f has a net amount on a loose piece, or the shift is too near to an eigenvalue. This error is both a
+            If f has a net amount on a floating piece, or the shift is too near to an eigenvalue. This error is both a
             ValueError and a RuntimeError.
         RuntimeError
             If the iteration does not reach `rtol`, or a part of the body is joined too weakly to find its level.
@@ -357,12 +324,13 @@ class Body(Arithmetic, InBox):
         shape = np.broadcast_shapes(checks.common_shape(f=f, g=g), self.shape)
         f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
         interior.require_finite("f", f, "inside")
-        if not (has_source := f[..., self.inside].any()):  # the held values then tell the solution's size
+        # With no source the held values bound the solution, so they can be judged against it before it is found.
+        if not (has_source := f[..., self.inside].any()):
             self._require_zero_at_edge(g, np.where(self.held, g, 0), rtol)
         if not (domain.read & domain.held).any() and not domain.exposed.any() and (np.isfinite(g) & (g != 0)).any():
             warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=2)
         if not project:
-            require_balance(domain, f, domain.loose.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
+            require_balance(domain, f, domain.floating.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
         acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
         with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
             solver = interior.solvers.solver(shift, rtol, acceptable_error, advance)
@@ -401,7 +369,8 @@ class Body(Arithmetic, InBox):
     def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
         """The solution of u_t = L u after the time t, while the held values stay as they are.
 
-        The error is below 1e-10 of the largest value given, times the growth of the highest mode if that grows.
+        The error is below 1e-10 of the largest value given, times the growth of the highest mode if that grows. The
+        cost is bounded however long the time.
 
         Parameters
         ----------
@@ -445,7 +414,8 @@ class Body(Arithmetic, InBox):
     def modes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         """The n highest eigenvalues and their modes, with the held values 0.
 
-        For a mode v of norm 1, the norm of B(v) - λ v is within 1e-8 of |∫ v L v|, or at rounding.
+        For a mode v of norm 1, the norm of B(v) - λ v is within 1e-8 of |∫ v L v|, or at rounding. An eigenvalue's
+        error is about the square of that over its distance from the others. Memory grows as n times the inside points.
 
         Parameters
         ----------
@@ -464,7 +434,7 @@ class Body(Arithmetic, InBox):
         ValueError
             If the body has a negative factor, which puts the grid's finest ripples at the top.
         RuntimeError
-            If the iteration does not converge.
+            If the iteration does not converge. The residuals and the orthonormality are checked on the result.
 
         Examples
         --------
@@ -491,25 +461,14 @@ class Body(Arithmetic, InBox):
         -------
         scipy.sparse.linalg.LinearOperator
             For `eigsh`, `solve_ivp` and SciPy's other iterations.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> from scipy.sparse.linalg import eigsh
-        >>> B = nlspec.Body(nlspec.Algebraic(1, 2), np.ones(400, bool), lengths=2, collar=False)
-        >>> print(eigsh(B.aslinearoperator(), 4, which="LA")[0][:3].round(2))
-        [-1.83 -1.5  -1.  ]
         """
-        size = self._interior.size
+        shape = (self._interior.size,)
 
         @ignoring_float_errors
-        def product(x: np.ndarray) -> np.ndarray:
-            """SciPy passes a vector, a column, or from 1.18 on a batch of vectors along the last axis."""
-            vectors = as_field("x", np.ravel(x).reshape(-1, size), (size,))
-            images = [on_real_and_imaginary_parts(self._interior.apply, vector) for vector in vectors]
-            return np.reshape(images, x.shape)
+        def product(batch: np.ndarray) -> np.ndarray:
+            return np.array([on_real_and_imaginary_parts(self._interior.apply, x) for x in as_field("x", batch, shape)])
 
-        return imported("scipy.sparse.linalg").LinearOperator((size, size), product, product, dtype=np.float64)
+        return on_flattened_fields(shape, product, product, float)
 
     @ignoring_float_errors
     def tosparse(self) -> csr_array:
@@ -524,14 +483,6 @@ class Body(Arithmetic, InBox):
         ------
         MemoryError
             If the matrix would not fit in memory. On Linux that is known before any is taken.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> print(nlspec.Body(nlspec.Local(), np.ones(3, bool), lengths=3, collar=False).tosparse().toarray())
-        [[-1.  1.  0.]
-         [ 1. -2.  1.]
-         [ 0.  1. -1.]]
         """
         return self._interior.matrix()
 

@@ -14,10 +14,10 @@ from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.memory import available_bytes, in_units
 from ..operators.arithmetic import Affine
 from ..operators.fields import as_field
-from .arrays import Labels, index_of
-from .domain import Domain
-from .solver import Solver
-from .solvers import Solvers
+from .geometry.arrays import Labels, index_of
+from .geometry.domain import Domain
+from .solving.solver import Solver
+from .solving.solvers import Solvers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -111,12 +111,12 @@ class Interior:
     def held_source(self, name: str, g: np.ndarray, solver: Solver | None = None) -> np.ndarray:
         """What the held values of one real field add to A times a vector, as exactly as a `solver` needs it."""
         self.require_finite(name, g, "held")
-        held, loose = np.where(self._points("held"), g, 0), self.domain.loose
+        held, floating = np.where(self._points("held"), g, 0), self.domain.floating
         if not held.any():
             return np.zeros(self.size)
         source = self.sign * (solver.operator if solver else self.solvers.product).on_field(held)[self.domain.inside]
-        # An FFT leaves its rounding on loose pieces too, where a small shift would magnify it.
-        return np.where(loose.spread(loose.chosen), 0, source) if loose else source
+        # No held value reaches a floating piece, but an FFT's rounding does, and a small shift would magnify it there.
+        return np.where(floating.spread(floating.chosen), 0, source) if floating else source
 
     @property
     def bounds(self) -> tuple[float, float]:

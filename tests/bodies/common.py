@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter
 
 import nlspec
-from nlspec.bodies.stencil import build_stencil
+from nlspec.bodies.geometry.stencil import build_stencil
 
 SIGNED = nlspec.Radial(lambda r: np.where(r < 0.2, 1.0, -0.3), 0.35, breakpoints=[0.2], normalize=False)
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import eigsh
 
 import nlspec
 from nlspec import Algebraic, Body, Fractional, Local, Shell
-from nlspec.bodies import plan
+from nlspec.bodies.solving import plan
 from nlspec.operators.singular import SingularError
 
 from ..conftest import assert_close
@@ -100,7 +100,7 @@ def test_zeros_beyond_the_box_are_as_zeros_within_it(rng, kernel):
     assert_close(Body(kernel, np.ones((10, 10), bool), 1)(u), padded[20:-20, 20:-20], 1e-7)
 
 
-def test_pieces_are_joined_by_reach_and_each_loose_one_needs_a_balanced_source():
+def test_pieces_are_joined_by_reach_and_each_floating_one_needs_a_balanced_source():
     inside = np.array([mark == "o" for mark in "#oo..oo...oo"])
     collar, f = np.arange(12) == 0, np.zeros(12)
     B = Body(Algebraic(0, 3), inside, 12, collar=collar)

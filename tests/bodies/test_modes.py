@@ -4,7 +4,7 @@ from scipy import linalg, special
 from scipy.ndimage import gaussian_filter
 
 from nlspec import Algebraic, Body, Fractional, Gaussian, Local
-from nlspec.bodies import modes
+from nlspec.bodies.derived import modes
 
 from ..conftest import assert_close
 from .common import centres, disc, porous
@@ -22,7 +22,7 @@ def test_repeated_eigenvalues_of_equal_pieces():
     assert_close(B(fields), values[:, None, None] * fields, 1e-7)
 
 
-def test_each_loose_piece_has_a_mode_that_is_exactly_constant():
+def test_each_floating_piece_has_a_mode_that_is_exactly_constant():
     inside = np.arange(101) != 40
     values, fields = (Body(Local(), inside, 101, collar=False) + 3).modes(3)
     assert values[:2].tolist() == [3, 3] and values[2] == pytest.approx(3 - 4 * np.sin(np.pi / 120) ** 2, abs=1e-14)
@@ -119,6 +119,6 @@ def test_too_many_modes_are_refused(monkeypatch):
     for n in 0, 577:
         with pytest.raises(ValueError, match=f"n must be .*1 to 576, got {n}"):
             B.modes(n)
-    monkeypatch.setattr("nlspec.bodies.modes.available_bytes", lambda: 2**20)
+    monkeypatch.setattr("nlspec.bodies.derived.modes.available_bytes", lambda: 2**20)
     with pytest.raises(MemoryError, match=r"n = 100 modes of 576 points need .*1 MiB is free"):
         B.modes(100)

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
-from nlspec.bodies.pieces import label_pieces
+from nlspec.bodies.geometry.pieces import label_pieces
 
 
 @given(st.sampled_from([(60,), (9, 14), (5, 4, 7)]), st.floats(0.05, 0.9), st.floats(0, 0.6), st.integers(0, 2**16))

@@ -9,7 +9,8 @@ from scipy.sparse.linalg import expm_multiply
 
 import nlspec
 from nlspec import Algebraic, Body, Local
-from nlspec.bodies import aggregates, direct, graph
+from nlspec.bodies.applying import direct, graph
+from nlspec.bodies.solving import aggregates
 
 from ..conftest import assert_close
 from .common import bonds, centres, eliminated, porous

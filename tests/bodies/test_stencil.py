@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nlspec
-from nlspec.bodies import stencil as stencil_module
-from nlspec.bodies.stencil import build_stencil
+from nlspec.bodies.geometry import stencil as stencil_module
+from nlspec.bodies.geometry.stencil import build_stencil
 
 from ..conftest import assert_close
 

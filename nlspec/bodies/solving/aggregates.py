@@ -4,8 +4,8 @@ The errors that are slow to go are nearly constant on each group of strongly bon
 joined into groups, and those into larger ones, until few enough are left for a sparse LU. The approximate inverse is
 the sum of that LU's solution and of the inverse diagonals of the finer levels: additive multigrid by aggregation.
 
-A level is kept as its links and its leaks, which are the weights to held points plus the shift. They are sums of
-positive terms, so even the weakest keeps its digits.
+A level is kept as its links, which are the weights between its nodes, and its leaks, which are their weights to held
+points plus the shift. Both are sums of positive terms, so even the weakest keeps its digits.
 """
 
 from __future__ import annotations
@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..frontend.imports import imported
-from ..special.compensated import EPS
-from .direct import Direct
-from .domain import Domain
+from ...frontend.imports import imported
+from ...special.compensated import EPS
+from ..applying.direct import Direct
+from ..applying.graph import Graph
+from ..geometry.domain import Domain
+from ..geometry.pieces import Pieces
 from .factors import factorised
-from .graph import Graph
 from .krylov import Operator
-from .pieces import Pieces
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,6 +35,7 @@ _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the w
 # The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
 # left to a further level, whose groups are joined by every bond that the LU can see well.
 _RAISED, _VISIBLE = 64 * EPS, 1e-6
+_HARMLESS_DRAIN = 0.1  # a preconditioner may be wrong by this fraction, and needs no further level then
 _NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
 
 
@@ -66,12 +67,12 @@ class Aggregates:
             members[groups] = np.arange(len(groups))
             graph, cells, needs = Graph.of(links), cells[:, members] // 2, _STRONG * _strongest(links)
 
-    def inverse(self, shift: float | np.ndarray, norm: float, loose: Pieces) -> Operator:
-        """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `loose` pieces."""
+    def inverse(self, shift: float | np.ndarray, norm: float, floating: Pieces) -> Operator:
+        """`norm` times a positive approximation to the inverse of |shift| - L, but for the levels of `floating`."""
         added = np.abs(shift) + np.zeros(len(self._leaks))
-        if loose:  # a piece that hardly leaks is singular, so it is tied down at its best-joined point
-            points = loose.greatest(self._degrees)
-            points = points[loose.sums(added)[loose.labels[points]] <= _NEGLIGIBLE_LEAK * self._degrees[points]]
+        if floating:  # the matrix of a piece that hardly leaks is singular, so its best-joined point is given a leak
+            points = floating.greatest(self._degrees)
+            points = points[floating.sums(added)[floating.labels[points]] <= _NEGLIGIBLE_LEAK * self._degrees[points]]
             added[points] += np.where(self._degrees[points] > 0, self._degrees[points], norm)
         leaks, diagonal, steps = self._leaks + added, self._degrees + added, []
         for groups, links in zip(self._groups, self._links, strict=False):
@@ -98,8 +99,8 @@ def _coarsest_inverse(links: csr_array, leaks: np.ndarray) -> Operator:
     degrees = links.sum(axis=1)
     diagonal = imported("scipy.sparse").diags_array(leaks + degrees * (1 + _RAISED), format="csr")
     solve = factorised(diagonal - links)
-    # This is the fraction of a constant that the raised diagonal takes away.
-    if solve(_RAISED * degrees).max() < 0.1:
+    # Raising the diagonal adds false leaks. Solving for them gives the fraction of a constant that they drain.
+    if solve(_RAISED * degrees).max() < _HARMLESS_DRAIN:
         return solve
     graph = Graph.of(links)
     groups = graph.groups(np.zeros(len(leaks), np.int64), _VISIBLE * _strongest(links))

@@ -4,8 +4,7 @@ import copy
 
 import numpy as np
 
-from ..compiler.jit import allocating
-from .graph import leader
+from ...compiler.jit import allocating, inlined
 
 
 class Pieces:
@@ -58,7 +57,10 @@ class Pieces:
 
 
 def label_pieces(inside: np.ndarray, support: np.ndarray) -> np.ndarray:
-    """For each inside point in C order, the number of its piece, counted from 0."""
+    """For each inside point in C order, the number of its piece, counted from 0.
+
+    `support` marks the offsets that have a bond, in the layout of a stencil's weights.
+    """
     inside, support = (mask.reshape((1,) * (3 - mask.ndim) + mask.shape) for mask in (inside, support))
     reach = np.array(support.shape) - 1
     mirrored = support[np.ix_(*(np.abs(np.arange(-cells, cells + 1)) for cells in reach))]
@@ -66,6 +68,15 @@ def label_pieces(inside: np.ndarray, support: np.ndarray) -> np.ndarray:
     ends = np.argwhere(np.diff(mirrored, prepend=False, append=False)) - reach
     spans = np.column_stack([ends[::2], ends[1::2, 2] - 1])
     return _flood(np.array(inside, order="C"), spans, bool(support[0, 0, 1:2].any()))[inside.ravel()]
+
+
+@inlined
+def leader(leaders: np.ndarray, node: int) -> int:
+    """The end of the chain from `node`, where an entry points at itself. It is halved on the way."""
+    while leaders[node] != node:
+        leaders[node] = leaders[leaders[node]]
+        node = leaders[node]
+    return node
 
 
 @allocating
@@ -76,12 +87,13 @@ def _flood(inside: np.ndarray, spans: np.ndarray, rows_connect: bool) -> np.ndar
     """
     nx, ny, nz = inside.shape
     waiting, labels = inside.ravel(), np.zeros(inside.size, np.int64)
-    skips = np.empty(inside.size + 1, np.int64)  # each chain ends at the next waiting point
+    # A point waits until it has its label. From any point, the chain of `skips` leads to the next one that waits.
+    skips = np.empty(inside.size + 1, np.int64)
     skips[-1], left = inside.size, 0
     for point in range(inside.size):
         skips[point] = point + 1 - waiting[point]
         left += waiting[point]
-    runs, piece = np.empty((left, 2), np.int64), 0
+    runs, piece = np.empty((left, 2), np.int64), 0  # a stack of the labelled runs whose bonds are yet to be followed
     while left:
         seed = leader(skips, 0)
         waiting[seed], skips[seed], labels[seed] = False, seed + 1, piece

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compiler.jit import compiled
-from ..frontend.imports import imported
+from ...compiler.jit import compiled
+from ...frontend.imports import imported
 from .krylov import Operator
 
 if TYPE_CHECKING:

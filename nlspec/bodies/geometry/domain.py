@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..frontend import checks
-from ..kernels.base import Kernel
+from ...frontend import checks
+from ...kernels.base import Kernel
 from .arrays import index_of
 from .padded import PaddedBox
 from .pieces import Pieces, label_pieces
@@ -32,6 +32,8 @@ class Domain:
         Whether there is no void at all, because even what lies beyond the box is held.
     exposed : mask of the box
         The points that are read on each face that the kernel reaches past, if all is held.
+    norm : float
+        A bound on the size of every eigenvalue of L.
     """
 
     def __init__(
@@ -72,7 +74,7 @@ class Domain:
         self.stencil = Stencil(
             self.stencil.weights * greatest, self.stencil.beyond * greatest if self.all_held else 0.0
         )
-        self.norm = 2 * float(np.abs(self.stencil.weights).sum()) + abs(self.stencil.beyond)  # no eigenvalue is larger
+        self.norm = 2 * float(np.abs(self.stencil.weights).sum()) + abs(self.stencil.beyond)
         if not math.isfinite(self.norm):
             raise ValueError(f"conductivity must keep the weights within the range of doubles, got {greatest}")
 
@@ -95,6 +97,7 @@ class Domain:
 
     def _neighbours(self, points: np.ndarray) -> np.ndarray:
         """At each point of the window, how many of the `points` it has a bond with, to within rounding."""
+        # This is a stencil with the weight 1 on every bond. The symbol subtracts their total, so that is added back.
         points, counts = points[self.box.window], self.stencil.copies.astype(float)
         return self.box.multiply(points, self.box.symbol(counts) + counts.sum())
 
@@ -112,7 +115,7 @@ class Domain:
         for axis, cells in enumerate(self._reach or self.inside.shape):
             marks, read, inside = (np.moveaxis(mask, axis, 0) for mask in (exposed, self.read, self._conducting))
             for face, rim in (0, inside[:cells]), (-1, inside[::-1][:cells]):
-                if rim.any():  # a shell may leap the face without reading it, and then all of it counts
+                if rim.any():  # a shell may leap over the face without reading any of it, and then all of it counts
                     marks[face] |= read[face] if read[face].any() else True
         return exposed
 
@@ -142,8 +145,8 @@ class Domain:
         return self.parts()
 
     @functools.cached_property
-    def loose(self) -> Pieces:
-        """The pieces that nothing holds. L sends a constant on any one of them to zero."""
+    def floating(self) -> Pieces:
+        """The pieces with no held point in reach. L sends a constant on any one of them to zero."""
         if self.all_held:
             return Pieces(np.zeros(self.size, int), np.zeros(1, bool))
         labels, anchored = self.pieces, np.zeros(self.size)

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from .interior import Interior
+from ..interior import Interior
 
 
 def energy_densities(interior: Interior, u: np.ndarray) -> np.ndarray:
     """A vector whose sum is ½ Σ w (u(y) - u(x))² over the bonds, times A's sign, less ½ Σ added u².
 
-    The bonds among inside points give -½ u L u. Those to a held value g lack the term ½ w g (g - u).
+    In -½ u L u, a bond between inside points counts from both ends, and gives its whole energy. One to a held value g
+    counts from one end, and gives only ½ w u (u - g). So ½ w g (g - u) is added for it.
     """
     domain, plain = interior.domain, interior.with_terms(interior.sign, 0.0)
     u = np.where(domain.read, u, 0).astype(float)
     reaction = interior.added * u[domain.inside] ** 2 if np.any(interior.added) else 0
-    # A common level, and that of each loose piece, have no energy and would only add rounding.
+    # A common level, and that of each floating piece, have no energy and would only add rounding.
     held = u[domain.read & domain.held]
     if held.size and not domain.exposed.any():
         u[domain.read] -= held.mean()
-    x = u[domain.inside] = domain.loose.centred(u[domain.inside])
+    x = u[domain.inside] = domain.floating.centred(u[domain.inside])
     to_held = plain.held_source("the square of u", u * u) - x * plain.held_source("u", u)
     return (to_held - x * plain.on_field(u)[domain.inside] - reaction) / 2

@@ -4,16 +4,16 @@ import itertools
 
 import numpy as np
 
-from ..compiler.threads import pool
-from ..frontend.memory import available_bytes, in_units
-from ..frontend.progress import progress_bar
-from ..special.compensated import EPS
+from ...compiler.threads import pool
+from ...frontend.memory import available_bytes, in_units
+from ...frontend.progress import progress_bar
+from ...special.compensated import EPS
+from ..applying.spectral import Spectral
+from ..geometry.pieces import Pieces
+from ..interior import Interior
+from ..solving.krylov import System, conjugate_gradients, two_norm
+from ..solving.solver import Stagnation
 from .davidson import RitzPairs, basis_size, ritz_pairs
-from .interior import Interior
-from .krylov import System, conjugate_gradients, two_norm
-from .pieces import Pieces
-from .solver import Stagnation
-from .spectral import Spectral
 
 # A residual must fall to this fraction of vᵀ L v, or to rounding. The eigenvalue's error is of the order of its square.
 _RESIDUAL = 1e-8
@@ -22,31 +22,32 @@ _GATHERED_ROUNDING = 1e-11  # what a long search may gather of it, in a residual
 _STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a new eigenvalue this often
 # Where products are cheap beside the upkeep of the basis, a few steps of conjugate gradients improve each correction.
 _INNER_RTOL, _INNER_STEPS = 0.1, 10
-_SMOOTHINGS, _NOISE_KEPT = 3, 1e-4  # the preconditioner alone does the work of the first few steps
-_LEAST_SHIFT = 1e-12  # relative to the norm; it keeps that preconditioner positive
+# The highest modes are smooth, so the first guesses are noise that the preconditioner has smoothed this many times.
+_SMOOTHINGS, _NOISE_KEPT = 3, 1e-4
+_LEAST_SHIFT = 1e-12  # relative to the norm; it keeps the preconditioner positive
 # A search stalls if it cuts through a tight band, as of a lattice of wells. It then starts again with more vectors.
 _WIDENINGS = (1, 4, 16)
 
 
 def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues from the top, and orthonormal eigenvectors as rows. A's sign must be positive."""
-    # A number moves every eigenvalue alike, and a constant on each loose piece is then known to be an eigenvector.
+    # A number moves every eigenvalue alike, and a constant on each floating piece is then known to be an eigenvector.
     level = float(np.max(interior.added))
-    added, loose = interior.added - level, interior.domain.loose
+    added, floating = interior.added - level, interior.domain.floating
     if np.any(added):
-        loose = loose.only(np.array(False))
+        floating = floating.only(np.array(False))
     else:
         added = 0.0
-    pieces = np.flatnonzero(loose.chosen)
-    above = len(pieces) if interior.solvers.bounds[1] == 0 else 0  # these are known to come first
+    pieces = np.flatnonzero(floating.chosen)
+    above = len(pieces) if interior.solvers.bounds[1] == 0 else 0  # if no mode grows, their eigenvalue 0 is the top
     sought = min(max(count - above, 0), interior.size - len(pieces))
     _require_memory(count, sought, interior.size)
 
     pieces = pieces[:count, None]
-    values, vectors = np.zeros(len(pieces)), (loose.labels == pieces) / np.sqrt(loose.sizes[pieces])
+    values, vectors = np.zeros(len(pieces)), (floating.labels == pieces) / np.sqrt(floating.sizes[pieces])
     lowered = interior.with_terms(1, added)
     if sought:
-        found = _other_modes(lowered, loose, sought)
+        found = _other_modes(lowered, floating, sought)
         values, vectors = np.append(values, found[0]), np.vstack([vectors, found[1]])
     order = np.argsort(-values, kind="stable")[:count]
     values, vectors = values[order], vectors[order]
@@ -74,14 +75,14 @@ def _diffusion_rates(values: np.ndarray, vectors: np.ndarray, added: float | np.
     return np.abs(values - (np.square(vectors) @ added if isinstance(added, np.ndarray) else added))
 
 
-def _other_modes(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The highest modes but for the constants on loose pieces."""
+def _other_modes(interior: Interior, floating: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The highest modes but for the constants on floating pieces."""
     for widening in _WIDENINGS:
         block = widening * count
         _require_memory(count, block, interior.size)
-        if 2 * basis_size(block) > interior.size - np.count_nonzero(loose.chosen):
-            return _of_dense_matrix(interior, loose, count)
-        if found := _by_iteration(interior, loose, count, block):
+        if 2 * basis_size(block) > interior.size - np.count_nonzero(floating.chosen):
+            return _of_dense_matrix(interior, floating, count)
+        if found := _by_iteration(interior, floating, count, block):
             return found
     raise RuntimeError(
         f"the {count} highest modes did not converge, because more than {block} lie very close together; ask for "
@@ -103,29 +104,29 @@ def _norm(interior: Interior) -> float:
     return interior.domain.norm + float(np.abs(interior.added).max())
 
 
-def _of_dense_matrix(interior: Interior, loose: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _of_dense_matrix(interior: Interior, floating: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
     matrix = interior.matrix().toarray() / _norm(interior)
-    # The constants on loose pieces are moved below all other modes.
-    matrix -= 2 * (loose.labels[:, None] == loose.labels) * loose.spread(loose.chosen / loose.sizes)
+    # No eigenvalue is below -1, so taking 2 off those of the constants on floating pieces moves them below all others.
+    matrix -= 2 * (floating.labels[:, None] == floating.labels) * floating.spread(floating.chosen / floating.sizes)
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1][:count] * _norm(interior), vectors.T[::-1][:count]
 
 
-def _by_iteration(interior: Interior, loose: Pieces, count: int, block: int) -> tuple[np.ndarray, np.ndarray] | None:
+def _by_iteration(interior: Interior, floating: Pieces, count: int, block: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The first `count` of a block of modes that are sought together, or None if the search stalls."""
-    search = _Search(interior, loose)
+    search = _Search(interior, floating)
     start = np.array([search.smoothed(x) for x in np.random.default_rng(0).random((block, interior.size)) - 0.5])
     stagnation = Stagnation(interior.solvers.stagnation_steps)
     # BLAS's threads spin between its calls, and would fight ours for the cores.
     with progress_bar(None, " steps") as advance, pool.withheld():
-        for step, pairs in enumerate(ritz_pairs(search.product, loose.centred, start, search.corrections), 1):
-            excess = search.excess(pairs)[:count]
-            if excess.max() <= 1:
+        for step, pairs in enumerate(ritz_pairs(search.product, floating.centred, start, search.corrections), 1):
+            sizes = search.relative_residuals(pairs)[:count]
+            if sizes.max() <= 1:
                 return pairs.values[:count] * search.norm, pairs.vectors[:count]
-            if stagnation.is_reached(np.square(excess).sum()):
+            if stagnation.is_reached(np.square(sizes).sum()):
                 break
             if step % _STEPS_PER_TARGET == 0:
-                search.aim_at(pairs, int(np.argmax(excess > 1)))
+                search.aim_at(pairs, int(np.argmax(sizes > 1)))
             advance(1)
     return None
 
@@ -133,8 +134,8 @@ def _by_iteration(interior: Interior, loose: Pieces, count: int, block: int) -> 
 class _Search:
     """A over its norm, a preconditioner, and the test of convergence. The added term must be at most 0."""
 
-    def __init__(self, interior: Interior, loose: Pieces) -> None:
-        self._solvers, self._added, self._loose = interior.solvers, interior.added, loose
+    def __init__(self, interior: Interior, floating: Pieces) -> None:
+        self._solvers, self._added, self._loose = interior.solvers, interior.added, floating
         self.norm = _norm(interior)
         self._prepare(self._shift(0.0, 0.0) if isinstance(self._added, np.ndarray) else 0.0)
 
@@ -175,13 +176,13 @@ class _Search:
         """|vᵀ L v| for each vector, over the norm."""
         return _diffusion_rates(pairs.values, pairs.vectors, self._added / self.norm)
 
-    def excess(self, pairs: RitzPairs) -> np.ndarray:
+    def relative_residuals(self, pairs: RitzPairs) -> np.ndarray:
         """Each residual over what it may be."""
         sizes = np.sqrt(np.einsum("ij,ij->i", pairs.residuals, pairs.residuals))
         return sizes / np.maximum(_RESIDUAL * self._rates(pairs), ROUNDING)
 
     def corrections(self, pairs: RitzPairs) -> list[np.ndarray]:
-        return [self._rough_solution(residual) for residual in pairs.residuals[self.excess(pairs) > 1]]
+        return [self._rough_solution(residual) for residual in pairs.residuals[self.relative_residuals(pairs) > 1]]
 
     def _rough_solution(self, residual: np.ndarray) -> np.ndarray:
         if not self._inner_steps:

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.jit import compiled, inlined
-from ..compiler.lanes import maximum, minimum
-from ..frontend.progress import progress_bar
-from ..kernels.base import Kernel, sphere_area, terms_of
-from ..kernels.measure import mass_beyond, radial_rule
-from ..operators.singular import zero_to_rounding
-from ..special.compensated import EPS
+from ...compiler.jit import compiled, inlined
+from ...compiler.lanes import maximum, minimum
+from ...frontend.progress import progress_bar
+from ...kernels.base import Kernel, sphere_area, terms_of
+from ...kernels.measure import mass_beyond, radial_rule
+from ...operators.singular import zero_to_rounding
+from ...special.compensated import EPS
 
 # By dimension, how many samples of the kernel fall along a cell's side. On a line, one is exact.
 _SAMPLES = {1: 1, 2: 8, 3: 3}

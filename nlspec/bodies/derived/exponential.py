@@ -9,13 +9,14 @@ import math
 
 import numpy as np
 
-from ..frontend.imports import imported
-from ..frontend.progress import progress_bar
-from ..operators.exponential import POLE, chebyshev_sum, exponential_by_solves, series_terms
-from ..special.compensated import EPS
-from .interior import Interior
+from ...frontend.imports import imported
+from ...frontend.progress import progress_bar
+from ...operators.exponential import POLE, chebyshev_sum, exponential_by_solves, series_terms
+from ...operators.forks import delaying_forks
+from ...special.compensated import EPS
+from ..geometry.pieces import Pieces
+from ..interior import Interior
 from .modes import ROUNDING, highest_modes
-from .pieces import Pieces
 
 # Up to this t times the width of the spectrum, a polynomial in A is cheaper than a series of solves.
 _STIFF = 8e4
@@ -55,7 +56,8 @@ def _forwards(interior: Interior, start: np.ndarray, held: np.ndarray, t: float)
     (bottom, top), time = interior.bounds, abs(t)
     if time == 0 or top == bottom:
         return start
-    conserving = interior.domain.loose.where_zero(interior.added)
+    # The mean over such a piece never changes. It is set aside, so that no series can spoil it.
+    conserving = interior.domain.floating.where_zero(interior.added)
     x = conserving.centred(start)
     longest_step = 1 / max(top / _STEP_GROWTH, (top - bottom) / _STIFF)
     if interior.sign < 0 or (time * (top - bottom) <= _STIFF and time <= _MOST_STEPS * longest_step):
@@ -79,7 +81,8 @@ def _exponential_series(z: float) -> np.ndarray:
     # The terms fall like exp(-n²/2z), so those from n = 9 √z on are below rounding.
     count = 30 + int(9 * math.sqrt(z))
     half_angles = np.pi / 2 * (np.arange(count) + 0.5) / count
-    coefficients = imported("scipy.fft").dct(np.exp(-2 * z * np.sin(half_angles) ** 2)) / count
+    with delaying_forks():
+        coefficients = imported("scipy.fft").dct(np.exp(-2 * z * np.sin(half_angles) ** 2)) / count
     coefficients[0] /= 2
     return coefficients[: np.flatnonzero(np.abs(coefficients) > EPS / 2)[-1] + 2]
 
@@ -111,10 +114,10 @@ def _by_solves(
 ) -> np.ndarray:
     """Expand exp(t (A - top)) in Chebyshev polynomials of a shifted inverse. No eigenvalue may exceed `top`."""
     pole, terms = POLE / t, np.abs(series_terms(_LEAST_TERM))
-    # After the first solve the sum starts from the least terms, which need the least accuracy.
+    # A solve's error counts in proportion to its term. After the first solve the sum runs from the least terms up.
     sizes = np.append(1, np.maximum.accumulate(terms[::-1]))
     rtols = iter(np.minimum(_TERM_ERROR / sizes, _LOOSEST_RTOL))
-    # A solver's advice is about an rtol, which the caller does not have.
+    # A solver's error advises another rtol, which `propagate` does not take, so it is replaced by the one below.
     with progress_bar(len(terms), " solves") as advance, contextlib.suppress(RuntimeError):
         solver = interior.solvers.solver(interior.shift_of_l(pole + top), _TERM_ERROR, _ACCURACY)
         source = interior.held_source("u", held, solver)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .domain import Domain
+from ..applying.spectral import Spectral
+from ..geometry.domain import Domain
 from .krylov import Operator
-from .spectral import Spectral
 
 
 def periodic_inverse(domain: Domain, spectral: Spectral, shift: float | np.ndarray, norm: float) -> Operator:

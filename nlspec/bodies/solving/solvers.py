@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..frontend.imports import imported
-from ..special.compensated import EPS
+from ...frontend.imports import imported
+from ...special.compensated import EPS
+from ..applying.direct import Direct
+from ..applying.spectral import Spectral
+from ..geometry.domain import Domain
+from ..geometry.pieces import Pieces
 from . import plan
 from .aggregates import Aggregates
-from .direct import Direct
-from .domain import Domain
 from .factors import factorised
 from .krylov import Operator
 from .periodic import periodic_inverse
-from .pieces import Pieces
 from .solver import Advance, Solver, silent
-from .spectral import Spectral
 from .weak_parts import WEAK, error_on_known_solution, weak_parts
 
 if TYPE_CHECKING:
@@ -95,22 +95,22 @@ class Solvers:
             return True
         return plan.can_afford_bonds(self.domain) and self._weakly_joined(shift) is not None
 
-    def preconditioner(self, by_bonds: bool, shift: float | np.ndarray, norm: float, loose: Pieces) -> Operator:
-        """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `loose` pieces."""
+    def preconditioner(self, by_bonds: bool, shift: float | np.ndarray, norm: float, floating: Pieces) -> Operator:
+        """`norm` times a positive approximation to the inverse of |shift| - L, but for the levels of `floating`."""
         if by_bonds:
-            return self._aggregates.inverse(shift, norm, loose)
+            return self._aggregates.inverse(shift, norm, floating)
         return periodic_inverse(self.domain, self.spectral, shift, norm)
 
     def _built(self, by_bonds: bool, shift: float | np.ndarray, safety: float) -> Solver:
         domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
         definite = bool(np.min(shift) >= (0 if domain.stencil.is_positive else self.bounds[1]))
-        loose = domain.loose
+        floating = domain.floating
         if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
-            loose = loose.only(2 * np.abs(loose.sums(shift)) >= loose.sums(np.abs(shift)))
+            floating = floating.only(2 * np.abs(floating.sums(shift)) >= floating.sums(np.abs(shift)))
         product = self.direct if by_bonds else self.spectral
-        inverse = self.preconditioner(by_bonds, shift, norm, loose)
-        return Solver(product, inverse, loose, shift, norm, definite, self.stagnation_steps, safety)
+        inverse = self.preconditioner(by_bonds, shift, norm, floating)
+        return Solver(product, inverse, floating, shift, norm, definite, self.stagnation_steps, safety)
 
     def solver(
         self, shift: float | np.ndarray, rtol: float, acceptable_error: float, advance: Advance = silent

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..compiler.lanes import fused, load, store
-from ..compiler.threads import loop
-from ..compiler.values import WIDTH
-from .domain import Domain
+from ...compiler.lanes import fused, load, store
+from ...compiler.threads import loop
+from ...compiler.values import WIDTH
+from ..geometry.domain import Domain
 from .graph import Graph
 
 _SUMS_PER_TASK = 2**16  # each is of WIDTH points and two opposite bonds; together they take about 100 µs

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import checks
+from ...frontend import checks
+from ...frontend.units import without_unit
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Labels:
         theirs = Labels.of(value)
         if not set(theirs.dims) & set(self.dims):
             return value
+        value = without_unit(name, value)
         batch = [dim for dim in theirs.dims if dim not in self.dims]
         missing = {dim: size for dim, size in zip(self.dims, shape, strict=True) if dim not in theirs.dims}
         if batch and missing:  # an axis under another name must not pass for a batch

@@ -6,8 +6,8 @@ such a part can then be wrong at no cost to the residual, and only a known solut
 
 import numpy as np
 
-from ..special.compensated import EPS
-from .domain import Domain
+from ...special.compensated import EPS
+from ..geometry.domain import Domain
 from .krylov import Operator
 from .solver import Advance, Solver
 
@@ -28,7 +28,7 @@ def weak_parts(domain: Domain, product: Operator) -> np.ndarray | None:
     parts = domain.parts(max(rim, WEAK * weights[-1]), WEAK)
     if parts.max() > domain.pieces.max():  # some piece falls apart without its weak bonds
         return parts
-    if domain.loose.chosen.all():
+    if domain.floating.chosen.all():
         return None
     # L sends the constant 1 to minus each point's weight to held points. Its mean shows how firmly a body in one piece
     # is held, but says nothing of each piece among several.
@@ -40,7 +40,7 @@ def error_on_known_solution(solver: Solver, domain: Domain, parts: np.ndarray, r
     """The solver's error on a solution of about 1 with a different level on each part, or inf if it fails."""
     rng = np.random.default_rng(0)
     levels, ripple = rng.uniform(1, 2, parts.max() + 1), rng.uniform(-0.1, 0.1, domain.size)
-    known = domain.loose.centred(levels[parts] + ripple)
+    known = domain.floating.centred(levels[parts] + ripple)
     # An FFT's rounding acts as a small shift. The same FFT makes the source here, which would cancel that, so a shift
     # of its size is put in.
     source = (solver.shift + EPS / 4 * domain.norm) * known - solver.operator.apply(known)
@@ -48,4 +48,4 @@ def error_on_known_solution(solver: Solver, domain: Domain, parts: np.ndarray, r
         found = solver(source, rtol, error_goal=_CHECK_ERROR, acceptable_error=np.inf, advance=advance)
     except RuntimeError:
         return np.inf
-    return np.abs(domain.loose.centred(found) - known).max()
+    return np.abs(domain.floating.centred(found) - known).max()

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import compiled, inlined
-from ..frontend.imports import imported
+from ...compiler.jit import compiled
+from ...frontend.imports import imported
+from ..geometry.pieces import leader
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -39,8 +40,9 @@ class Graph(NamedTuple):
     def groups(self, blocks: np.ndarray, needs: np.ndarray) -> np.ndarray:
         """Number the groups that strong bonds form within each block, and give each node its group's number.
 
-        A group needs as strong a bond as its neediest node does, and two groups join if a bond satisfies either. So a
-        poor conductor joins a good one beside it, but does not join two good ones to each other.
+        `needs` is the weight that a bond must exceed to count as strong for each node, and a group has the greatest of
+        its nodes'. Two groups join if a bond is strong for either. So a poor conductor joins a good one beside it, but
+        does not join two good ones to each other.
         """
         size = len(self.places)
         leaders, needs = np.arange(size), needs.copy()
@@ -70,15 +72,6 @@ class Graph(NamedTuple):
         links = csr_array((np.concatenate(data), np.concatenate(indices), rows), shape=(count, count))
         links.sort_indices()  # or SciPy would do it later, under the feet of a graph that shares the weights
         return links
-
-
-@inlined
-def leader(leaders: np.ndarray, node: int) -> int:
-    """The end of the chain from `node`, where an entry points at itself. It is halved on the way."""
-    while leaders[node] != node:
-        leaders[node] = leaders[leaders[node]]
-        node = leaders[node]
-    return node
 
 
 @compiled
@@ -124,7 +117,10 @@ def _add_links(
     totals: np.ndarray,
     lengths: np.ndarray,
 ) -> tuple[int, int]:
-    """Write the rows of one call's share of the groups. Return the next group, and how many entries were written."""
+    """Write the rows of one call's share of the groups. Return the next group, and how many entries were written.
+
+    `slots` has the entry of each column, which belongs to an earlier row if it lies before this row's first.
+    """
     used = work = 0
     while group < len(lengths) and used + len(lengths) <= len(totals) and work < most_bonds:
         row = used

@@ -1,16 +1,16 @@
-"""Solves (shift - A) x = source to a tolerance that it checks, with the set-up done once for many sources."""
+"""Solves (shift - L) x = source to a tolerance that it checks, with the set-up done once for many sources."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..operators.singular import SingularError
-from ..special.compensated import EPS
-from .direct import Direct
+from ...operators.singular import SingularError
+from ...special.compensated import EPS
+from ..applying.direct import Direct
+from ..applying.spectral import Spectral
+from ..geometry.pieces import Pieces
 from .krylov import Operator, System, conjugate_gradients, minimal_residuals, two_norm
-from .pieces import Pieces
-from .spectral import Spectral
 
 Advance = Callable[[int], object]
 
@@ -40,10 +40,11 @@ class Stagnation:
 
 
 class Solver:
-    """`operator` applies A, and `inverse` approximates that of (shift - A)/norm, which is about 1 in size.
+    """`operator` applies L, and `inverse` approximates that of (shift - L)/norm, which is about 1 in size.
 
-    The shift must not cancel over any of the `loose` pieces. Their levels are found apart from the iteration, from
-    Σ shift x = Σ source. Where the shift is 0 throughout, the means of the source and of x are dropped instead.
+    On a `floating` piece L x sums to 0, so its level follows from Σ shift x = Σ source, apart from the iteration.
+    The shift must therefore not cancel over it. Where the shift is 0 throughout, the means of the source and of x are
+    dropped instead.
 
     An iteration is given up after `stagnation_steps` without progress. The inverse's estimate of an error may be too
     small by the factor `safety`.
@@ -53,7 +54,7 @@ class Solver:
         self,
         operator: Direct | Spectral,
         inverse: Operator,
-        loose: Pieces,
+        floating: Pieces,
         shift: float | np.ndarray,
         norm: float,
         definite: bool,
@@ -61,25 +62,25 @@ class Solver:
         safety: float,
     ) -> None:
         self.operator, self._product = operator, operator.shifted(shift, norm)
-        self._inverse, self._loose, self._norm = inverse, loose, norm
+        self._inverse, self._loose, self._norm = inverse, floating, norm
         self.shift, self._definite, self._safety = shift, definite, safety
         self._stagnation_steps = stagnation_steps * (1 if definite else _PLATEAU)
         self._shares: np.ndarray | None = None  # what each point takes of a net source on its piece, if that varies
-        if loose:
-            self._totals = loose.sums(np.broadcast_to(shift, len(loose.labels))) * loose.chosen
+        if floating:
+            self._totals = floating.sums(np.broadcast_to(shift, len(floating.labels))) * floating.chosen
             self._shifted = self._totals != 0
-        if loose and isinstance(shift, np.ndarray):
-            shares = np.where(loose.spread(self._shifted), shift, loose.spread(loose.chosen))
-            self._shares = shares / loose.spread(np.where(self._shifted, self._totals, loose.sizes))
+        if floating and isinstance(shift, np.ndarray):
+            shares = np.where(floating.spread(self._shifted), shift, floating.spread(floating.chosen))
+            self._shares = shares / floating.spread(np.where(self._shifted, self._totals, floating.sizes))
 
     def _balanced(self, residual: np.ndarray) -> np.ndarray:
-        """The residual less what a change of the loose pieces' levels would take up."""
+        """The residual less what a change of the floating pieces' levels would take up."""
         if self._shares is None:
             return self._loose.centred(residual)
         return residual - self._shares * self._loose.spread(self._loose.sums(residual))
 
     def _levelled(self, x: np.ndarray) -> np.ndarray:
-        """The vector less a constant on each loose piece, so that its image is balanced."""
+        """The vector less a constant on each floating piece, so that its image is balanced."""
         if self._shares is None:
             return self._loose.centred(x)
         return x - self._loose.spread(self._loose.sums(self._shares * x))
@@ -104,12 +105,13 @@ class Solver:
             return source * 0
         source, levels = source / scale, np.zeros(1)
         initial = two_norm(source)
-        if loose := self._loose:
-            levels = loose.spread(loose.sums(source) / np.where(self._shifted, self._totals, np.inf))
-            # The rounding of a constant is a constant again, which no iteration could remove.
+        if floating := self._loose:
+            levels = floating.spread(floating.sums(source) / np.where(self._shifted, self._totals, np.inf))
+            # Taking the mean off a constant leaves its rounding, which is a constant too, and which no iteration could
+            # remove. So the mean is taken off twice, and what is then left of it is set to 0.
             given, source = source, self._balanced(self._balanced(source))
             source[np.abs(source) <= EPS**1.5 * np.abs(given)] = 0
-            initial = two_norm(np.where(loose.spread(self._shifted), given, source))
+            initial = two_norm(np.where(floating.spread(self._shifted), given, source))
         tolerance = max(rtol, error_goal)
         x = self._refined(source, initial, rtol, tolerance, acceptable_error, advance)
         # Next to an eigenvalue, the rounding of the shift alone changes x by more than any residual shows.
@@ -136,7 +138,9 @@ class Solver:
             settled = size <= rtol * initial
             at_rounding = not settled and size <= _RESIDUAL_ROUNDING * two_norm(x)
             goal = _ESTIMATE_GOAL if at_rounding else max(_GOAL_MARGIN * rtol * initial / size, 4 * EPS)
-            change, finished = self._change(residual / size, x / size, 1.1 if settled else goal, tolerance, advance)
+            if settled:  # only the error must still fall, so the goal lets the residual stay as it is
+                goal = 1.1
+            change, finished = self._change(residual / size, x / size, goal, tolerance, advance)
             change *= size
             x = self._levelled(x + change)
             moved = float(_largest(change) / _largest(x))
@@ -147,7 +151,7 @@ class Solver:
             settled = size <= rtol * initial
             if settled and finished and moved <= tolerance:
                 break
-            if not (size < least_size / 2 or moved < least_moved / 2):
+            if not (size < least_size / 2 or moved < least_moved / 2):  # this pass gained nothing, so no other will
                 if settled and finished and moved <= acceptable_error:
                     break
                 reached = moved if settled or (at_rounding and finished) else size / initial

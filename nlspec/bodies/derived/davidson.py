@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .krylov import Operator
+from ..solving.krylov import Operator
 
 # A restart keeps so many Ritz vectors beyond the wanted ones, which widens the gap that sets the rate of convergence.
 _EXTRA_VECTORS = 5
@@ -53,7 +53,7 @@ def ritz_pairs(
         basis[added] = new
         for image, vector in zip(images[added], new, strict=True):
             image[:] = product(vector)
-        matrix[added, :used] = _overlaps(images[added], basis[:used])
+        matrix[added, :used] = images[added] @ basis[:used].T
         values, weights = np.linalg.eigh(matrix[:used, :used])  # it reads only the lower triangle
         values, weights = values[::-1], np.ascontiguousarray(weights[:, ::-1])
         wanted = weights[:, :count]
@@ -76,11 +76,6 @@ def ritz_pairs(
             new = _orthonormal(pairs.residuals, basis[:used], project)
 
 
-def _overlaps(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Each vector's inner products with the basis. BLAS is quicker with the larger array on the left."""
-    return (basis @ vectors.T).T
-
-
 def _orthonormal(vectors: np.ndarray, basis: np.ndarray, project: Operator) -> np.ndarray:
     """Orthonormal rows that span what the vectors add to the basis. It overwrites the vectors."""
     while len(vectors):
@@ -88,7 +83,7 @@ def _orthonormal(vectors: np.ndarray, basis: np.ndarray, project: Operator) -> n
         lengths[lengths == 0] = 1
         for vector in vectors:
             vector[:] = project(vector)
-        vectors -= _overlaps(vectors, basis) @ basis
+        vectors -= (vectors @ basis.T) @ basis
         squares, directions = np.linalg.eigh(vectors @ vectors.T / np.outer(lengths, lengths))
         kept = squares > _DEPENDENT
         vectors = (directions[:, kept] / np.sqrt(squares[kept])).T / lengths @ vectors

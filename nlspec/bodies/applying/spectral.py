@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .domain import Domain
-from .padded import PaddedBox, bounding_box
+from ..geometry.domain import Domain
+from ..geometry.padded import PaddedBox, bounding_box
 
 
 class Spectral:
@@ -26,10 +26,10 @@ class Spectral:
         self.box = PaddedBox(self._mask, self._mask, domain.stencil.reach)
         near = domain.stencil.cropped(self.box.reach)
         self.symbol = self.box.symbol(near.weights) - near.beyond
-        self.roots = self._window_roots = 1.0
+        self.roots: float | np.ndarray = 1.0
         if domain.roots is not None:
             self.roots, self._window_roots = domain.roots[domain.inside], domain.roots[window]
-        self._diagonal = self._window_diagonal = 0.0
+        self._diagonal: float | np.ndarray = 0.0
         if not domain.all_held:
             self._window_diagonal = -self._convolved(domain.read[window])
             self._diagonal = self._window_diagonal[domain.inside[window]]

@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from .domain import Domain
+from ..geometry.domain import Domain
 
 _NARROW = 200  # an FFT and its inverse cost about as much as summing this many bonds of each point
 _STRONG_CONTRAST = 100  # the periodic inverse knows only one material and one shift, so beyond this it is slow

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.base import Kernel, measure_of
+from ...kernels.base import Kernel, measure_of
 from .padded import bounding_box
 from .stencil import build_stencil
 

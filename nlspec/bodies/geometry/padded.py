@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..compiler.threads import pool
-from ..frontend.imports import imported
+from ...compiler.threads import pool
+from ...frontend.imports import imported
+from ...operators.forks import delaying_forks
 
 _THREADED_MODES = 2**16  # a smaller transform does not repay waking SciPy's threads
 
@@ -26,12 +27,13 @@ class PaddedBox:
         axes = []
         for body, solid, cells in zip(bounding_box(inside), bounding_box(present), reach, strict=True):
             start, stop = max(body.start - cells, solid.start), min(body.stop + cells, solid.stop)
-            farthest = max(stop - body.start, body.stop - start) - 1
+            farthest = max(stop - body.start, body.stop - start) - 1  # from an inside point to one of the window
             cells = min(cells, farthest)
             size = imported("scipy.fft").next_fast_len(farthest + cells + 1, real=True)
             axes.append((slice(start, stop), cells, size))
         self.window, self.reach, self.shape = zip(*axes, strict=True)
 
+    @delaying_forks()
     def symbol(self, weights: np.ndarray) -> np.ndarray:
         """Σ w(s) (cos k·s - 1) in the layout of `rfftn`, for the weights of a `Stencil`.
 
@@ -49,6 +51,7 @@ class PaddedBox:
         mirrored = [np.minimum(np.arange(size), size - np.arange(size)) for size in leading]
         return total[np.ix_(*mirrored, np.arange(last // 2 + 1))]
 
+    @delaying_forks()
     def multiply(self, field: np.ndarray, symbol: np.ndarray) -> np.ndarray:
         """A field of the window's shape with each mode scaled. Only at the inside points has nothing wrapped.
 
@@ -69,8 +72,9 @@ class PaddedBox:
 def _cosine_sums_minus_total(weights: np.ndarray, size: int) -> np.ndarray:
     """Σ w_j (cos jθ - 1) along the first axis, at θ = 2πm/size for m = 0 ... size/2.
 
-    As written, it would lose the digits of a fine grid's slow modes. Summed twice by parts it is
-    -4 sin²(θ/2) Σ v_j cos jθ, which keeps them. Each mode takes the form that rounds less.
+    At small θ the cosines are nearly 1, so this loses the digits of a fine grid's slow modes. With v_j for the weights
+    past j summed twice from the far end, summing by parts gives -4 sin²(θ/2) Σ v_j cos jθ, which keeps them. Each mode
+    takes the form that rounds less.
     """
     fft = imported("scipy.fft")
     tails = np.cumsum(np.cumsum(weights[::-1], axis=0), axis=0)[::-1]

@@ -1,0 +1,1 @@
+"""Products with a body's matrix: bond by bond, or by FFT."""

@@ -1,0 +1,1 @@
+"""What follows from products and solves: a body's energy, its modes and its exponential."""

@@ -1,0 +1,1 @@
+"""Linear systems with a body's matrix: iterations, their preconditioners, and the choice among them."""
