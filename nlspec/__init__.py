@@ -7,7 +7,7 @@ import importlib as _importlib
 import threading as _threading
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Algebraic",

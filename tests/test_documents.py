@@ -136,3 +136,7 @@ def test_docstrings_teach_and_their_examples_run():
             assert len(signature := str(inspect.signature(thing))) < 400 and "numpy._typing" not in signature, name
         runner.run(doctest.DocTestParser().get_doctest(text, {}, name, None, None))
     assert lacking == [] and runner.failures == 0 and runner.tries > 100
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {nlspec.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
