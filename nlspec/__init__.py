@@ -119,15 +119,12 @@ def _import_at_once() -> None:
         globals().update({name: getattr(found, name) for name in names})
 
 
-def _another_thread_wants_a_module() -> bool:
-    locks = dict(getattr(_importlib._bootstrap, "_module_locks", {}))
-    owners = {getattr(lock(), "owner", None) for name, lock in locks.items() if name.startswith(f"{__name__}.")}
-    return bool(owners - {None, _threading.get_ident()})
-
-
-# A thread that unpickles one of our objects locks its module, and then waits for this file to end. To import that
-# module from here would be a deadlock, so the imports then go on beside it.
-if _another_thread_wants_a_module():
+# Unpickling imports a module before its package, so a thread may hold a module's lock while it waits for this file or
+# for another thread's package. To import that module from here would be a deadlock. So Python is told that nobody need
+# wait for this file, since `__getattr__` serves every name; and if locks are held already, the imports go on beside it.
+vars(__spec__)["_initializing"] = False
+_locked = list(getattr(_importlib._bootstrap, "_module_locks", ()))
+if _threading.active_count() > 1 and any(name.startswith(f"{__name__}.") for name in _locked):
     _threading.Thread(target=_import_at_once, name="nlspec import", daemon=False).start()
 else:
     _import_at_once()

@@ -70,7 +70,7 @@ def test_only_the_compiler_package_touches_internals():
     assert [m for m in SOURCES if ".compiler." not in m and any(n.startswith(internals) for n in imported(m))] == []
 
 
-@pytest.mark.parametrize("library", ["numba"])
+@pytest.mark.parametrize("library", ["numba", "numpy"])
 def test_a_library_is_imported_before_its_parts(library):
     """Only that waits for another thread that is halfway through importing it."""
     lines = (re.search(rf"^(import|from) {library}\b.?", path.read_text("utf-8"), re.M) for path in SOURCES.values())

@@ -26,7 +26,8 @@ def test_ctrl_c_does_not_leave_a_library_half_imported(tmp_path, monkeypatch):
     assert imported("interrupted").answer == sys.modules.pop("interrupted").answer == 42
 
 
-def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_path):
+@pytest.mark.parametrize("start", ["together", "during the import of Numba"])
+def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_path, start):
     kernel = nlspec.Algebraic(0, 1)
     things = (
         kernel,
@@ -37,7 +38,7 @@ def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_pa
     )
     (tmp_path / "things").write_bytes(pickle.dumps([pickle.dumps(thing) for thing in things]))
     source = """
-    import pickle, sys, threading
+    import pickle, sys, threading, time
     from concurrent.futures import ThreadPoolExecutor
 
     pickles = pickle.load(open("things", "rb"))
@@ -46,6 +47,8 @@ def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_pa
 
     def load(data):
         barrier.wait()
+        while sys.argv[1] != "together" and data is not pickles[-1] and "numba" not in sys.modules:
+            time.sleep(0.001)
         return pickle.loads(data)
 
     with ThreadPoolExecutor(len(pickles)) as pool:
@@ -53,4 +56,4 @@ def test_threads_may_unpickle_before_anything_has_imported_nlspec(python, tmp_pa
     import nlspec
     print(*(type(thing).__name__ for thing in things), spectrum is nlspec.spectrum, round(kernel.eigenvalue(2, 1), 12))
     """
-    assert python(source) == f"Algebraic Gaussian Laplacian Body function True {round(3 * math.sin(2) - 6, 12)}"
+    assert python(source, start) == f"Algebraic Gaussian Laplacian Body function True {round(3 * math.sin(2) - 6, 12)}"
