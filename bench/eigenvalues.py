@@ -79,6 +79,17 @@ def sum_of_kernels(tiny):
     )
 
 
+def long_sum(tiny):
+    """The time is for each term, so a ratio of 1 means that it is linear in their number."""
+
+    def side(name, count):
+        kernel = sum(nlspec.Radial(lambda r, a=a: np.exp(-a * r), 1.0) for a in np.linspace(1, 9, count))
+        return Side(name, lambda: kernel.eigenvalue(k, 3), count, 1)
+
+    k = wavenumbers(100)
+    return side("nlspec", 3 if tiny else 100), side("a sum of 10", 2 if tiny else 10)
+
+
 def paper(k):
     out = np.empty_like(k)
     return Side(PAPER, lambda: baselines.paper(k, 1.3, 1.0, 3.0, out), len(k), 1)
@@ -190,4 +201,5 @@ SMALL_CALLS = [
         fit,
         call=lambda k, step: nlspec.Gaussian(0.3 + step, 1.0).eigenvalue(k, 3),
     ),
+    Case("100 values of a sum of 100 `Radial` kernels, for each term", long_sum),
 ]
