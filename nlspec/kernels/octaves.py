@@ -1,4 +1,4 @@
-"""A profile on all of space, octave by octave in r.
+"""A profile on all of space, octave by octave. The octave n holds the radii from 2^n to 2^(n+1).
 
 It is held as m(r) = ρ(r) r^d, the mass in a unit of log r. The profile gives m over a wide range of r, and at each end
 m goes on as a power of r, or as 0. Over all that range m would overflow, so its powers of two are carried apart.
@@ -17,8 +17,8 @@ from ..special.compensated import EPS
 SAMPLES = 32  # in an octave, for a profile of fineness 1
 _FINENESSES = 1, 2, 4  # a table's cost grows with the square of this
 _MOST_SAMPLES = SAMPLES * _FINENESSES[-1]
-_OCTAVES = np.arange(-256, 256)  # those that are sampled; the profile may still square r
-_REMOTE = 64  # past this octave, a profile that stops is taken to have overflowed inside its formula
+_OCTAVES = np.arange(-256, 256)  # those that are sampled; over these, a formula can still square r without overflow
+_REMOTE = 64  # no real feature lies past this octave, so a profile that stops there has overflowed inside its formula
 _SMALLEST, _FAINT = 1e-280, 1e-200  # the least value that is trusted, and one from which the next octave may underflow
 _SPANS = 64, 32, 8, 2  # octaves over which an end's power is measured; a steep tail underflows before the longest
 _OWN_OCTAVES = 30  # a profile's own scale lies within this many octaves of r = 1
@@ -28,7 +28,7 @@ _LEAST_NOISE, _MOST_NOISE = 8 * EPS, 2e-11
 _NOISE_MARGIN = 3  # from the largest rounding that was seen, in natural logarithms, to a bound in log2
 _NEGLIGIBLE_BITS = 70  # a share of 1e-21
 _NO_SIZE = -(2**24)  # the exponent of 0
-# A difference of this order passes the frequencies in log r that a table would lose, and damps the others.
+# The samples resolve m if it has no high frequencies in log r. A difference of this order leaves only those.
 _DIFFERENCE_ORDER = 16
 _ROUGHNESS = 5e-14  # the most that it may leave, relative to the eigenvalue that this radius contributes to
 _ACCURACY = 1e-13  # of an integral to r = 0 or inf, as far as the measured power decides it
@@ -81,6 +81,11 @@ class End:
         octaves = max(abs(self.octave) - _OWN_OCTAVES, 0)
         return decay > 0 and self.error * 2.0 ** (-decay * octaves) < _ACCURACY * decay
 
+    def noise_at(self, octaves: np.ndarray, direction: int) -> np.ndarray:
+        """The rounding to expect short of the end. That of exp(p log r) grows with log r, from the profile's scale."""
+        start = -direction * _OWN_OCTAVES  # the furthest from this end that the scale can lie
+        return self.noise * np.clip((octaves - start) / (self.octave - start), 0, 1)
+
     def masses(self, r: Scaled) -> Scaled:
         mantissa, exponent = power_of(Scaled(r.mantissa, r.exponent - self.octave), self.power)
         return Scaled(mantissa * self.size[0], exponent + self.size[1])
@@ -126,7 +131,7 @@ class Octaves:
     inner, outer : End
         How m goes on towards r = 0 and r = inf.
     fineness : int
-        How many times `SAMPLES` an octave needs.
+        How many times `SAMPLES` an octave needs for m to be resolved.
     horizon : float
         The radius past which the second moment is below rounding, or inf for a tail that is a power.
     moment_exponent : int
@@ -181,7 +186,10 @@ class Octaves:
         return Scaled(mantissa * power.mantissa, exponent + power.exponent)
 
     def _end(self, values: np.ndarray, radii: np.ndarray, row: int, direction: int, matters: bool) -> End:
-        """How m goes on past the last row that has trusted values, inwards for the direction -1 or outwards for 1."""
+        """How m goes on past the last row that has trusted values, inwards for the direction -1 or outwards for 1.
+
+        An end `matters` if m is not negligible there. If it does not, m may go on as 0.
+        """
         octave = int(_OCTAVES[row])
         if direction * octave >= _REMOTE or np.abs(values[row]).max() < _FAINT:
             anchor = row + (direction < 0)  # the row's edge that is further from the end
@@ -236,16 +244,15 @@ class Octaves:
         if not self.outer.is_integrable(-self.outer.power):
             raise ValueError(
                 f"profile decays too slowly for delta = inf: ρ goes like r^{self.outer.power - self._d:.6g}, and a "
-                f"finite mass needs it clearly below r^-d, with d = {self._d}; give it a horizon"
+                f"finite mass needs it below r^-d, with d = {self._d}, by far more than rounding; give it a horizon"
             )
 
     def _least_fineness(self, octaves: np.ndarray) -> int:
         rows, sizes = self.sampled(octaves, _MOST_SAMPLES)
         before = np.ldexp(rows[:-2], (sizes[:-2] - sizes[1:-1])[:, None])
         after = np.ldexp(rows[2:], (sizes[2:] - sizes[1:-1])[:, None])
-        # Rounding is no roughness. That seen at an end shrinks in proportion to log r, down to nothing at r = 1.
-        noises = [end.noise * octaves[1:-1, None] / end.octave for end in (self.inner, self.outer)]
-        allowed, least = np.fmax(_ROUGHNESS, np.fmax(*noises)), 0
+        inner, outer = self.inner.noise_at(octaves[1:-1, None], -1), self.outer.noise_at(octaves[1:-1, None], 1)
+        allowed, least = np.fmax(_ROUGHNESS, np.fmax(inner, outer)), 0
         # The finest samples come first, because coarser ones may take a quick wave for a slow one.
         for fineness in reversed(_FINENESSES):
             stride = _FINENESSES[-1] // fineness

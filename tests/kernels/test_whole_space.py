@@ -232,6 +232,7 @@ def _along_an_axis(d, order):
     [
         *((stats.t(order).pdf, 1, functools.partial(_student, order)) for order in (0.125, 1.5, 1.9375)),
         *((stats.betaprime(a, b).pdf, 1, functools.partial(_beta_prime, a, b)) for a, b in [(0.1, 1.9), (40, 0.7)]),
+        (stats.betaprime(40, 1.5, scale=1e-9).pdf, 1, lambda k: _beta_prime(40, 1.5, 1e-9 * k)),
         (stats.genpareto(0.8).pdf, 1, lambda k: _beta_prime(1, 1.25, 1.25 * k)),
         (stats.invgamma(1.75).pdf, 1, functools.partial(_inverse_gamma, 1.75)),
         *((_along_an_axis(d, 1), d, functools.partial(_student, 1)) for d in (3, 10)),
@@ -239,7 +240,7 @@ def _along_an_axis(d, order):
 )
 def test_scipys_densities_which_carry_hundreds_of_eps(profile, d, exact):
     k = [1e-100, 1e-20, 1e-3, 1, 7]
-    with mpmath.workdps(220):
+    with mpmath.workdps(230):
         assert_allclose(as_it_is(profile).eigenvalue(k, d), [float(exact(mpmath.mpf(one))) for one in k], 1e-12)
 
 
@@ -258,7 +259,7 @@ def test_the_cure_for_a_kink_before_a_fat_tail(power, R):
 
 
 def test_the_cure_for_a_formula_that_cancels():
-    with pytest.raises(ValueError, match="compute it to double precision"):
+    with pytest.raises(ValueError, match="expm1"):
         as_it_is(lambda r: (1 - np.exp(-r * r)) / r**2).mass(1)
     assert as_it_is(lambda r: -np.expm1(-r * r) / r**2).mass(1) == pytest.approx(2 * math.sqrt(math.pi), rel=1e-12)
 
