@@ -1,8 +1,8 @@
 """Weighted sums over shells, and short rules for them.
 
-A rule has thousands of nodes t, because it must resolve the profile. Up to a small x = kδ, the shells' function of x t
-is a polynomial on a few panels. So each weight can be shared among those panels' interpolation points, by Lagrange's
-formula, and the sums stay the same to rounding.
+A rule has thousands of nodes t = r/δ, because it must resolve the profile. Up to a small x = kδ, the shells' function
+of x t is a polynomial on a few panels. So each weight can be shared among those panels' interpolation points, by
+Lagrange's formula, and the sums stay the same to rounding.
 """
 
 import functools
@@ -24,11 +24,12 @@ from ..special.compensated import rounded, wide
 
 _POINTS = 2 * WIDTH  # of a panel; they interpolate a wave of `_PANEL_PHASE` radians to 1e-16
 _PANEL_PHASE = 16
-# The shells' function falls as 1/(x t)², and interpolation errs relative to a panel's largest value.
+# The shells' function falls as 1/(x t)², and interpolation errs relative to a panel's largest value. So the first
+# panels, where it falls most, are narrower. These are their edges in x t.
 _FIRST_EDGES = 0, 4, 8
 _BATCH = 2**17  # shells that are evaluated at once, which stay in the processor's cache
-_MOST_SHARED_NODES = 1000  # a longer rule serves more blocks than the cache of shells holds
-_PARTS = 2 * WIDTH  # of a sum in lanes of pairs
+_MOST_SHARED_NODES = 1000  # a longer rule serves more blocks than `_shared_shells` holds, so it would never hit
+_PARTS = 2 * WIDTH  # a compensated sum in lanes has a high and a low part in each
 
 
 @functools.cache
@@ -63,7 +64,7 @@ def _share_weights(
             distance = nodes[n] - lanes.load(points, first + j, count)
             distance = select(distance == 0.0, 1e-100, distance)  # a node on a point gives it the whole weight
             lanes.store(terms, j, _POINTS, lanes.load(barycentric, j, _POINTS) / distance)
-        even = odd = 0.0  # neighbouring terms nearly cancel, so they are added first
+        even = odd = 0.0  # the terms alternate in sign, so neighbours are added first
         for j in range(0, _POINTS, 4):
             even += terms[j] + terms[j + 1]
             odd += terms[j + 2] + terms[j + 3]

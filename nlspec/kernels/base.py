@@ -50,7 +50,7 @@ class Kernel(ABC):
     For finite real numbers a, b and c, `a * K1 + b * K2`, `K1 - K2`, `-K` and `K / c` are kernels too.
     """
 
-    __array_ufunc__ = None  # a NumPy number on the left must leave the product to the kernel
+    __array_ufunc__ = None  # else a NumPy number on the left would take the kernel for an array
     __slots__ = ("_kept",)  # its tables; as a slot, they stay out of `vars` and so out of pickles and copies
 
     def __getstate__(self) -> object:
@@ -160,12 +160,6 @@ class Kernel(ABC):
             If `r` is not real, or `d` is not one number.
         ValueError
             If `d` is out of range, or the kernel is not defined in `d` dimensions.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> nlspec.Algebraic(1, 1).density([0.25, 0.5, 2], d=1).round(12).tolist()
-        [8.0, 4.0, 0.0]
         """
         return elementwise(self._checked_density, r, domain.checked_dimension(d))
 
@@ -190,14 +184,6 @@ class Kernel(ABC):
         ValueError
             If `d` is out of range, the kernel is not defined in `d` dimensions, a `Radial` profile is too close to
             diverging to tell, or a sum has terms of the masses inf and -inf.
-
-        Examples
-        --------
-        >>> import nlspec
-        >>> round(nlspec.Gaussian(0.5).mass(2), 12)
-        8.0
-        >>> nlspec.Algebraic(2, 1).mass(2)
-        inf
         """
         d, is_zero = domain.checked_dimension(d), not any(coefficient for coefficient, _ in self._summands())
         with np.errstate(all="ignore"):

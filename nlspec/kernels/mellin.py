@@ -1,13 +1,14 @@
 """Symbols of a smooth profile on all of space, at a cost that does not grow with k.
 
 A symbol is ∫ m(r) S(k r) dr/r, where m = ρ r^d and S is the symbol of the shell of radius 1. That is a convolution in
-log r. A smooth m averages the wave of S away, so a window may fade the wave out at large k r. Both factors then hold
-only low frequencies in log r, and the trapezoidal rule in log r is exact to rounding. Doubling k shifts the samples of
-m by an octave, so one matrix serves every octave of k. Below its columns S is -(k r)², and above them a constant, so
-running sums of the second moment and the mass give the rest.
+log r, which is called Mellin's. A smooth m averages the wave of S away, so a window may fade the wave out at large k r.
+Both factors then hold only low frequencies in log r, and the trapezoidal rule in log r is exact to rounding. Doubling k
+shifts the samples of m by an octave, so one matrix serves every octave of k. It covers a limited range of k r: below,
+S is -(k r)², and above, a constant. So running sums of the second moment and of the mass give the rest.
 
-The table has rows of piecewise polynomials for every octave of a double, and the leading bits of k are the row's
-number. Octaves are built on demand, and none depends on another.
+The table has rows of piecewise polynomials, and the leading bits of k are the row's number. A fat tail makes λ a
+fractional power of k near 0, which no polynomial follows. So unlike `smooth`'s, this table needs rows for every octave
+of a double, and a power of two for each to keep them in range. Octaves are built on demand; none depends on another.
 """
 
 import functools
@@ -17,9 +18,8 @@ import numpy as np
 
 from ..compiler import lanes
 from ..compiler.hoisting import embedded
-from ..compiler.jit import compiled, read_only
+from ..compiler.jit import read_only
 from ..compiler.lanes import Doubles, from_bits, select, to_bits
-from ..compiler.stack import scratch
 from ..compiler.threads import loop
 from ..compiler.tracing import traced
 from ..compiler.values import WIDTH, Real
@@ -32,17 +32,20 @@ from .base import make_fill
 from .octaves import SAMPLES, Octaves
 from .power import Shell
 from .protocols import Evaluator, ScalarForm, Symbol
+from .tabulated import magnitude_range
 
-# These two are for a profile of fineness 1, and grow in proportion to it.
+# These two are for a profile of fineness 1, as `Octaves` defines it, and grow in proportion to it.
 _ROWS = 8  # in an octave of k
-_FADE_CENTRE = 128  # the k r at which the wave is halved; twice this is just below the samples' aliasing frequency
+# In log r the wave has the frequency k r, and the samples take the frequency 290 for 0. So it is halved at this k r.
+_FADE_CENTRE = 128
 
 _FADE_WIDTH = 12  # a sharper window would spread the wave down to the profile's frequencies
 _FADE_END = 6.25  # in widths from the centre, where erfc is below rounding
 _INNER_OCTAVES = 27  # below k r = 2^-26, S is -(k r)² to rounding
 
-_BIAS = 1023 + 64  # of the exponent in the bits of 2^64 k, which is never subnormal
-_PLACES = 4096  # for those exponents
+# A subnormal k has no exponent in its bits, so the bits of 2^64 k are used. That exponent is an octave's place.
+_BIAS = 1023 + 64
+_PLACES = 4096
 _K_OCTAVES = range(-1074, 1024)
 _MANTISSA = 2**52 - 1
 
@@ -82,36 +85,16 @@ def _mellin_value(
     return _symbol(abs(k), rows, exponents, row_bits, at_zero, at_infinity)
 
 
-@compiled
-def _ordinary_range(wavenumbers: np.ndarray) -> tuple[float, float]:
-    """The least and the largest |k| that is neither 0, inf nor NaN; or inf and 0 if there is none."""
-    lows, highs, low, high = scratch(WIDTH, np.float64), scratch(WIDTH, np.float64), math.inf, 0.0
-    for i in range(0, len(wavenumbers), WIDTH):
-        k = abs(lanes.load(wavenumbers, i, len(wavenumbers)))
-        low, high = select((k > 0.0) & (k < low), k, low), select((k < math.inf) & (k > high), k, high)
-    lanes.store(lows, 0, WIDTH, low)
-    lanes.store(highs, 0, WIDTH, high)
-    least, largest = math.inf, 0.0
-    for lane in range(WIDTH):
-        least, largest = min(least, lows[lane]), max(largest, highs[lane])
-    return least, largest
-
-
-def _wavenumbers(fineness: int) -> np.ndarray:
-    """Where the rows of the octave from 1 to 2 are sampled."""
-    count = _ROWS * fineness
-    return (1 + (np.arange(count)[:, None] + 0.5 + piecewise.NODES) / count).ravel()
-
-
 def _outer_octaves(fineness: int) -> int:
-    """From k r = 1 to where the wave has faded."""
+    """The number of octaves from k r = 1 to where the wave has faded."""
     return math.ceil(math.log2(_FADE_CENTRE * fineness + _FADE_END * _FADE_WIDTH))
 
 
 @functools.lru_cache(maxsize=6)  # each takes 1 MiB times the square of the fineness
 def _convolution(symbol: Symbol, d: int, fineness: int) -> np.ndarray:
-    """From the second moment further in, the samples of m and the mass further out, to the symbol at `_wavenumbers`."""
-    k, count = _wavenumbers(fineness)[:, None], SAMPLES * fineness
+    """From the second moment further in, the samples of m and the mass further out, to the symbol from k = 1 to 2."""
+    rows, count = _ROWS * fineness, SAMPLES * fineness
+    k = (1 + (np.arange(rows)[:, None] + 0.5 + piecewise.NODES) / rows).reshape(-1, 1)
     octaves = np.arange(-_INNER_OCTAVES, _outer_octaves(fineness))[:, None]
     radii = np.ldexp(np.exp2(np.arange(count) / count), octaves).ravel()
     x = k * radii
@@ -130,7 +113,10 @@ def _convolution(symbol: Symbol, d: int, fineness: int) -> np.ndarray:
 
 
 def _running_sums(terms: np.ndarray, exponents: np.ndarray, decay: float) -> np.ndarray:
-    """The sums up to each of terms · 2^exponents, in that one's unit. Earlier terms shrink by 2^-decay in each step."""
+    """The cumulative sums of terms · 2^exponents, each over its own 2^exponent.
+
+    Before the first term, the series is taken to go on for ever, shrinking by 2^-decay in each step.
+    """
     total, sums = terms[0] / np.expm1(decay * math.log(2)), []
     for term, change in zip(terms.tolist(), np.exp2(-np.diff(exponents, prepend=exponents[0])).tolist(), strict=True):
         total = float(total) * change + term
@@ -186,7 +172,8 @@ class MellinTable(Evaluator):
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
         k = read_only(k)
-        self._cover(*_ordinary_range(k))
+        least, largest = magnitude_range(k)
+        self._cover(least, largest if largest < math.inf else magnitude_range(read_only(k[np.isfinite(k)]))[1])
         _mellin_loop(len(k), k, out, self._rows, self._exponents, *self._constants)
 
     def _from_table(self, k: float) -> float:

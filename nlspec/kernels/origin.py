@@ -46,7 +46,7 @@ def integral_from_origin(
             break
         tail = _power_law_integral(near, middle, t, power)
         if math.isinf(tail):
-            verdict = tail  # unless the profile levels off further in
+            verdict = tail  # it stands unless a later depth finds that the profile has levelled off
             continue
         if near == 0 and math.isinf(verdict) and depth > _UNDERFLOW_DEPTH:  # the profile has only underflowed
             break

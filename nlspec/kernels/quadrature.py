@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from ..algebraic.scalar import SYMBOLS, formula_dimension
 from ..compiler import lanes
 from ..compiler.hoisting import embedded
+from ..compiler.jit import read_only
 from ..compiler.threads import loop
 from ..special import piecewise
 from ..special.compensated import rounded
@@ -25,6 +26,7 @@ from .keeping import kept
 from .measure import Density
 from .panels import COARSEST_REACH, Panels
 from .protocols import CompiledFill, Evaluator, Fill, ScalarForm, Symbol
+from .tabulated import magnitude_range
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
 DELTA_RANGE = 1e-100, 1e100
@@ -35,7 +37,7 @@ _SAMPLES = 48
 # Interpolation errs relative to a block's largest value. So if its samples differ by more than this factor, every
 # node of the table gets a quadrature of its own.
 _STEEP = 8
-_SHORT_REACHES = 32, 256, 1024  # of x, for shortened rules; making one costs about as much as a block does
+_SHORT_REACHES = 32, 256, 1024  # of x, for `shortened` rules; they are few, since each costs as much as a block
 _LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
 
 
@@ -128,7 +130,7 @@ def _table_value(given_k: float, k_max: float, table: np.ndarray, delta: float) 
 
 
 class _Table(Evaluator):
-    """A table of g, or of an eigenvalue over -k². Threads that race to build a block write the same numbers."""
+    """The gradient factor, or an eigenvalue over -k². Threads that race to build a block write the same numbers."""
 
     def __init__(self, kernel: QuadratureKernel, symbol: Symbol) -> None:
         d, self._delta, self._is_gradient = kernel.d, kernel.delta, symbol == "gradient"
@@ -136,7 +138,7 @@ class _Table(Evaluator):
         self._panels = panels = kernel.panels
         self.reach = REACH / self._delta
         if self.reach * self._delta > REACH:
-            self.reach = math.nextafter(self.reach, 0.0)
+            self.reach = math.nextafter(self.reach, 0.0)  # the quotient was rounded up, and would be refused
         self._rules: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         if kernel.normalize:
             self._scale = 1 / panels.moment
@@ -148,6 +150,7 @@ class _Table(Evaluator):
         self._rows = piecewise.empty_table(REACH * piecewise.ROWS_PER_UNIT)
         self._built: set[int] = set()
         self._fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
+        self._cover(0.0, 0.0)  # a call covers only its positive k
 
     def _rule(self, x_max: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights, with the kernel's constant, that serve up to this x."""
@@ -189,9 +192,8 @@ class _Table(Evaluator):
                     self._build(block)
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
-        low, high = float(np.fmin.reduce(k, initial=np.inf)), float(np.fmax.reduce(k, initial=-np.inf))
-        if low <= high:  # else there are only NaNs
-            self._cover(max(0.0, low, -high), max(-low, high))
+        least, largest = magnitude_range(read_only(k))
+        self._cover(min(least, largest), largest)
         self._fill(k, out)
 
     def up_to(self, k_max: float) -> Fill:

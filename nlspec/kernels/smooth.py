@@ -1,8 +1,9 @@
-"""Tables for the spectra of kernels with no horizon, which have no wave in them.
+"""Tables for the spectra of the built-in kernels with no horizon, which have no wave in them.
 
-For a kernel of one length scale a, λ/-k² is a function of x = k a alone, and far from 0 it changes only as log(x)
-does. So each doubling of x + 1/4 is cut into 8 rows of piecewise polynomials, and the leading bits of that double
-are the row's number. One table serves every scale. Doublings are built on demand, and none depends on another.
+For a kernel of one length scale a, λ/-k² is a function of x = k a alone, so one table serves every scale. If the kernel
+decays exponentially, that function is analytic at 0, and far from 0 it changes only as log(x) does. So each doubling of
+x + 1/4 is cut into 8 rows of piecewise polynomials, and the leading bits of that double are the row's number. Doublings
+are built on demand, and none depends on another.
 """
 
 import functools
@@ -22,7 +23,7 @@ from ..compiler.values import WIDTH, Real
 from ..special import piecewise
 from ..special.compensated import rounded
 from .protocols import CompiledFill, Evaluator, Fill, ScalarForm
-from .tabulated import largest_magnitude
+from .tabulated import magnitude_range
 
 # formula(k, scale) gives the eigenvalues for a contiguous 1-D array of positive k, inf included.
 Formula: TypeAlias = Callable[[np.ndarray, float], np.ndarray]
@@ -31,7 +32,7 @@ _OFFSET = 0.25
 _ROW_BITS = 3  # interpolation then errs by less than 1e-16 for a function that is analytic for |arg x| < π/4
 _ROWS_PER_DOUBLING = 1 << _ROW_BITS
 _DOUBLINGS = 64
-END = _OFFSET * 2.0 ** (_DOUBLINGS - 1)  # of x; it leaves a doubling to spare for rounding
+END = _OFFSET * 2.0 ** (_DOUBLINGS - 1)  # of x; rounding may carry x + 1/4 over an edge, so a doubling is spare
 
 _ROW_SHIFT = 52 - _ROW_BITS
 _ROW_MASK, _HALF_ROW, _EXPONENT_MASK = -(1 << _ROW_SHIFT), 1 << (_ROW_SHIFT - 1), -(1 << 52)
@@ -44,6 +45,7 @@ def table_value(k: Real, rows: Doubles, scale: Real) -> Real:
     centre = from_bits(bits & _ROW_MASK | _HALF_ROW)  # of the row: its leading bits, and then a 1
     # This is 2^-e, where e is the binary exponent of x + 1/4.
     inverse_power = from_bits(2 * to_bits(1.0) - (bits & _EXPONENT_MASK))
+    # The place in the row, from -1/2 to 1/2. It starts from k again, so that k · scale is never rounded.
     t = fused(k, scale, _OFFSET - centre) * (inverse_power * _ROWS_PER_DOUBLING)
     ratio = rounded(piecewise.evaluate_row(rows, (bits - to_bits(_OFFSET)) >> _ROW_SHIFT, t))
     return fused(-k, k * ratio, 0.0)
@@ -109,19 +111,14 @@ class SmoothEvaluator(Evaluator):
         return CompiledFill(_smooth_loop, (self._table.rows, self._scale))
 
     def __call__(self, k: np.ndarray, out: np.ndarray) -> None:
-        table, scale = self._table, self._scale
-        tabulated = CompiledFill(_smooth_loop, (table.rows, scale))
-        x_max = largest_magnitude(read_only(k)) * scale
-        if x_max < END:
-            table.cover(x_max)
-            tabulated(k, out)
+        k_max = magnitude_range(read_only(k))[1]
+        if k_max * self._scale < END:
+            self.up_to(k_max)(k, out)
             return
         with np.errstate(all="ignore"):
-            x = np.abs(k) * scale
-            is_past = x >= END
-            past = table.formula(np.abs(k[is_past]), scale)
-        table.cover(float(x.max(where=x < END, initial=0.0)))
-        tabulated(k, out)
+            is_past = np.abs(k) * self._scale >= END
+            past = self._table.formula(np.abs(k[is_past]), self._scale)
+        self(np.where(is_past, 0.0, k), out)
         out[is_past] = past
 
     def _from_table(self, k: float) -> float:

@@ -24,6 +24,7 @@ _CHUNK = 2**20  # enough values to repay the start of threads, and few enough to
 
 @loop(grain=2**17)
 def _combine(start: int, stop: int, out: np.ndarray, factor: float, term: np.ndarray, coefficient: float) -> int:
+    """out = factor · out + coefficient · term, where an empty `term` is left out."""
     for i in range(start, stop, lanes.WIDTH):
         total = 0.0 + factor * lanes.load(out, i, stop)
         lanes.store(out, i, stop, total + coefficient * lanes.load(term, i, stop) if len(term) else total)

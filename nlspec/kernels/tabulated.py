@@ -20,16 +20,21 @@ from .protocols import Evaluator
 
 
 @compiled
-def largest_magnitude(k: np.ndarray) -> float:
-    """The largest |k|, ignoring NaNs. NumPy's two reductions would take longer than the eigenvalues from a table."""
-    largest, each = scratch(WIDTH, np.float64), 0.0
+def magnitude_range(k: np.ndarray) -> tuple[float, float]:
+    """The least positive |k| and the largest, ignoring NaNs; or inf and 0 if there is none.
+
+    NumPy's reductions would take longer than the eigenvalues from a table.
+    """
+    lows, highs, low, high = scratch(WIDTH, np.float64), scratch(WIDTH, np.float64), math.inf, 0.0
     for i in range(0, len(k), WIDTH):
-        each = lanes.maximum(abs(lanes.load(k, i, len(k))), each)
-    lanes.store(largest, 0, WIDTH, each)
-    result = 0.0
-    for value in largest:
-        result = max(result, value)
-    return result
+        size = abs(lanes.load(k, i, len(k)))
+        low, high = lanes.minimum(lanes.select(size > 0.0, size, math.inf), low), lanes.maximum(size, high)
+    lanes.store(lows, 0, WIDTH, low)
+    lanes.store(highs, 0, WIDTH, high)
+    least, largest = math.inf, 0.0
+    for lane in range(WIDTH):
+        least, largest = min(least, lows[lane]), max(largest, highs[lane])
+    return least, largest
 
 
 def plain_float(value: object) -> float | None:
@@ -49,13 +54,6 @@ class Tabulated(CompiledCallable):
         The kernel and the dimension.
     k_max : float
         The largest |k| that it serves. Beyond, it gives NaN.
-
-    Examples
-    --------
-    >>> import nlspec
-    >>> f = nlspec.Gaussian(0.5).tabulate(d=2, k_max=10)
-    >>> f.kernel, f.d, f.k_max
-    (Gaussian(sigma=0.5, delta=inf), 2, 10.0)
     """
 
     def __init__(self, kernel: Any, d: int, k_max: float, evaluator: Evaluator) -> None:
@@ -87,6 +85,6 @@ class Tabulated(CompiledCallable):
         return broadcast_into(self._fill, [checks.real_array("k", k)], out)[()]
 
     def _fill(self, k: np.ndarray, out: np.ndarray) -> None:
-        if self._k_max < math.inf and largest_magnitude(read_only(k)) > self._k_max:
+        if self._k_max < math.inf and magnitude_range(read_only(k))[1] > self._k_max:
             k = np.where(np.abs(k) > self._k_max, np.nan, k)
         self._evaluator(k, out)

@@ -16,9 +16,10 @@ from .panels import gauss_rule
 from .protocols import Fill, Measure, Symbol, net_mass
 from .quadrature import require_normalisable
 
-_LEAST_SINGULARITY = -100  # the power of a mantissa must not underflow
+_LEAST_SINGULARITY = -100  # a mantissa is raised to d - singularity, which must not underflow
 _PANELS = 2  # of Gauss's rule in an octave, for a profile of fineness 1
-# A rule has one node for all that lies within this share of its first edge, or within this radius if that is less.
+# Next to the origin, an integrand is constant to rounding. So a rule has one node for that core: all that lies within
+# this share of its first edge, or within this radius if that is less.
 _CORE_SHARE, _CORE_RADIUS = 2.0**-48, 2.0**-80
 
 
