@@ -54,9 +54,9 @@ class Form:
         self.shapes = np.zeros((self.starts[-1], self.starts[-1]))
 
         self._own = np.zeros((len(degrees), DEGREE, DEGREE))  # shape × shape on one piece
-        for i in np.flatnonzero(inside).tolist():
-            products = _product_weights(kernel, widths[i], 2) @ _within_a_piece()
-            self._own[i] = products.reshape(DEGREE, DEGREE) / widths[i]
+        for width in np.unique(widths[inside]):
+            products = _product_weights(kernel, width, 2) @ _within_a_piece()
+            self._own[inside & (widths == width)] = products.reshape(DEGREE, DEGREE) / width
 
         first, second = widths[self.left], widths[self.right]
         far = kernel.is_smooth_between(gaps, gaps + first + second) & (gaps > _FAR_GAP * np.maximum(first, second))
