@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline, PPoly
 
-from nlspec import Algebraic, Interval
+from nlspec import Algebraic, Interval, Local
 
-from .common import by_definition
+from .common import assert_same, by_definition, integral
 
 KERNEL, RTOL = Algebraic(0, 0.25), 1e-5  # the mass is 96
 
@@ -38,5 +39,24 @@ def test_propagate_keeps_a_train_and_its_echo():
     u = line.propagate(lambda x: 1 + train(0.4)(x), t, g=1)
     assert u(0.4) == pytest.approx(1 + np.exp(-96 * t), abs=RTOL)
     x = np.linspace(0.64, 0.66, 41)
-    integral = np.exp(-(((x - 0.65) / 0.01) ** 2)) * np.sin(1500 * (x - 0.65)) / 1500
-    assert u(x) - 1 == pytest.approx(-192 * t * np.exp(-96 * t) * integral, abs=1e-5)  # it reaches 1.2e-4
+    summed = np.exp(-(((x - 0.65) / 0.01) ** 2)) * np.sin(1500 * (x - 0.65)) / 1500
+    assert u(x) - 1 == pytest.approx(-192 * t * np.exp(-96 * t) * summed, abs=1e-5)  # it reaches 1.2e-4
+
+
+def test_a_train_in_a_table_with_more_pieces_than_a_mesh_can_have():
+    """Here L u = 3/8 ∫ u - 3/2 u, and the train has no integral."""
+    knots, x = np.linspace(0, 1, 4097), np.linspace(0.6, 0.66, 200)
+    line, table = Interval(Algebraic(0, 2), 0, 1, rtol=0.01), CubicSpline(knots, 1 + train(0.63)(knots))
+    assert_same(line.solve(table), lambda x: -(table(x) + 1 / 3) / 1.5, x, 0.01)
+    assert_same(line.propagate(table, 1), lambda x: np.exp(-9 / 8) + (table(x) - 1) * np.exp(-1.5), x, 0.01)
+    total = integral(lambda x: 1 / (1.5 + table(x)), knots, 4)
+    assert_same(line.solve(-1, shift=table), lambda x: 1 / (1 - 3 / 8 * total) / (1.5 + table(x)), x, 0.01)
+    [value], [mode] = (line - CubicSpline(knots, (table(knots) - 1) / 10)).modes(1)
+    assert_same(mode, lambda x: 3 / 8 * mode.integrate(0, 1) / (1.5 + value + (table(x) - 1) / 10), x, 0.01)
+
+
+def test_ripples_that_the_operator_damps_need_no_pieces():
+    knots = np.linspace(0, 1, 2049)
+    table = PPoly([np.diff(np.sin(3 * knots)) * 2048, np.sin(3 * knots[:-1])], knots)
+    twice = table.antiderivative(2)
+    assert_same(Interval(Local(), 0, 1).solve(table), lambda x: twice(x) - x * twice(1))

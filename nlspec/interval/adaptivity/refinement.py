@@ -16,7 +16,7 @@ from ..elements.collar import Collar
 from ..elements.mesh import Mesh
 from ..integrals.scaled import ScaledKernel
 from .planning import refined
-from .ripples import unseen_echoes
+from .ripples import Cause, echo_causes, revealing_cuts
 
 _MOST_MESHES = 24
 _STALL_MESHES, _STALL_GAIN = 3, 1.5  # refinement has stalled if this many meshes did not cut the error by this factor
@@ -31,6 +31,7 @@ class MeshSolution(NamedTuple):
 
     terms: np.ndarray  # of some functions, along the first axis
     sizes: np.ndarray  # against which each one's error counts
+    causes: list[Cause]  # the problem's data, as causes of ripples
 
 
 def refine(
@@ -63,7 +64,7 @@ def refine(
                     f"breakpoints if the data are singular there, or raise rtol, or {cure}"
                 )
             mesh = refined(mesh, worst)
-        elif len(cuts := _unseen_echoes(kernel, mesh, collar, solution)):
+        elif len(cuts := _cuts_for_ripples(kernel, mesh, collar, solution)):
             mesh, history = mesh.cut_at(cuts), []
         else:
             return [Series(mesh.edges, terms) for terms in solution.terms]
@@ -72,11 +73,11 @@ def refine(
     raise ValueError(f"{failure} with {MOST_UNKNOWNS} unknowns; raise rtol, or {cure}")
 
 
-def _unseen_echoes(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, solution: MeshSolution) -> np.ndarray:
+def _cuts_for_ripples(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, solution: MeshSolution) -> np.ndarray:
     """Several functions are searched as their sum, which has the ripples of each."""
     size = solution.sizes.max()
     total = np.tensordot(size / np.maximum(solution.sizes, TINY), solution.terms, axes=1)
-    return unseen_echoes(kernel, mesh, Series(mesh.edges, total), collar, size)
+    return revealing_cuts(mesh, [*solution.causes, *echo_causes(kernel, mesh, Series(mesh.edges, total), collar)], size)
 
 
 def _worst_on_each_piece(mesh: Mesh, solution: MeshSolution) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..adaptivity.grading import first_mesh
 from ..adaptivity.refinement import MeshSolution, refine
+from ..adaptivity.ripples import Cause
 from ..approximation.budget import MOST_RESONANCE, MOST_UNKNOWNS
 from ..approximation.fitting import interpolate
 from ..approximation.series import NARROWEST, Series
@@ -105,7 +106,10 @@ class _ModeSearch:
         for i in np.flatnonzero(self._edge - keys < _NOISY_GAP * self._mass):
             terms[i] = self._iterated(Series(mesh.edges, terms[i]), self.rates[i])
         sizes = np.array([Series(mesh.edges, function).size for function in terms])
-        return MeshSolution(terms, sizes * (1 + _LEFTOVER_GAP * self._mass / (self._edge - keys)))
+        sizes *= 1 + _LEFTOVER_GAP * self._mass / (self._edge - keys)
+        # A ripple in the shift is magnified as rounding is, by the inverse of the gap to the continuous spectrum.
+        responses = np.maximum(setting.fine_responses(system), 1 / (self._edge - keys[-1]))
+        return MeshSolution(terms, sizes, [Cause(self._shift, sizes.max() * responses)])
 
     def _iterated(self, u: Series, rate: float) -> np.ndarray:
         """Sloan's iterate: the mode's equation solved for u(x), given the integral over its neighbours.

@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 
 from ...operators.exponential import POLE, chebyshev_sum, exponential_by_solves, series_terms
 from ..adaptivity.refinement import MeshSolution
+from ..adaptivity.ripples import Cause, fine_rates
 from ..approximation.budget import ROUNDING
 from ..approximation.series import TINY, ZERO, Series
 from ..elements.collar import Collar
@@ -59,7 +60,9 @@ def propagate(setting: Setting, start: Series, t: float, collar: Collar | None, 
                 f"t must be shorter, since a mode that grows or barely decays would magnify rounding by {gain:.1g} "
                 "against u; use a shorter time, or raise rtol"
             )
-        return setting.checked_solution(u, size, collar, shift)
+        # A fine wave fades more quickly than the slowest mode, unless the kernel changes sign.
+        faster = (fine_rates(setting.kernel, mesh) + shift.least - rate).clip(min=0) * (not setting.kernel.is_signed)
+        return setting.checked_solution(u, size, system, Cause(start, flow.decay * np.exp(-time * faster)))
 
     return setting.resolved(solve_on, start, collar, shift, DATA_CURE)
 

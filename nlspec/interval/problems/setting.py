@@ -13,6 +13,7 @@ import numpy as np
 from ..adaptivity.grading import first_mesh
 from ..adaptivity.merging import merged_layers
 from ..adaptivity.refinement import MeshSolution, refine
+from ..adaptivity.ripples import Cause, fine_rates
 from ..approximation.budget import ROUNDING, Budget
 from ..approximation.data import constant_sides
 from ..approximation.frame import Frame
@@ -68,12 +69,13 @@ class Setting:
         [u] = refine(solve_on, mesh, self.kernel, self.frame, collar, "the solution", cure)
         return merged_layers(u, self.budget)
 
-    def checked_solution(self, u: Series, size: float, collar: Collar | None, shift: Series) -> MeshSolution:
+    def checked_solution(self, u: Series, size: float, system: GalerkinSystem, data: Cause) -> MeshSolution:
         """A solution whose error counts against `size`.
 
         Large held values far away may cancel in u, but their rounding does not. Refinement must not chase that, and
         beyond rtol it is refused.
         """
+        collar, shift = system.space.collar, system.shift
         far = collar.far_size / (self.typical_rate + shift.sizes.min()) if collar else 0.0
         least_size = _FAR_ROUNDING * far / self.budget.rtol
         if least_size > size:
@@ -81,7 +83,12 @@ class Setting:
                 f"g must not be {far / size:.1g} times larger far away than the solution is, or its rounding would "
                 "show; raise rtol, shorten the horizon, or subtract a known solution such as a polynomial"
             )
-        return MeshSolution(u.terms[None], np.array([max(size, _ROUNDING_AS_ERROR * least_size)]))
+        sizes = np.array([max(size, _ROUNDING_AS_ERROR * least_size)])
+        return MeshSolution(u.terms[None], sizes, [data, Cause(shift, size * self.fine_responses(system))])
+
+    def fine_responses(self, system: GalerkinSystem) -> np.ndarray:
+        """For each piece, the ripple in u that comes of a source of size 1 which is too fine for that piece."""
+        return 1 / (fine_rates(self.kernel, system.space.mesh) + max(system.shift.least, 0))
 
     def lowest_modes(
         self, system: GalerkinSystem, count: int, all_negative: bool = False

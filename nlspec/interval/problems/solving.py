@@ -7,6 +7,7 @@ import numpy as np
 from ...operators.singular import SingularError
 from ...special.compensated import EPS
 from ..adaptivity.refinement import MeshSolution
+from ..adaptivity.ripples import Cause
 from ..approximation.budget import MOST_RESONANCE
 from ..approximation.series import ORDERS, TINY, Series
 from ..elements.collar import Collar
@@ -39,7 +40,7 @@ def solve(setting: Setting, f: Series, collar: Collar | None, shift: Series) -> 
                     "shift must be far enough from 0 to fix the mean of u, which the rounding of f would decide; "
                     "for the solution of zero mean, pass shift=0 and project=True, and add nothing to the operator"
                 )
-        return setting.checked_solution(u, max(u.size, lift.size), collar, shift)
+        return setting.checked_solution(u, max(u.size, lift.size), system, Cause(f, setting.fine_responses(system)))
 
     makes_waves = shift.least < -setting.typical_rate
     cure = f"make the shift less negative, so that u swings less, or {DATA_CURE}" if makes_waves else DATA_CURE
