@@ -55,8 +55,8 @@ class _Rule(NamedTuple):
     weights: np.ndarray
 
 
-class _Weight:
-    """w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges."""
+class _Integrand:
+    """The weight w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges."""
 
     _probes: np.ndarray  # the kδ at which an error must be negligible
     _core = 0.0  # the integral of w inside the innermost edge, where that counts
@@ -154,7 +154,7 @@ class _Weight:
             error = np.append(error[~rough], self._errors(halves))
 
 
-class Annulus(_Weight):
+class Annulus(_Integrand):
     """The weight on inner < r ≤ δ, for any power. It is resolved only for its own integral, `moment`."""
 
     _probes = np.zeros(1)
@@ -172,7 +172,7 @@ class Annulus(_Weight):
             self._resolve(self._first_rule(inner))
 
 
-class Panels(_Weight):
+class Panels(_Integrand):
     """The weight on 0 < r ≤ δ, resolved for every eigenvalue. `power` is d + 2 - singularity."""
 
     _probes = 4.0 ** np.arange(8)
