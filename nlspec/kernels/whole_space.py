@@ -34,9 +34,8 @@ class WholeSpaceKernel:
             raise ValueError(f"singularity must be at least {_LEAST_SINGULARITY} when delta is inf, got {singularity}")
         self._profile, self._d, self._singularity = profile, d, singularity
         self._octaves = octaves = Octaves(profile, singularity, d)
-        self._measure = WholeSpaceMeasure(
-            d, octaves, 1.0, -octaves.moment_exponent if normalize else 0, octaves.horizon
-        )
+        doublings = -octaves.moment_exponent if normalize else 0  # so that the second moment is in range
+        self._measure = WholeSpaceMeasure(d, octaves, 1.0, doublings, octaves.horizon)
         if normalize:
             moment, absolute_moment = self._second_moments("it cannot be normalised, so pass normalize=False")
             require_normalisable(moment, absolute_moment)
@@ -56,11 +55,14 @@ class WholeSpaceKernel:
     @ignoring_float_errors
     def fill(self, symbol: Symbol) -> Fill:
         measure, d = self._measure, self._d
-        moment = math.nan if symbol == "eigenvalue" else self._second_moments("give it a horizon")[0]
-        if symbol == "gradient":
-            limits = moment / second_moment(d), 0.0
+        if symbol == "eigenvalue":
+            limits = 0.0, 0.0 - measure.mass()
         else:
-            limits = 0.0, 0.0 - measure.mass() * ((d + 2) / d if symbol == "transverse" else 1)
+            moment, _ = self._second_moments("give it a horizon")
+            if symbol == "gradient":
+                limits = moment / second_moment(d), 0.0
+            else:
+                limits = 0.0, 0.0 - measure.mass() * (d + 2) / d
         return MellinTable(self._octaves, (measure.factor / second_moment(d), measure.doublings), symbol, d, limits)
 
     def measure(self) -> Measure:

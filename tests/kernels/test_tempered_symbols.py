@@ -32,9 +32,9 @@ def check(k, alpha, scale, d):
 
 
 @pytest.mark.parametrize("d", [1, 2, 100])
-@pytest.mark.parametrize("excess", [-1e-13, 0, 1e-7, 1 - 1e-13, 1, 1 + 1e-7, 2 - 1e-13])
-def test_at_and_next_to_the_removable_singularities(excess, d):
-    check([1e-9, 0.3, 7, 1e4, 1e17, 1e30], d + excess, 0.7, d)
+@pytest.mark.parametrize("offset", [-1e-13, 0, 1e-7, 1 - 1e-13, 1, 1 + 1e-7, 2 - 1e-13])
+def test_at_and_next_to_the_removable_singularities(offset, d):
+    check([1e-9, 0.3, 7, 1e4, 1e17, 1e30], d + offset, 0.7, d)
 
 
 @given(st.integers(1, 100), st.floats(0, 0.999), st.floats(-50, 50), st.floats(-3, 3) | st.floats(-10, 25))
