@@ -84,3 +84,10 @@ def test_labels_that_do_not_fit_are_refused(labelled):
     for other in field.assign_coords(x=field.x + 1), field.isel(x=slice(5)):
         with pytest.raises(ValueError, match=r"f must have the coordinates of inside along 'x'.*\.values"):
             B.solve(other)
+
+
+def test_a_labelled_field_of_a_dimensionless_quantity_is_its_pure_number():
+    xarray, units = pytest.importorskip("xarray"), pytest.importorskip("pint").UnitRegistry()
+    inside = xarray.DataArray(disc(8), dims=("x", "y"))
+    B, percent = Body(Algebraic(1, 0.2), inside, 1), inside.copy(data=units.Quantity(50.0 * disc(8), "percent"))
+    assert_close(B(percent), B(0.5 * disc(8)), 1e-14)

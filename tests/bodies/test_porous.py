@@ -62,9 +62,10 @@ def test_a_constant_crosses_a_gap_almost_as_wide_as_the_horizon(shape, cells, ex
 
 @pytest.mark.parametrize("delta", [6, 12])
 def test_a_constant_passes_a_thin_neck(delta):
+    """The periodic inverse's own estimate of the error is too small here, and would leave 2e-10."""
     rows, columns = np.indices((100, 100))
-    inside = (rows > 0) & ((rows < 50) | (rows >= 80) | (columns == 0))
-    assert np.abs(Body(Algebraic(1, delta), inside, 100, collar=rows == 0).solve(0, 1)[inside] - 1).max() < 2e-9
+    inside = (rows > 0) & ((rows < 25) | (rows >= 75) | (columns == 0))
+    assert np.abs(Body(Algebraic(1, delta), inside, 100, collar=rows == 0).solve(0, 1)[inside] - 1).max() < 1e-10
 
 
 @pytest.mark.parametrize(("shape", "level"), [((56, 56), 0.05), ((16, 16, 16), 0.08)])
@@ -104,15 +105,11 @@ def test_a_part_that_hangs_by_a_heavy_tail_is_solved_although_its_bonds_are_too_
     assert np.abs(Body(nlspec.Fractional(0.25), inside, 1, collar=x < 0.05).solve(0, 1)[inside] - 1).max() < 1e-8
 
 
-@pytest.mark.parametrize(
-    ("kernel", "shape", "level", "seed"),
-    [(Algebraic(1, 2), (40, 40, 40), 0.05, 1), (Algebraic(1, 9), (96, 96), 0.2, 0)],
-    ids=["a narrow stencil", "a wide one"],
-)
-def test_the_error_stays_near_rtol_in_a_maze(kernel, shape, level, seed):
-    inside, held = porous(shape, seed, level)
-    u = Body(kernel, inside, shape, collar=held).solve(0, 1)
-    assert np.abs(u - u.round()).max() < 2e-10
+def test_the_error_is_within_rtol_in_a_maze():
+    """Multigrid's own estimate of it is too small here, and would leave 3e-10."""
+    inside, held = porous((24, 24, 24), seed=2, level=0.03)
+    u = Body(Local(), inside, 24, collar=held).solve(0, 1)
+    assert np.abs(u - u.round()).max() < 1e-10
 
 
 def test_propagation_through_an_image_of_two_materials(rng):
