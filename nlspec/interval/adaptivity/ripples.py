@@ -1,7 +1,7 @@
 """Finds the ripples that a solution should have where its mesh is too coarse to show any sign of them.
 
 A short train of waves is orthogonal to every polynomial on a wide piece, so it leaves no trace in the piece's last
-terms. So each cause of a ripple is compared point by point with its projection on the mesh. There are two causes.
+terms. Each cause of a ripple is therefore compared point by point with its projection on the mesh. There are two.
 
 - A train in the data. The first mesh follows it, unless the data have too many pieces, as a long table has.
 - An echo, which is a copy of a train at a distance. Let ρ drop by J at the radius r. By parts, L u(x) then holds
