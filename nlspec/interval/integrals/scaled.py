@@ -132,7 +132,7 @@ class ScaledKernel:
     def rule(self, end: float, cuts: ArrayLike = (), constant_below: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Increasing nodes, and weights, for ρ s² ds from 0 to `end`. The integrand may change form at `cuts`."""
         start, moment = self.core(np.array(min(constant_below, end, self.reach)))
-        edges = np.unique(np.append(cuts, [start, end]).clip(start, end))
+        edges = np.union1d(np.asarray(cuts), [start, end]).clip(start, end)
         _, s, masses = self.rule_between(edges[:-1], edges[1:], DEGREE + EXTRA_NODES)
         return np.append(start / 2, s), np.append(moment, masses * s * s)
 
