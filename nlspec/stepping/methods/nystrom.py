@@ -8,22 +8,18 @@ for a forcing (s/h)^j from rest is u(h) = j! h² c_(j+2) and v(h) = j! h c_(j+1)
     N3 = N(t + h, c0 u + h c1 v + h² c2 N2),
 
 and then solves the equation exactly with the parabola through the three as its forcing. At λ = 0 this is Nyström's
-classical method of order four. It takes three transforms each way and three passes over the modes.
+classical method of order four.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...compiler.threads import loop
-from ...operators.transform import PASS_GRAIN
 from ..problems.spectral import Problem
 from .spectral import SpectralStepper
-
-# The rows of the weights, named target_source. Those from _MIDDLE_N1 on multiply N. V_V equals U_U.
-_MIDDLE_U, _MIDDLE_V, _U_U, _U_V, _V_U = range(5)
-_MIDDLE_N1, _END_N2, _U_N1, _U_N2, _U_N3, _V_N1, _V_N2, _V_N3 = range(5, 13)
-_ROWS = 13
 
 _SERIES_END = 9.0  # in |z|; below it the recurrence from c0 and c1 would cancel
 _TERMS = 14  # 9^14 / 30! = 9e-20
@@ -61,57 +57,6 @@ def stumpff_functions(z: np.ndarray, count: int) -> np.ndarray:
     return c
 
 
-# Each loop runs over the modes of arrays shaped (batch, modes). Unsigned indices let it vectorise.
-
-
-@loop(grain=PASS_GRAIN)
-def _midpoint_loop(
-    start: int, stop: int, w: np.ndarray, u: np.ndarray, v: np.ndarray, n1: np.ndarray, stage: np.ndarray
-) -> int:
-    """The argument of N2."""
-    for b in range(len(u)):
-        for m in range(np.uint64(start), np.uint64(stop)):
-            stage[b, m] = w[_MIDDLE_U, m] * u[b, m] + (w[_MIDDLE_V, m] * v[b, m] + w[_MIDDLE_N1, m] * n1[b, m])
-    return 0
-
-
-@loop(grain=PASS_GRAIN)
-def _endpoint_loop(
-    start: int,
-    stop: int,
-    w: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    n1: np.ndarray,
-    n2: np.ndarray,
-    stage: np.ndarray,
-) -> int:
-    """The argument of N3. All of the step but the terms in N3 goes into u and v now, so that N1 and N2 can be freed."""
-    for b in range(len(u)):
-        for m in range(np.uint64(start), np.uint64(stop)):
-            position, velocity, first, second = u[b, m], v[b, m], n1[b, m], n2[b, m]
-            linear = w[_U_U, m] * position + w[_U_V, m] * velocity
-            stage[b, m] = linear + w[_END_N2, m] * second
-            u[b, m] = linear + (w[_U_N1, m] * first + w[_U_N2, m] * second)
-            v[b, m] = w[_U_U, m] * velocity + (w[_V_U, m] * position + (w[_V_N1, m] * first + w[_V_N2, m] * second))
-    return 0
-
-
-@loop(grain=PASS_GRAIN)
-def _finish_loop(
-    start: int, stop: int, w: np.ndarray, u: np.ndarray, v: np.ndarray, n3: np.ndarray, stage: np.ndarray
-) -> int:
-    """The new u and v, and a copy of u for the next step's N1. It counts the modes that are not finite."""
-    broken = 0
-    for b in range(len(u)):
-        for m in range(np.uint64(start), np.uint64(stop)):
-            third = n3[b, m]
-            u[b, m] = stage[b, m] = position = u[b, m] + w[_U_N3, m] * third
-            v[b, m] = velocity = v[b, m] + w[_V_N3, m] * third
-            broken += not (np.isfinite(position) & np.isfinite(velocity))
-    return broken
-
-
 class Nystrom(SpectralStepper):
     """Advances u_tt = linear · u + outer · N(t, u)."""
 
@@ -119,17 +64,13 @@ class Nystrom(SpectralStepper):
         super().__init__(problem)
         self.top_frequency = math.sqrt(np.abs(problem.linear).max())
 
-    def _weights(self, h: float) -> np.ndarray:
-        eigenvalues = self._problem.linear.reshape(-1)
-        z = h * h * eigenvalues
-        w = np.empty((_ROWS, len(z)), z.dtype)
-        c0, c1, c2 = stumpff_functions(z / 4, 3)
-        w[_MIDDLE_U], w[_MIDDLE_V], w[_MIDDLE_N1] = c0, h / 2 * c1, h * h / 4 * c2
-        c0, c1, c2, c3, c4 = stumpff_functions(z, 5)
-        w[_U_U], w[_U_V], w[_V_U], w[_END_N2] = c0, h * c1, h * eigenvalues * c1, h * h * c2
-        w[_U_N1], w[_U_N2], w[_U_N3] = _parabola_weights(h * h, c2, c3, c4)
-        w[_V_N1], w[_V_N2], w[_V_N3] = _parabola_weights(h, c1, c2, c3)
-        return self._with_outer(w, _MIDDLE_N1)
+    def _weights(self, h: float) -> tuple[Any, ...]:
+        eigenvalues, outer = self._problem.linear.reshape(-1), self._outer
+        c0, c1, c2 = stumpff_functions(h * h * eigenvalues / 4, 3)
+        to_middle = c0.copy(), h / 2 * c1, h * h / 4 * outer * c2  # a view would keep all the rows
+        c0, c1, c2, c3, c4 = stumpff_functions(h * h * eigenvalues, 5)
+        to_end = c0.copy(), h * c1, h * h * outer * c2, h * eigenvalues * c1
+        return to_middle, to_end, _parabola_weights(h * h * outer, c2, c3, c4), _parabola_weights(h * outer, c1, c2, c3)
 
     def _noise_responses(self, h: float) -> np.ndarray:
         """The noise acts as a force of 1/√h times the drawn numbers, which is constant during the step."""
@@ -137,20 +78,21 @@ class Nystrom(SpectralStepper):
         _, c1, c2 = stumpff_functions(z, 3)
         return np.stack([h * h / 4 * stumpff_functions(z / 4, 3)[2], h * h * c2, h * c1]) / math.sqrt(h)
 
-    def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
-        modes, u, v = self._modes, self.state[0], self.state[1]
-        if n1 is None:
-            n1 = self._nonlinear_term(start)
-        _midpoint_loop(modes, weights, u, v, n1, self._stage)
-        self._add_noise_at_middle()
-        n2 = self._nonlinear_term(middle)
-        _endpoint_loop(modes, weights, u, v, n1, n2, self._stage)
-        del n1, n2
-        self._add_noise_at_end()
-        n3 = self._nonlinear_term(end)
-        return not _finish_loop(modes, weights, u, v, n3, self._stage)
+    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, middle: float, end: float) -> None:
+        # A weight is named for what it gives, and then for what it multiplies.
+        (halfway_u, halfway_v, halfway_n), (u_u, u_v, u_n, v_u), u_parabola, v_parabola = weights
+        u, v = self.state
+        halfway = halfway_u * u + halfway_v * v
+        u[...], v[...] = u_u * u + u_v * v, v_u * u + u_u * v  # where they would be without N
+        if kicks is not None:
+            halfway += kicks[0]
+            self.state += kicks[1:]
+        n2 = self._nonlinear_term(middle, halfway + halfway_n * n1)
+        n3 = self._nonlinear_term(end, u + u_n * n2)
+        for row, (first, second, third) in (u, u_parabola), (v, v_parabola):
+            row += first * n1 + second * n2 + third * n3
 
 
-def _parabola_weights(factor: float, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, ...]:
+def _parabola_weights(factor: ArrayLike, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, ...]:
     """The weights of N1, N2 and N3, if the responses to the forcings 1, s/h and (s/h)²/2 are `factor` times a, b, c."""
-    return factor * (a - 3 * b + 4 * c), factor * (4 * b - 8 * c), factor * (4 * c - b)
+    return (a - 3 * b + 4 * c) * factor, (4 * b - 8 * c) * factor, (4 * c - b) * factor

@@ -13,9 +13,6 @@ import numpy as np
 
 from ...compiler.threads import loop
 
-# The rows of the weights. Those from STAGE on multiply N.
-WHOLE, HALF, STAGE, FIRST, MIDDLE, LAST = range(6)
-
 _SERIES_END = 3.0
 _TERMS = 28  # 3^28 / 29! = 3e-18
 
@@ -48,6 +45,5 @@ def weight_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -
             if decays:
                 stage, first, middle, last = half * stage, whole * last, whole * middle, whole * first
             stage /= 2
-        out[WHOLE, i], out[HALF, i], out[STAGE, i] = whole, half, stage
-        out[FIRST, i], out[MIDDLE, i], out[LAST, i] = first, middle, last
+        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = whole, half, stage, first, middle, last
     return 0

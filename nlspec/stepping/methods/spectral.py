@@ -1,41 +1,22 @@
 """What the spectral methods share: a state kept as coefficients, and the nonlinear term evaluated from it."""
 
-import functools
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
-from ...compiler.threads import loop
 from ...frontend.float_errors import ignoring_float_errors
 from ...operators.fields import layout_of
-from ...operators.transform import PASS_GRAIN, scale
+from ...operators.transform import scale
 from ..problems.spectral import Problem
 from .stepper import Stepper
-
-
-@loop(grain=PASS_GRAIN)
-def _symmetry_loop(start: int, stop: int, pairs: np.ndarray, state: np.ndarray) -> int:
-    """Make the coefficients of k and -k exact conjugates, as those of a real field are."""
-    for b in range(len(state)):
-        for pair in range(start, stop):
-            mode, opposite = pairs[pair, 0], pairs[pair, 1]
-            mean = 0.5 * (state[b, mode] + np.conj(state[b, opposite]))
-            state[b, mode], state[b, opposite] = mean, np.conj(mean)
-    return 0
 
 
 class SpectralStepper(Stepper):
     """A method whose state is the coefficients of the modes, and whose preparation for a step size is its weights.
 
     Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
-    Their weights have a row for each kind, and a column for each mode.
-
-    Attributes
-    ----------
-    _stage : the coefficients at which `_nonlinear_term` evaluates N, and which it destroys. Between steps they are
-        a copy of those of u.
-    _kicks : what this step's noise adds to u at its middle, and to each row of the state at its end; or None.
     """
 
     @ignoring_float_errors
@@ -44,34 +25,28 @@ class SpectralStepper(Stepper):
         self._problem, self._modes = problem, problem.linear.size
         self._transform = problem.basis.transforms(problem.initial[0])
         self.components = problem.components
-        self._kicks: np.ndarray | None = None
+        self._outer = np.broadcast_to(problem.outer, problem.linear.shape).reshape(-1) if problem.outer.ndim else 1
         coefficients = self._transform.forward(problem.initial)
-        self.initial_fields, self._shape = problem.initial, coefficients.shape
+        self.initial_fields, self._shape, self._dtype = problem.initial, coefficients.shape, coefficients.dtype
         state = coefficients.reshape(len(coefficients), -1, self._modes)
-        self.state, self._stage = state.astype(np.result_type(state, np.float64), copy=False), state[0].copy()
-
-        # Where the half layout holds both k and -k, rounding parts them. The inverse transform drops the difference,
-        # so N cannot hold it in check, and it would grow without bound in any mode that the linear part amplifies.
+        self.state = state.astype(np.result_type(state, np.float64), copy=False)
         self._pairs = problem.basis.conjugate_pairs(layout_of(problem.initial))
-        self._state_by_field = self.state.reshape(-1, self._modes // self.components)  # a view
 
     def begin(self, t: float) -> np.ndarray:
-        return self._nonlinear_term(t)
+        return self._nonlinear_term(t, self.state[0].astype(self._dtype))
 
     def forcing(self, first: np.ndarray) -> np.ndarray:
-        return first * self._outer if self._problem.outer.ndim else first
+        return first * self._outer
 
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
-        if len(self._pairs):
-            _symmetry_loop(len(self._pairs), self._pairs, self._state_by_field)
+        self._restore_symmetry()
         weights, responses = self._prepared(h)
+        kicks = None
         if self._problem.noise:
             drawn = self._transform.forward(self._problem.noise(t, self.fields(t)[0]))
-            self._kicks = responses[:, None] * drawn.reshape(-1, self._modes)
-        return self._advance(weights, first, t, t + (end - t) / 2, end)
-
-    def restart(self, state: np.ndarray) -> None:
-        self.state[...], self._stage[...] = state, state[0]
+            kicks = responses[:, None] * drawn.reshape(-1, self._modes)
+        self._advance(weights, self.begin(t) if first is None else first, kicks, t + (end - t) / 2, end)
+        return bool(np.isfinite(self.state).all())
 
     def fields(self, t: float) -> np.ndarray:
         return self._on_grid(self.state)
@@ -81,48 +56,39 @@ class SpectralStepper(Stepper):
         return np.abs(values).max(axis=-1).astype(float)
 
     def _on_grid(self, state: np.ndarray) -> np.ndarray:
-        return self._transform.inverse(state.reshape(self._shape).astype(self._stage.dtype))
+        return self._transform.inverse(state.reshape(self._shape).astype(self._dtype))
 
-    def _prepare(self, h: float) -> tuple[np.ndarray, np.ndarray | None]:
+    def _by_field(self, coefficients: np.ndarray) -> np.ndarray:
+        """A view with a row for each component of each member of the batch."""
+        return coefficients.reshape(-1, self._modes // self.components)
+
+    def _restore_symmetry(self) -> None:
+        """Make the coefficients of k and -k exact conjugates, as those of a real field are.
+
+        Where the half layout holds both, rounding parts them. The inverse transform drops the difference, so N cannot
+        hold it in check, and it would grow without bound in any mode that the linear part amplifies.
+        """
+        fields, (modes, opposites) = self._by_field(self.state), self._pairs.T
+        mean = (fields[:, modes] + fields[:, opposites].conj()) / 2
+        fields[:, modes], fields[:, opposites] = mean, mean.conj()
+
+    def _nonlinear_term(self, t: float, stage: np.ndarray) -> np.ndarray:
+        """The coefficients of N(t, u), given those of u, which it destroys."""
+        problem, stage = self._problem, stage.astype(self._dtype, copy=False).reshape(self._shape[1:])
+        u = self._transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
+        return self._transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
+
+    def _prepare(self, h: float) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
         return self._weights(h), self._noise_responses(h) if self._problem.noise else None
 
-    def _add_noise_at_middle(self) -> None:
-        if self._kicks is not None:
-            self._stage += self._kicks[0]
-
-    def _add_noise_at_end(self) -> None:
-        if self._kicks is not None:
-            self._stage += self._kicks[1]
-            self.state += self._kicks[1:]
-
-    @functools.cached_property
-    def _outer(self) -> np.ndarray:
-        """The factor in front of N, for each mode."""
-        return np.broadcast_to(self._problem.outer, self._problem.linear.shape).reshape(-1)
-
-    def _with_outer(self, weights: np.ndarray, first_row: int) -> np.ndarray:
-        """The weights, with the factor in front of N multiplied into those from `first_row` on."""
-        if self._problem.outer.ndim:
-            weights = weights.astype(np.result_type(weights, self._outer), copy=False)
-            weights[first_row:] *= self._outer
-        return weights
-
-    def _nonlinear_term(self, t: float) -> np.ndarray:
-        """The coefficients of N(t, u), for the u that `_stage` holds."""
-        problem, transform, stage = self._problem, self._transform, self._stage.reshape(self._shape[1:])
-        u = transform.inverse(stage if problem.mask is None else scale(stage, problem.mask))
-        if transform.reuses_memory:  # N is free to hold on to its argument
-            self._stage = np.empty_like(self._stage)
-        return transform.forward(problem.nonlinear(t, u)).reshape(-1, self._modes)
-
     @abstractmethod
-    def _weights(self, h: float) -> np.ndarray:
-        """Those of a step of h."""
+    def _weights(self, h: float) -> tuple[np.ndarray, ...]:
+        """Those of a step of h, for each mode. The ones that multiply N include the factor in front of it."""
 
     @abstractmethod
     def _noise_responses(self, h: float) -> np.ndarray:
-        """The `_kicks` of a step of h, if every coefficient of the drawn numbers is 1."""
+        """What a drawn coefficient of 1 adds to u at the middle of a step, and to each row of the state at its end."""
 
     @abstractmethod
-    def _advance(self, weights: np.ndarray, n1: np.ndarray | None, start: float, middle: float, end: float) -> bool:
-        """Take one step whose stages are at these times, given N at the first if it is known. False on a blow-up."""
+    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, middle: float, end: float) -> None:
+        """Take one step, given N at its start, any noise times its responses, and the times of the later stages."""
