@@ -275,6 +275,13 @@ def test_dt_is_the_longest_step_and_finds_a_narrow_pulse():
     assert np.diff(np.unique(calls)).max() <= 0.002 / 4 * (1 + 1e-9)
 
 
+def test_a_pulse_that_one_sample_has_met_is_not_lost_again():
+    for start in np.linspace(0.1, 0.9, 9):
+        pulse, calls = counted(lambda t, u, start=start: 200.0 * (start < t < start + 0.005))
+        u = evolve(0 * L, pulse, 1 + 0 * X, [0, 1], rtol=1e-3)
+        assert u[-1, 0] == pytest.approx(1 + any(start < t < start + 0.005 for t in calls), abs=0.02)
+
+
 def test_odd_times_are_hit_and_never_passed():
     times = [1, 1, np.nextafter(1, 2), 1 + 1e-9, 1.7, 1.7, 3]
     forcing, calls = counted(lambda t, u: np.sqrt(3 - t))

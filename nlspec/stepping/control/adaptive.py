@@ -10,7 +10,7 @@ from ..methods.stepper import Stepper
 from .controller import Attempt, Controller
 from .doubling import WIDEST_SAMPLING
 from .integrator import Advance, Integrator, time_rounding
-from .interpolation import DenseOutput
+from .interpolation import FEWEST_OUTPUTS, Interpolant
 from .stalls import StallDetector
 from .tolerance import Tolerance
 
@@ -40,7 +40,7 @@ class AdaptiveSteps(Integrator):
         if times is not None:
             self.total, self.unit = _PROGRESS, " thousandths"
         self._origin, self._shown = math.nan, 0
-        self._dense: DenseOutput | None = None
+        self._interpolant: Interpolant | None = None
         self._most_outputs = math.inf  # in one step
 
     def cross(self, start: float, end: float, advance: Advance) -> float | None:
@@ -55,7 +55,7 @@ class AdaptiveSteps(Integrator):
 
     def _cross(self, start: float, end: float, advance: Advance) -> float | None:
         sizes = self._controller.sizes
-        blown = None if self._cross_densely(start, end) else self._cross_by_steps(start, end, advance)
+        blown = None if self._cross_by_interpolation(start, end) else self._cross_by_steps(start, end, advance)
         self._earlier_sizes = sizes
         return blown
 
@@ -68,33 +68,33 @@ class AdaptiveSteps(Integrator):
         spacing = min((last - self._origin) / _SAMPLES_PER_RUN, self._dt / _SAMPLES_PER_DT)
         return min(max(spacing / WIDEST_SAMPLING, time_rounding(self._origin, last)), self._longest)
 
-    def _cross_densely(self, start: float, end: float) -> bool:
+    def _cross_by_interpolation(self, start: float, end: float) -> bool:
         """Take the output at `end` from a step that spans several. False if there is none, or it proves wrong."""
-        dense = self._dense = self._dense or self._step_over_outputs(start, end)
-        if dense is None:
-            self._most_outputs += 1 / _OUTPUT_BACKOFF
+        interpolant = self._interpolant = self._interpolant or self._step_over_outputs(start, end)
+        if interpolant is None:
+            self._most_outputs += 1 / _OUTPUT_BACKOFF**2
             return False
-        if not dense.advance(start, end):
-            self._controller.restart(dense.state)
-            self._dense, self._most_outputs = None, dense.outputs / _OUTPUT_BACKOFF
+        if not interpolant.advance(start, end):
+            self._controller.restart(interpolant.state)
+            self._interpolant, self._most_outputs = None, interpolant.outputs / _OUTPUT_BACKOFF
             return False
-        self.stepper.restart(dense.state)
-        if end == dense.end:
-            self._dense, self._most_outputs = None, self._most_outputs * (1 + 1 / _OUTPUT_BACKOFF)
+        self.stepper.restart(interpolant.state)
+        if end == interpolant.end:
+            self._interpolant, self._most_outputs = None, self._most_outputs * (1 + 1 / _OUTPUT_BACKOFF)
         return True
 
-    def _step_over_outputs(self, start: float, end: float) -> DenseOutput | None:
-        """Take a step that ends at a later output than the next, if the errors allow one."""
+    def _step_over_outputs(self, start: float, end: float) -> Interpolant | None:
+        """Take a step that spans enough outputs to be worth retracing, if the errors allow one."""
         controller, times = self._controller, self._times
         first = bisect.bisect_left(times, start)
         while self._looks_ahead and controller.proposal > end - start:
             reach = start + controller.rung(min(controller.proposal, self._longest_step(end)))
             outputs = int(min(bisect.bisect_right(times, reach) - 1 - first, self._most_outputs))
-            if outputs < 2:
+            if outputs < FEWEST_OUTPUTS:
                 break
             spanned, before = times[first : first + outputs + 1], self.stepper.state.copy()
             if controller.step_to(start, spanned[-1]).accepted:
-                return DenseOutput(self.stepper, self._tolerance, before, spanned)
+                return Interpolant(self.stepper, self._tolerance, before, spanned)
         return None
 
     def _cross_by_steps(self, start: float, end: float, advance: Advance) -> float | None:
@@ -104,7 +104,7 @@ class AdaptiveSteps(Integrator):
         for share in 1 / _RISE, 0:
             if not controller.forecast.any():
                 break
-            controller.expect(np.minimum(controller.forecast, share * controller.sizes))
+            controller.forecast = np.minimum(controller.forecast, share * controller.sizes)
             controller.restart(before)
             blown = self._steps(start, end, advance, may_forecast=False)
         return blown
@@ -125,8 +125,7 @@ class AdaptiveSteps(Integrator):
                 return attempt.end
             is_held_down = controller.proposal < 2 * attempt.h and attempt.h < _SHORT_STEP * (end - start)
             if may_forecast and is_held_down and (forecast := self._forecast(attempt, t, end)) is not None:
-                controller.expect(forecast)
-                may_forecast = False
+                controller.forecast, may_forecast = forecast, False
         return None
 
     def _forecast(self, attempt: Attempt, t: float, end: float) -> np.ndarray | None:

@@ -50,7 +50,7 @@ class Controller:
         self._lag = 0.0  # how far the sum of the steps is behind the time, which is rounded
         self._rejected_errors: dict[int, np.ndarray] = {}  # the latest, by log2 of the step
         self._last_accepted: Attempt | None = None
-        self._rejected_until = -math.inf
+        self._rejected_until = -math.inf  # the end of the last rejected step
 
     def rung(self, limit: float) -> float:
         """The longest rung within the limit, to rounding."""
@@ -63,9 +63,6 @@ class Controller:
         self.sizes, self._lag = self._stepper.sizes(state), 0.0
         self._rejected_until = -math.inf
 
-    def expect(self, forecast: np.ndarray) -> None:
-        self.forecast = forecast
-
     def step_towards(self, t: float, end: float, longest: float, shortest: float) -> Attempt:
         """Try the proposed step, or the rest of the way if that is shorter."""
         limit = max(min(self.proposal, longest), shortest)
@@ -76,10 +73,7 @@ class Controller:
 
     def step_to(self, t: float, end: float, is_shortest: bool = False) -> Attempt:
         """Try one step to the time `end`."""
-        # Evenly spaced times differ in their last bits. Rounded coarsely, their gaps share a few sets of weights.
-        negligible = min(time_rounding(t, end), self._tolerance.step_rtol * (end - t))
-        unit = math.ldexp(1, math.frexp(negligible)[1])
-        h = round((end - t + self._lag) / unit) * unit
+        h = end - t + self._lag
         return self._attempt(h if h > 0 else end - t, t, end, is_shortest)
 
     def preview(self, h: float, t: float) -> Estimate | None:
@@ -119,7 +113,8 @@ class Controller:
         self._last_accepted = attempt
         self._lag += (attempt.end - t) - attempt.h
         self._tolerance.count_step(sizes)
-        if (ahead := self._rejected_until - attempt.end) > 0:  # what spoilt the longer step may still be to come
+        # What spoilt a longer step may still be to come. Were it a short pulse, a step that grew again could miss it.
+        if (ahead := self._rejected_until - attempt.end) > 0:
             self.proposal = min(self.proposal, max(attempt.h, GOLDEN * ahead))
 
     def _reject(self, attempt: Attempt, before: np.ndarray) -> None:
