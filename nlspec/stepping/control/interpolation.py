@@ -14,7 +14,7 @@ from .doubling import GOLDEN, Estimate
 from .tolerance import Tolerance
 
 _DEGREE = 6
-FEWEST_OUTPUTS = 6  # for fewer, a step to each is as quick
+FEWEST_OUTPUTS = 4  # for fewer, a step to each calls N less often
 _KNOTS = np.arange(_DEGREE + 1)
 _OTHER_KNOTS = np.array([np.delete(_KNOTS, knot) for knot in _KNOTS])
 _DENOMINATORS = np.prod(_KNOTS[:, None] - _OTHER_KNOTS, axis=1)
