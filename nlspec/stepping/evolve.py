@@ -24,7 +24,7 @@ from .methods.nystrom import Nystrom
 from .methods.stepper import DEFAULT_RTOL, Stepper
 from .problems.body import Bodies, BodyProblem, Held
 from .problems.inputs import Nonlinear
-from .problems.spectral import Operators, checked_problem
+from .problems.spectral import Operators, SpectralProblem
 
 
 def _stepper(
@@ -46,7 +46,7 @@ def _stepper(
         return (BodyWave if is_wave else Additive)(BodyProblem(linear, nonlinear, *initial, noise=noise, held=held))
     if held is not None:
         raise ValueError(f"held must be None unless linear is a Body, got {checks.shown(held)}; a grid holds no points")
-    problem = checked_problem(linear, nonlinear, *initial, noise=noise, outer=outer, dealias=dealias)
+    problem = SpectralProblem(linear, nonlinear, *initial, noise=noise, outer=outer, dealias=dealias)
     return (Nystrom if is_wave else ETDRK4)(problem)
 
 

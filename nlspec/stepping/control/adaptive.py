@@ -49,15 +49,14 @@ class AdaptiveSteps(Integrator):
             self._controller = Controller(self.stepper, self._tolerance, self._longest_step(end))
             self._stalls = StallDetector(self._controller, self._tolerance, start)
             self._earlier_sizes = self._controller.sizes
+        sizes = self._controller.sizes
         blown = self._cross(start, end, advance)
+        self._earlier_sizes = sizes
         self._show(end if blown is None else start, advance)
         return blown
 
     def _cross(self, start: float, end: float, advance: Advance) -> float | None:
-        sizes = self._controller.sizes
-        blown = None if self._cross_by_interpolation(start, end) else self._cross_by_steps(start, end, advance)
-        self._earlier_sizes = sizes
-        return blown
+        return None if self._cross_by_interpolation(start, end) else self._cross_by_steps(start, end, advance)
 
     def _last_time(self, end: float) -> float:
         """The last that is known of."""

@@ -100,11 +100,8 @@ class Additive(BodyStepper):
         else:
             self._explicit_trials = self._explicit_trials + 1 if cheapest else 0
             if self._explicit_trials > self._explicit_run:
-                self._explicit_trials, self._explicit_run, self._implicit_trials = (
-                    0,
-                    2 * self._explicit_run,
-                    _IMPLICIT_RUN,
-                )
+                self._explicit_trials, self._implicit_trials = 0, _IMPLICIT_RUN
+                self._explicit_run *= 2
                 self._step_to_beat = h / cheapest * self.problem.interiors[0].step_cost
         self._parts = 0 if self._implicit_trials and h * self._radius > _NOT_STIFF else cheapest
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, exprel
 
-from ..problems.spectral import Problem
+from ..problems.spectral import SpectralProblem
 from .phi import weight_loop
 from .spectral import SpectralStepper
 
@@ -28,7 +28,7 @@ _ALTERNATION = 16
 class ETDRK4(SpectralStepper):
     """Advances u_t = linear · u + outer · N(t, u)."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SpectralProblem) -> None:
         super().__init__(problem)
         self.fastest_decay, self._is_planned = -float(problem.linear.real.min(initial=0)), False
 

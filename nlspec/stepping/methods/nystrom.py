@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...compiler.threads import loop
-from ..problems.spectral import Problem
+from ..problems.spectral import SpectralProblem
 from .spectral import SpectralStepper
 
 _SERIES_END = 9.0  # in |z|; below it the recurrence from c0 and c1 would cancel
@@ -60,7 +60,7 @@ def stumpff_functions(z: np.ndarray, count: int) -> np.ndarray:
 class Nystrom(SpectralStepper):
     """Advances u_tt = linear · u + outer · N(t, u)."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SpectralProblem) -> None:
         super().__init__(problem)
         self.top_frequency = math.sqrt(np.abs(problem.linear).max())
 

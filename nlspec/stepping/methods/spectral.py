@@ -9,7 +9,7 @@ import numpy as np
 from ...frontend.float_errors import ignoring_float_errors
 from ...operators.fields import layout_of
 from ...operators.transform import scale
-from ..problems.spectral import Problem
+from ..problems.spectral import SpectralProblem
 from .stepper import Stepper
 
 
@@ -20,7 +20,7 @@ class SpectralStepper(Stepper):
     """
 
     @ignoring_float_errors
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SpectralProblem) -> None:
         super().__init__()
         self._problem, self._modes = problem, problem.linear.size
         self._transform = problem.basis.transforms(problem.initial[0])

@@ -140,7 +140,8 @@ class BodyProblem:
         for interior, g, u in zip(itertools.cycle(self.interiors), held, fields):
             if message := interior.cut_off_message(self._held_name, g, u, rtol):
                 self._has_warned = True
-                return _warn_the_caller(message)
+                _warn_the_caller(message)
+                return
 
     def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
         """Apply real linear functions to the members in turn: one for each component, or one for each member."""

@@ -1,7 +1,6 @@
 """Checks an equation whose operators a transform diagonalises, and lays them out for a stepper."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -12,33 +11,9 @@ from ...frontend.float_errors import ignoring_float_errors
 from ...operators.basis import Basis, Diagonalizable, Eigensystem, eigensystem_of
 from ...operators.fields import as_complex, as_field, layout_of
 from ...operators.grid import Layout
-from .inputs import Nonlinear, Term, checked_noise, checked_nonlinear, initial_fields
+from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields
 
 Operators: TypeAlias = Diagonalizable | Sequence[Diagonalizable]
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The right-hand side linear · u + outer · N(t, u), and the initial state.
-
-    `linear`, `outer` and `mask` are laid out as the coefficients of u are, less its batch axes.
-
-    Attributes
-    ----------
-    initial : u0, or for a second-order equation u0 and v0, along a new first axis.
-    nonlinear, noise : functions of (t, u) that return an array of the shape and type of u.
-    outer : all that multiplies N, including the dealiasing mask.
-    mask : 1 at the modes that dealiasing keeps and 0 at the others, or None to keep all.
-    """
-
-    basis: Basis
-    components: int
-    initial: np.ndarray
-    linear: np.ndarray
-    nonlinear: Term
-    noise: Term | None
-    outer: np.ndarray
-    mask: np.ndarray | None
 
 
 def _eigensystems(name: str, operators: Operators) -> tuple[list[Eigensystem], tuple[int, ...]]:
@@ -77,40 +52,47 @@ def _read(name: str, value: ArrayLike) -> np.ndarray:
     return as_field(name, value, ())
 
 
-@ignoring_float_errors
-def checked_problem(
-    linear: Operators,
-    nonlinear: Nonlinear,
-    u0: ArrayLike,
-    *v0: ArrayLike,
-    noise: Nonlinear,
-    outer: Operators | None,
-    dealias: bool | float,
-) -> Problem:
-    """The problem for the arguments of `evolve`, or with v0 for those of `evolve_wave`."""
-    systems, components = _eigensystems("linear", linear)
-    basis = systems[0].basis
-    outer_systems, outer_components = ([], ()) if outer is None else _eigensystems("outer", outer)
-    if outer_systems and (outer_systems[0].basis != basis or outer_components not in ((), components)):
-        raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
-    initial = initial_fields(u0, v0, components + basis.shape, _read)
-    for name, field in zip(("u0", "v0"), initial, strict=False):
-        if not np.isfinite(field).all():
-            raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
-    if not all(system.keeps_real for system in systems + outer_systems):
-        initial = as_complex(initial)
+class SpectralProblem:
+    """The right-hand side linear · u + outer · N(t, u), and the initial state.
 
-    layout, system_axis = layout_of(initial), (-len(basis.shape) - 1,) if components else ()
-    component_axes = system_axis + basis.vector_axes
-    factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
-    mask = _dealiasing_mask(basis, dealias, layout)
-    return Problem(
-        basis,
-        len(systems),
-        initial,
-        _stacked(systems, layout),
-        checked_nonlinear(nonlinear, initial[0], component_axes, _read),
-        checked_noise(noise, initial[0], component_axes, _read),
-        factor if mask is None else factor * mask,
-        mask,
-    )
+    `linear`, `outer` and `mask` are laid out as the coefficients of u are, less its batch axes.
+
+    Attributes
+    ----------
+    initial : u0, or for a second-order equation u0 and v0, along a new first axis.
+    nonlinear, noise : functions of (t, u) that return an array of the shape and type of u. The noise may be None.
+    outer : all that multiplies N, including the dealiasing mask.
+    mask : 1 at the modes that dealiasing keeps and 0 at the others, or None to keep all.
+    """
+
+    @ignoring_float_errors
+    def __init__(
+        self,
+        linear: Operators,
+        nonlinear: Nonlinear,
+        u0: ArrayLike,
+        *v0: ArrayLike,
+        noise: Nonlinear,
+        outer: Operators | None,
+        dealias: bool | float,
+    ) -> None:
+        systems, components = _eigensystems("linear", linear)
+        basis = systems[0].basis
+        outer_systems, outer_components = ([], ()) if outer is None else _eigensystems("outer", outer)
+        if outer_systems and (outer_systems[0].basis != basis or outer_components not in ((), components)):
+            raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
+        initial = initial_fields(u0, v0, components + basis.shape, _read)
+        for name, field in zip(("u0", "v0"), initial, strict=False):
+            if not np.isfinite(field).all():
+                raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
+        if not all(system.keeps_real for system in systems + outer_systems):
+            initial = as_complex(initial)
+        self.basis, self.components, self.initial = basis, len(systems), initial
+
+        layout = layout_of(initial)
+        self.linear, self.mask = _stacked(systems, layout), _dealiasing_mask(basis, dealias, layout)
+        factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
+        self.outer = factor if self.mask is None else factor * self.mask
+        system_axis = (-len(basis.shape) - 1,) if components else ()
+        self.nonlinear = checked_nonlinear(nonlinear, initial[0], system_axis + basis.vector_axes, _read)
+        self.noise = checked_noise(noise, initial[0], system_axis + basis.vector_axes, _read)
