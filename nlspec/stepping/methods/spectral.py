@@ -39,7 +39,8 @@ class SpectralStepper(Stepper):
         return first * self._outer
 
     def step(self, h: float, t: float, end: float, first: np.ndarray | None = None) -> bool:
-        self._restore_symmetry()
+        if len(self._pairs):
+            self._restore_symmetry()
         weights, responses = self._prepared(h)
         kicks = None
         if self._problem.noise:
