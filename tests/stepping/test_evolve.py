@@ -77,3 +77,19 @@ def test_components_taken_from_a_batch_axis_are_noticed():
     L = nlspec.Laplacian(nlspec.Local(), 4)
     with pytest.raises(ValueError, match=r"2 components.* along axis 1 of u"):
         nlspec.evolve([L, L], lambda t, w: list(w), np.ones((3, 2, 4)), [0, 1], 1)
+
+
+def test_an_upwind_flux_keeps_u_positive_where_a_spectral_one_does_not():
+    """u_t = (u²)_xx, from Barenblatt's solution."""
+    (D,), dx = Gradient(Local(), 64, 12), 12 / 64
+    start, end = (np.maximum(0.5 - (D.grid[0] - 6) ** 2 / (12 * t ** (2 / 3)), 0) / t ** (1 / 3) for t in (1, 3))
+
+    def upwind(t, u):
+        velocity = -2 * (np.roll(u, -1) - u) / dx
+        flux = velocity * np.where(velocity > 0, u, np.roll(u, -1))
+        return (np.roll(flux, 1) - flux) / dx
+
+    assert evolve(0 * D, lambda t, u: 2 * u * D(u), start, [1, 3], rtol=1e-3, outer=D)[-1].min() < -1e-4
+    u = evolve(0 * D, upwind, start, [1, 3], rtol=1e-3)[-1]
+    assert u.min() > -1e-14
+    assert_allclose(u, end, atol=0.03)
