@@ -98,7 +98,7 @@ def evolve(
     ----------
     linear : Multiplier, Sphere, Peridynamic, Body, or a list of one kind
         Such as a `Laplacian`. A system has one for each component, all on one grid or with one inside, and the
-        component axis of u comes just before the spatial ones.
+        component axis of u comes just before the spatial ones. Its bodies may differ in kernel and collar.
     nonlinear : callable or None
         A function of (t, u) that returns an array like u, or for a system a list of components. It is called only
         at times from times[0] to times[-1], and not in order. On a body, u has its held values and is 0 where void,
@@ -112,8 +112,8 @@ def evolve(
         this, and nothing controls the error.
     rtol : float, optional
         The error aimed at, relative to the largest value of each component. Unless the equation amplifies errors,
-        the result is within 10 rtol. It is at least 1e-13, or 1e-7 in single precision. The default is 1e-6, unless
-        `dt` is given alone.
+        the result is within 10 rtol, but a field that passes through 0 keeps the error of its earlier size. It is at
+        least 1e-13, or 1e-7 in single precision. The default is 1e-6, unless `dt` is given alone.
     atol : float or sequence of float, optional
         An error that is allowed however small the solution is: one for all components, or one for each. The result is
         within 10 (atol + rtol · size).
