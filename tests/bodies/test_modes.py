@@ -86,6 +86,12 @@ def test_other_bodies_of_many_pieces(seed):
     assert_close(B.integrate(fields[:, None] * fields), np.eye(6), 1e-13)
 
 
+def test_a_well_among_thirty_pieces_that_share_an_eigenvalue():
+    (x, y), pore = centres((52, 52)), gaussian_filter(np.random.default_rng(4).normal(size=(52, 52)), 1.2) > 0.05
+    B = Body(Local(), pore, 1, collar=False) + 1e6 * (np.hypot(x - 0.3, y - 0.5) < 0.05)
+    assert_close(B.modes(6)[0], linalg.eigvalsh(B.tosparse().toarray())[::-1][:6], 1e-13)
+
+
 @pytest.mark.parametrize(
     "spoil",
     [lambda values, vectors: (values, 0 * vectors), lambda values, vectors: (values * (1 + 1e-6), vectors)],

@@ -31,20 +31,22 @@ _WIDENINGS = (1, 4, 16)
 
 def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues from the top, and orthonormal eigenvectors as rows. A's sign must be positive."""
-    # A number moves every eigenvalue alike, and a constant on each floating piece is then known to be an eigenvector.
-    level = float(np.max(interior.added))
-    added, floating = interior.added - level, interior.domain.floating
-    if np.any(added):
-        floating = floating.only(np.array(False))
-    else:
-        added = 0.0
+    # A number moves every eigenvalue alike, so the search works with an added term of at most 0.
+    level, floating = float(np.max(interior.added)), interior.domain.floating
+    added = interior.added - level if np.any(interior.added != level) else 0.0
+    # A constant on a floating piece is an eigenvector, if one number is added to all of that piece. Many may share an
+    # eigenvalue, which would stall the search, so they are left out of it.
+    of_piece = np.zeros(len(floating.sizes))
+    of_piece[floating.labels] = added
+    floating = floating.where_zero(added - of_piece[floating.labels])
     pieces = np.flatnonzero(floating.chosen)
-    above = len(pieces) if interior.solvers.bounds[1] == 0 else 0  # if no mode grows, their eigenvalue 0 is the top
+    # If no mode grows, those with the eigenvalue 0 are the highest of all.
+    above = int(np.count_nonzero(of_piece[pieces] == 0)) if interior.solvers.bounds[1] == 0 else 0
     sought = min(max(count - above, 0), interior.size - len(pieces))
     _require_memory(count, sought, interior.size)
 
-    pieces = pieces[:count, None]
-    values, vectors = np.zeros(len(pieces)), (floating.labels == pieces) / np.sqrt(floating.sizes[pieces])
+    pieces = pieces[np.argsort(-of_piece[pieces], kind="stable")[:count]]
+    values, vectors = of_piece[pieces], (floating.labels == pieces[:, None]) / np.sqrt(floating.sizes[pieces, None])
     lowered = interior.with_terms(1, added)
     if sought:
         found = _other_modes(lowered, floating, sought)
@@ -106,7 +108,7 @@ def _norm(interior: Interior) -> float:
 
 def _of_dense_matrix(interior: Interior, floating: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
     matrix = interior.matrix().toarray() / _norm(interior)
-    # No eigenvalue is below -1, so taking 2 off those of the constants on floating pieces moves them below all others.
+    # No eigenvalue is below -1, and the floating pieces' constants have at most 0. Taking 2 off puts them last.
     matrix -= 2 * (floating.labels[:, None] == floating.labels) * floating.spread(floating.chosen / floating.sizes)
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1][:count] * _norm(interior), vectors.T[::-1][:count]
