@@ -31,18 +31,19 @@ def hard_points(rng, d, dtype, count):
     delta = np.concatenate([delta, 10 ** (decades * rng.uniform(-0.4, 0.45, count))])
     special = rng.choice([-10, 0, d - 1e-3, d, d + 1e-3, d + 1, d + 1.999, d + 2], len(k))
     choices = special, rng.uniform(-10, d + 2, len(k)), rng.uniform(d - 2, d + 2, len(k))
-    points = np.array([k, np.choose(rng.integers(3, size=len(k)), choices), delta], dtype)
+    # At a huge kδ, mpmath takes minutes for a whole α.
+    kinds = rng.integers(np.where(np.log10(k) + np.log10(delta) > 30, 1, 0), 3)
+    points = np.array([k, np.choose(kinds, choices), delta], dtype)
     return points[:, nlspec.eigenvalue(*points, d) > -float(np.finfo(dtype).max) / 100]
 
 
 def exact_values(k, alpha, delta, d):
     """mpmath's λ, and the longitudinal and the transverse eigenvalue by their definitions."""
-    digits = 25 + max(0, int(math.log10(abs(k)) + math.log10(delta)))  # g cancels as many digits as kδ has
-    with mpmath.workdps(digits):
+    with mpmath.workdps(40):  # which holds kδ exactly
         k, alpha, delta = (mpmath.mpf(float(one)) for one in (k, alpha, delta))
         c = (d + 2 - alpha) / 2
-        scalar, transverse = (nlspec.reference.eigenvalue(k, alpha + n, delta, d + n, dps=25) for n in (0, 2))
-        g = 1 + delta**2 * c / ((c + 1) * (2 * d + 4)) * nlspec.reference.eigenvalue(k, alpha, delta, d + 2, dps=digits)
+        scalar, transverse = (nlspec.reference.eigenvalue(k, alpha + n, delta, d + n, dps=20) for n in (0, 2))
+        g = mpmath.hyp1f2(c, d / 2 + 1, c + 1, -mpmath.fmul(k * delta, k * delta, exact=True) / 4)
         along = MU * ((d + 2) * scalar - (d - 1) * transverse) - (LAM - MU) * (k * g) ** 2
         return float(scalar), float(along), float(MU * transverse)
 
@@ -101,6 +102,24 @@ def worst_against_largest(actual, exact):
     """The worst error at any point, relative to that point's largest entry."""
     actual, exact = (np.reshape(one, (len(exact), -1)) for one in (actual, exact))
     return np.max(np.abs(actual - exact).max(axis=1) / np.maximum(np.abs(exact).max(axis=1), 1e-300))
+
+
+def errors_of_values(dimensions, dtype, count):
+    """The number of samples, and the worst errors of λ and of the peridynamic pair, in NumPy."""
+    samples, errors = 0, []
+    for d in dimensions:
+        points = hard_points(np.random.default_rng(d), d, dtype, count)
+        exact = np.transpose([exact_values(*point, d) for point in points.T])
+        errors.append(worst_errors(all_three(*points, d), exact))
+        samples += points.shape[1]
+    return samples, *np.max(errors, axis=0)
+
+
+def errors_of_hessians(d):
+    """The number of samples, and the worst error of λ's Hessian in k, α and δ, in JAX."""
+    jax, points = jax_in_double_precision(), special_points(d)
+    hessians = jax.jit(jax.vmap(jax.hessian(lambda point: array_api.eigenvalue(*point, d))))(points)
+    return len(points), worst_against_largest(hessians, exact_derivatives(closed_form, points, d)[1])
 
 
 def jax_in_double_precision():
