@@ -35,7 +35,10 @@ _UNROLL = 3  # terms that JAX adds in one pass over memory; with all of them in 
 
 
 class _Point:
-    """The arguments, and all that the formulas share. The switch suits the waves of up to `highest_d` dimensions."""
+    """The arguments, and all that the formulas share. The switch suits the waves of up to `highest_d` dimensions.
+
+    "Near" is below the switch, and "far" is from it on. An infinite k counts as 0 until its limit is put in.
+    """
 
     def __init__(self, xp: Namespace, k: Array, s: Array, delta: Array, highest_d: int) -> None:
         self.xp, self.s, self.c, self.delta = xp, s, s + 1, delta
@@ -72,8 +75,8 @@ class _Point:
 
         def next_weight(state: tuple, n: Array) -> tuple:
             (weight,) = state
-            source = h * (h + 1 + 2 * n) / ((n + 1) * (h + n) * (h + n + 1)) * c / (n + c) if has_source else 0
-            return (source + n * (n + h + 1 - c) / ((n + h + 1) * (n + c)) * weight,), (weight - classical,)
+            source = h * (h + 1 + 2 * n) / ((n + 1) * (h + n) * (h + n + 1)) * c if has_source else 0
+            return ((source + (n - n / (n + h + 1) * c) * weight) / (n + c),), (weight - classical,)
 
         def add_term(state: tuple, n: Array, weight: Array) -> tuple:
             bessel, above, numerator, denominator = state
@@ -96,15 +99,16 @@ class _Point:
         """
         xp, switch, y = self.xp, self.switch, self.switch / self.far_x
 
-        def following(hankel: Array, b: Array, n: Array) -> tuple[Array, Array]:
+        def following(b: Array, hankel: Array, n: Array) -> tuple[Array, Array]:
             hankel = hankel * (((d - 2) ** 2 - (2 * n - 1) ** 2) / (8 * n * switch))
-            return hankel, hankel + (2 * c - ((d + 3) / 2 + n)) / switch * b
+            return hankel + (scaled_c - ((d + 3) / 2 + n) / switch) * b, hankel
 
         def next_pair(state: tuple, n: Array) -> tuple:
-            hankel, odd = following(*state, n)
-            return following(hankel, odd, n + 1), (state[1], odd)
+            odd, hankel = following(*state, n)
+            return following(odd, hankel, n + 1), (state[0], odd)
 
         def add_pair(sums: tuple, even: Array, odd: Array) -> tuple:
+            """The even terms are real, and the odd ones imaginary. The first two sums are for y = x₀/x = 1."""
             return (even - sums[0], odd - sums[1], even - square * sums[2], odd - square * sums[3]), ()
 
         def turned(sin: Array, cos: Array, real: Array, imaginary: Array) -> Array:
@@ -113,8 +117,8 @@ class _Point:
             return amplitude * ((along * sin - across * cos) * real + (along * cos + across * sin) * imaginary)
 
         amplitude = math.gamma(d / 2) * 2 ** (d / 2) / math.sqrt(2 * math.pi) / switch ** ((d + 1) / 2)
-        square, count = y * y, 30 + 2 * (d // 4)
-        _, pairs = _scan(xp, next_pair, (xp.ones_like(c),) * 2, range(1, count, 2))
+        square, scaled_c, count = y * y, 2 / switch * c, 30 + 2 * (d // 4)
+        _, pairs = _scan(xp, next_pair, (xp.ones_like(c), 1.0), range(1, count, 2))
         start = (xp.zeros_like(c),) * 2 + (xp.zeros_like(y * c),) * 2
         (*sums_at_switch, even, odd), _ = _scan(xp, add_pair, start, *pairs, horner=True)
         wave = xp.exp(-(d + 1) / 2 * self.t) * turned(xp.sin(self.far_x), xp.cos(self.far_x), even, y * odd)
@@ -175,9 +179,8 @@ def _scan(xp: Namespace, step: Callable, state: tuple, *columns: Sequence, horne
         from jax.lax import scan
 
         stacked = [xp.asarray(column, dtype=state[0].dtype) for column in columns]
-        return scan(
-            lambda state, row: step(state, *row), state, stacked, reverse=horner, unroll=_UNROLL if horner else 1
-        )
+        unroll = _UNROLL if horner else 1
+        return scan(lambda state, row: step(state, *row), state, stacked, reverse=horner, unroll=unroll)
     rows, outputs = list(zip(*columns, strict=True)), []
     for row in reversed(rows) if horner else rows:
         state, output = step(state, *row)
@@ -193,6 +196,9 @@ def _for_jax(formula: Callable) -> Callable:
     traced_once = jax.jit(formula, static_argnums=(0, 1))
 
     def with_tangents(xp: Namespace, d: int, point: tuple, tangents: tuple) -> tuple:
+        def values_alone(*point: Array) -> tuple:
+            return (traced_once(xp, d, *point),)
+
         def and_slopes(i: int, inner: Callable, *point: Array) -> tuple:
             """What `inner` gives, then the slopes of its first item in argument i. Nested, they share their work."""
             ones = xp.ones_like(point[i])  # the formula is elementwise
@@ -200,11 +206,12 @@ def _for_jax(formula: Callable) -> Callable:
             return *items, slopes[0]
 
         moving = [i for i, one in enumerate(tangents) if not isinstance(one, jax.custom_derivatives.SymbolicZero)]
-        nested: Callable = lambda *point: (traced_once(xp, d, *point),)  # noqa: E731
+        nested: Callable = values_alone
         for i in moving:
             nested = functools.partial(and_slopes, i, nested)
         values, *slopes = nested(*point)
-        return values, jax.tree.map(lambda *row: sum(one * tangents[i] for i, one in zip(moving, row)), *slopes)  # noqa: B905
+        changes = [[one * tangents[i] for one in row] for i, row in zip(moving, slopes, strict=True)]
+        return values, tuple(sum(column) for column in zip(*changes, strict=True))
 
     ruled = jax.custom_jvp(traced_once, nondiff_argnums=(0, 1))
     ruled.defjvp(with_tangents, symbolic_zeros=True)
@@ -237,6 +244,7 @@ def _evaluate(formula: Callable, combine: Callable, d: int, **given: Array) -> t
     if not 1 <= (d := operator.index(d)) <= MAX_DIMENSION:
         raise ValueError(f"d must be an integer from 1 to {MAX_DIMENSION}, got {d}")
     arrays = {name: value for name, value in given.items() if not isinstance(value, numbers.Real)}
+    # If all are numbers, the result is NumPy's, in the precision of its scalars or else in double.
     arrays = arrays or {name: value for name, value in given.items() if isinstance(value, np.floating)}
     arrays = arrays or {"k": np.zeros(())}
     xp, *others = (_library(name, array) for name, array in arrays.items())
