@@ -1,11 +1,17 @@
-"""`python -m bench.accuracy` writes the table and plot of docs/accuracy.md, in under ten minutes."""
+"""`python -m bench.accuracy` writes the tables and plot of docs/accuracy.md, in about ten minutes.
 
+`python -m bench.accuracy array_api` writes that module's table alone.
+"""
+
+import re
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import matplotlib.pyplot as plt
 import numpy as np
 from tqdm import tqdm
 
+from . import array_api
 from .hard_cases import BOUND, both_paths, errors, exact, hard_alphas, hard_wavenumbers, switches
 from .pages import DOCS, publish, table
 
@@ -59,5 +65,20 @@ def main(folder=DOCS, tiny=False):
     publish(folder, "accuracy", table(header, rows), figure)
 
 
+def write_array_api(folder=DOCS, tiny=False):
+    rows = []
+    for precision, dtype in ("double", "float64"), ("single", "float32"):
+        samples, *worst = array_api.errors_of_values([1] if tiny else range(1, 101), dtype, 2 if tiny else 5)
+        rows += [(f"{what}, {precision}", samples, e) for what, e in zip(("λ", "peridynamics"), worst, strict=True)]
+    if not tiny:
+        samples, worst = np.transpose([array_api.errors_of_hessians(d) for d in (1, 100)])
+        rows.append(("Hessian, double", int(samples.sum()), worst.max()))
+    text = table(["result", "samples", "max"], [[what, f"{samples:,}", f"{e:.1e}"] for what, samples, e in rows])
+    page, marked = folder / "accuracy.md", re.compile(r"(?<=<!-- array_api -->\n).*(?=<!-- /array_api -->)", re.DOTALL)
+    page.write_text(marked.sub(text + "\n", page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] != ["array_api"]:
+        main()
+    write_array_api()  # last, since the survey forks and JAX starts threads

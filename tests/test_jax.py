@@ -36,11 +36,8 @@ for bad in (4.5, 1.0, 2), (1.0, -1.0, 2), (1.0, 1.0, 2.5):
     assert np.isnan(jax.value_and_grad(eigenvalue, 1)(3.0, *bad)).all()
 assert jax.grad(eigenvalue, 1)(np.inf, 0.0, 2.0, 1) == pytest.approx(-1)  # though the slope in delta is NaN
 for second in jax.hessian, lambda f: jax.jacfwd(jax.jacfwd(f)), lambda f: jax.jit(jax.grad(jax.grad(f))):
-    with pytest.raises(NotImplementedError, match="first derivatives only"):
+    with pytest.raises(NotImplementedError, match="nlspec.array_api"):  # whose own tests check its Hessian
         second(lambda alpha: eigenvalue(3.0, alpha, 1, 2))(1.0)
-slope = jax.grad(lambda alpha: eigenvalue(7.0, alpha, 0.75, 2))  # the cure that the error offers
-curvature = float(mpmath.diff(exact, (7, *point), (0, 2, 0), h=1e-4))
-assert (slope(1.25 + 1e-5) - slope(1.25 - 1e-5)) / 2e-5 == pytest.approx(curvature, rel=1e-5)
 with pytest.raises(TypeError, match="k must be real"):
     eigenvalue(1j, 1, 1, 1)
 
