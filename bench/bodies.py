@@ -119,15 +119,28 @@ def interval_rtol(tiny, kernel):
 
 CASES = [
     Case("`B(u)`, a disc in 1024²", product, body=disc, n=1024),
-    Case("`B(u)`, pores in 512², δ = 3 cells", product, body=pores, n=512),
+    Case("`B(u)`, pores in 512², δ = 3 cells", product, body=pores, n=512, internal=True),
     Case("`solve`, a disc in 1024²", solve),
     Case("5 `modes`, a disc in 512², `Local()`", modes, kernel=nlspec.Local(), sigma=0, tol=1e-8),
-    Case("5 `modes`, a disc in 512², `Fractional(0.5)`", modes, kernel=nlspec.Fractional(0.5), which="LA", tol=1e-8),
-    Case("5 `modes`, a disc in 512², δ = 42 cells", modes, kernel=nlspec.Algebraic(1, 0.083), which="LA", tol=1e-10),
+    Case(
+        "5 `modes`, a disc in 512², `Fractional(0.5)`",
+        modes,
+        kernel=nlspec.Fractional(0.5),
+        which="LA",
+        tol=1e-8,
+        internal=True,
+    ),
+    Case(
+        "5 `modes`, a disc in 512², δ = 42 cells",
+        modes,
+        kernel=nlspec.Algebraic(1, 0.083),
+        which="LA",
+        tol=1e-10,
+    ),
     Case("set-up and `solve`, pores in 256², δ = 0", flow, shape=SQUARE, delta=0),
-    Case("set-up and `solve`, pores in 256², δ = 3 cells", flow, shape=SQUARE, delta=3),
+    Case("set-up and `solve`, pores in 256², δ = 3 cells", flow, shape=SQUARE, delta=3, internal=True),
     Case("set-up and `solve`, pores in 64³, δ = 3 cells", flow, shape=CUBE, delta=3),
-    Case("set-up and `solve`, two phases in 256², contrast 10⁴", two_phases, shape=SQUARE, contrast=1e4),
+    Case("set-up and `solve`, two phases in 256², contrast 10⁴", two_phases, shape=SQUARE, contrast=1e4, internal=True),
     Case("set-up and `solve`, two phases in 64³, contrast 10⁴", two_phases, shape=CUBE, contrast=1e4),
     Case(
         "`Interval` and `solve`, `Algebraic(0.5, 0.3)`",

@@ -83,8 +83,8 @@ def step(tiny, against_rkstiff=False):
 
 CASES = [
     Case("`L(u)`, 128³", laplacian),
-    Case("`Peridynamic`, 128³", peridynamic),
+    Case("`Peridynamic`, 128³", peridynamic, internal=True),
     Case("`Sphere`, lmax = 511", sphere),
     Case("an Allen–Cahn step, 128³", step),
-    Case("an Allen–Cahn step, 128³", step, against_rkstiff=True),
+    Case("an Allen–Cahn step, 128³", step, against_rkstiff=True, internal=True),
 ]

@@ -1,6 +1,6 @@
 """`python -m bench.report` times every comparison, and writes docs/performance.md. Run it on an idle machine.
 
-`python -m bench.report spectra bodies` only prints those sections.
+`python -m bench.report spectra bodies` only prints those sections, with the comparisons that the page leaves out.
 """
 
 import os
@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from llvmlite import binding
 
-from . import bodies, eigenvalues, operators, processes, spectra, stepping
+from . import array_api, bodies, eigenvalues, operators, processes, spectra, stepping
 from .pages import DOCS, publish, table
 from .timing import THREADS, best_times
 
@@ -26,8 +26,9 @@ SECTIONS = {
     "stepping": ("Error control, per run", stepping.CASES),
     "bodies": ("Bodies and intervals, per call", bodies.CASES),
     "processes": ("A fresh process", processes.CASES),
+    "jax": ("In JAX, per call", array_api.CASES),  # it comes last, since JAX starts threads of its own
 }
-HEADLINES = [eigenvalues.ORDERED, eigenvalues.SHUFFLED, eigenvalues.EACH_ALPHA, eigenvalues.IN_A_LOOP, spectra.CUBE]
+HEADLINES = [eigenvalues.ORDERED, eigenvalues.SHUFFLED]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 SCAN = np.concatenate([[0.001, 0.1, 1, 3, 5.9], np.arange(6, 30, 2), [29.9, 30, 40, 70, 200, 990, 1010, 3000, 10000]])
 
@@ -91,7 +92,8 @@ def main(folder=DOCS, tiny=False):
         f"{platform.python_version()}, Numba {numba.__version__}, NumPy {np.__version__} and SciPy {scipy.__version__}."
     ]
     for title, cases in SECTIONS.values():
-        parts += [f"## {title}", timed(cases[:1] if tiny else cases, tiny)]
+        shown = [case for case in cases if not case.internal]
+        parts += [f"## {title}", timed(shown[:1] if tiny else shown, tiny)]
     if platform.machine() in ("x86_64", "AMD64") and not tiny:
         parts += ["## With AVX2 alone, per value", with_avx2_alone()]
     if sys.platform == "linux":

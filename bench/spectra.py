@@ -65,7 +65,7 @@ CASES = [
     Case("256³, `real=True`, unequal sides", lattice, shape=(256,) * 3, lengths=(5, 6, 7), real=True),
     Case("4096², `real=True`", lattice, shape=(4096, 4096), real=True),
     Case("2²⁴ points on a line", lattice, shape=(2**24,)),
-    Case("16³, one thread", small_lattice, shape=(16,) * 3),
+    Case("16³, one thread", small_lattice, shape=(16,) * 3, internal=True),
     Case("64², one thread", small_lattice),
     Case("`sphere_spectrum`, lmax = 2000", sphere),
 ]

@@ -38,10 +38,13 @@ class Side:
 
 
 class Case:
-    """One row of the report. `build(tiny, **options)` gives nlspec's side and the baseline's."""
+    """One comparison. `build(tiny, **options)` gives nlspec's side and the baseline's.
 
-    def __init__(self, work, build, **options):
-        self.work = work
+    The manual shows those that help a user choose. The rest are `internal`: they watch over a design or a constant.
+    """
+
+    def __init__(self, work, build, internal=False, **options):
+        self.work, self.internal = work, internal
         self.sides = lambda tiny: build(tiny, **options)
 
 
