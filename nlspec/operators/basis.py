@@ -17,20 +17,13 @@ from .transform import Transform
 
 
 class Transforms(Protocol):
-    """The two transforms, for fields of one dtype with any leading axes.
-
-    Attributes
-    ----------
-    reuses_memory : whether the result of `inverse` may share the memory of its argument.
-    """
-
-    reuses_memory: bool
+    """The two transforms, for fields of one dtype with any leading axes."""
 
     def forward(self, field: np.ndarray) -> np.ndarray:
         """The coefficients, in a new C-ordered array of the field's precision."""
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        """The field. This destroys `coefficients`."""
+        """The field. This destroys `coefficients`, and may reuse their memory."""
 
 
 class Basis(ABC):

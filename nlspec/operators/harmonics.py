@@ -73,8 +73,6 @@ class SphereBasis(Basis):
 class _HarmonicTransforms:
     """ducc0 takes one real field at a time. Of a complex one, it takes the real and the imaginary part."""
 
-    reuses_memory = False
-
     def __init__(self, basis: SphereBasis, dtype: np.dtype) -> None:
         self._lmax, self._shape, self._is_complex = basis.lmax, basis.shape, dtype.kind == "c"
         self._zonal = basis.lmax + 1  # how many coefficients have m = 0

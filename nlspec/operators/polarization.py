@@ -35,7 +35,6 @@ def _reflection_loop(start: int, stop: int, normals: np.ndarray, coefficients: n
 class _PolarizedTransform:
     def __init__(self, fourier: Transform, normals: np.ndarray) -> None:
         self._fourier, self._normals = fourier, normals.reshape(len(normals), -1)
-        self.reuses_memory = fourier.reuses_memory
 
     def _reflect(self, coefficients: np.ndarray) -> np.ndarray:
         coefficients = np.ascontiguousarray(coefficients)

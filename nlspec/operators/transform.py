@@ -31,8 +31,6 @@ class Transform:
         self._real = field.dtype.kind != "c"
         self._short = grid.boundary == ("periodic",) and field.size <= _SHORT_SIZE
         self._threaded = field.size >= _THREADED_SIZE
-        # Whether the result of `inverse` may share the memory of its argument.
-        self.reuses_memory = not (self._short or (self._real and self._periodic))
 
     def _options(self) -> dict[str, Any]:
         return {"norm": "forward", "workers": pool.limit() if self._threaded else 1}
