@@ -31,7 +31,7 @@ Namespace: TypeAlias = Any  # an array library's functions, by custom called `xp
 
 _EXPREL_RADIUS = 0.5  # within it, (e^y - 1)/y and its derivatives would cancel, so they come from these terms
 _EXPREL_TERMS = [1 / math.factorial(n + 1) for n in range(16)]
-_UNROLL = 3  # terms that JAX adds in one pass over memory; with all of them in one, a Hessian takes minutes to compile
+_UNROLL = 3  # terms that JAX adds in one pass over memory; with all of them in one, a Hessian takes minutes
 
 
 class _Point:
@@ -98,14 +98,17 @@ class _Point:
         The bₙ recur with Hankel's coefficients. Both would overflow single precision, so they are divided by x₀ⁿ.
         """
         xp, switch, y = self.xp, self.switch, self.switch / self.far_x
+        amplitude = math.gamma(d / 2) * 2 ** (d / 2) / math.sqrt(2 * math.pi) / switch ** ((d + 1) / 2)
+        square, scaled_c, count = y * y, 2 / switch * c, 30 + 2 * (d // 4)
 
         def following(b: Array, hankel: Array, n: Array) -> tuple[Array, Array]:
             hankel = hankel * (((d - 2) ** 2 - (2 * n - 1) ** 2) / (8 * n * switch))
             return hankel + (scaled_c - ((d + 3) / 2 + n) / switch) * b, hankel
 
         def next_pair(state: tuple, n: Array) -> tuple:
-            odd, hankel = following(*state, n)
-            return following(odd, hankel, n + 1), (state[0], odd)
+            even, hankel = state
+            odd, hankel = following(even, hankel, n)
+            return following(odd, hankel, n + 1), (even, odd)
 
         def add_pair(sums: tuple, even: Array, odd: Array) -> tuple:
             """The even terms are real, and the odd ones imaginary. The first two sums are for y = x₀/x = 1."""
@@ -116,8 +119,6 @@ class _Point:
             along, across = math.cos((d - 1) * math.pi / 4), math.sin((d - 1) * math.pi / 4)
             return amplitude * ((along * sin - across * cos) * real + (along * cos + across * sin) * imaginary)
 
-        amplitude = math.gamma(d / 2) * 2 ** (d / 2) / math.sqrt(2 * math.pi) / switch ** ((d + 1) / 2)
-        square, scaled_c, count = y * y, 2 / switch * c, 30 + 2 * (d // 4)
         _, pairs = _scan(xp, next_pair, (xp.ones_like(c), 1.0), range(1, count, 2))
         start = (xp.zeros_like(c),) * 2 + (xp.zeros_like(y * c),) * 2
         (*sums_at_switch, even, odd), _ = _scan(xp, add_pair, start, *pairs, horner=True)

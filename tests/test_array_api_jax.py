@@ -1,5 +1,9 @@
 """`nlspec.array_api` under JAX's transformations. Compiling is slow, so each program checks many points."""
 
+import functools
+import importlib.util
+import re
+
 import numpy as np
 from numpy.testing import assert_allclose
 
@@ -21,9 +25,8 @@ def test_values():
     gradient = jax.grad(lambda alpha, k: eigenvalue(k, alpha, 0.7, 2).sum())
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         program = str(jax.make_jaxpr(gradient)(jax.numpy.ones(3, "float32"), jax.numpy.ones((2, 1), "int32")))
-    # A Python number is listed as a weak double, until its first use rounds it.
-    doubles = [line for line in program.splitlines() if "f64[" in line.replace("f64[]", "")]
-    assert "f32[2,3]" in program and "callback" not in program and not doubles
+    doubles = re.findall(r"f64\[[1-9].*", program)  # a Python number is listed as a double until it is rounded
+    assert "f32[2,3]" in program and "callback" not in program and not doubles, doubles
 
 
 @in_own_process("jax")
@@ -48,13 +51,14 @@ def test_hessian():
 @in_own_process("jax")
 def test_shard_map_export_and_peridynamics():
     jax = cases.jax_in_double_precision()
-    from jax import export
     from jax.sharding import Mesh, PartitionSpec
 
     if hasattr(jax, "shard_map"):
         shard_map = jax.shard_map
     else:
-        from jax.experimental.shard_map import shard_map
+        from jax.experimental import shard_map as old
+
+        shard_map = functools.partial(old.shard_map, check_rep=False)  # as it asks, of a rule with symbolic zeros
     mesh, split, whole = Mesh(np.array(jax.devices()), ("i",)), PartitionSpec("i"), PartitionSpec()
     assert mesh.size == 2
     k, alpha = np.linspace(1, 90, 8), np.linspace(-1, 3, 8)
@@ -65,9 +69,11 @@ def test_shard_map_export_and_peridynamics():
         assert_allclose(gradient[0], slopes.alpha if np.ndim(point[1]) else slopes.alpha.sum(), 1e-12)
         assert_allclose(gradient[1], slopes.delta.sum(), 1e-12)
 
-    any_length = jax.ShapeDtypeStruct(export.symbolic_shape("n"), "float64")
-    exported = export.export(jax.jit(lambda k: eigenvalue(k, 1.3, 0.7, 3)))(any_length)
-    assert_allclose(exported.call(k), nlspec.eigenvalue(k, 1.3, 0.7, 3), 1e-13)
+    if hasattr(jax, "shard_map") or importlib.util.find_spec("absl"):  # an old JAX's export needs that package
+        export = importlib.import_module("jax.export")
+        any_length = jax.ShapeDtypeStruct(export.symbolic_shape("n"), "float64")
+        exported = export.export(jax.jit(lambda k: eigenvalue(k, 1.3, 0.7, 3)))(any_length)
+        assert_allclose(exported.call(k), nlspec.eigenvalue(k, 1.3, 0.7, 3), 1e-13)
 
     compiles = []
     jax.monitoring.register_event_duration_secs_listener(lambda name, _, **__: compiles.append("compile" in name))

@@ -61,7 +61,7 @@ print("done")
 """
 
 SHARDED = """
-import itertools
+import functools, itertools
 import jax, jax.numpy as jnp, numpy as np
 from jax.sharding import Mesh, PartitionSpec as P
 from numpy.testing import assert_allclose
@@ -71,7 +71,8 @@ jax.config.update("jax_enable_x64", True)
 if hasattr(jax, "shard_map"):
     shard_map = jax.shard_map
 else:
-    from jax.experimental.shard_map import shard_map
+    from jax.experimental import shard_map as old
+    shard_map = functools.partial(old.shard_map, check_rep=False)  # as an old JAX asks, of a rule with symbolic zeros
 mesh = Mesh(np.array(jax.devices()), ("i",))
 assert mesh.size == 2
 
@@ -83,7 +84,7 @@ assert_allclose(jax.jit(jax.grad(lambda delta: f(k, delta).sum()))(0.7), exact, 
 
 sharded = k, np.linspace(-1, 2, 8), np.linspace(0.2, 1, 8), np.arange(1.0, 9)
 for mix in itertools.product([False, True], repeat=4):
-    *variables, d = (whole if is_sharded else whole[1] for whole, is_sharded in zip(sharded, mix))
+    *variables, d = (whole if is_sharded else whole[1:2] for whole, is_sharded in zip(sharded, mix))
     specs = tuple(P("i") if is_sharded else P() for is_sharded in mix)
     each = lambda *operands: nlspec.jax.eigenvalue(*operands) * jnp.ones(4)
     f = lambda *variables: shard_map(each, mesh=mesh, in_specs=specs, out_specs=P("i"))(*variables, d)
