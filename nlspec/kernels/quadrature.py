@@ -29,13 +29,14 @@ from .protocols import CompiledFill, Evaluator, Fill, ScalarForm, Symbol
 from .tabulated import magnitude_range
 
 REACH = 16000  # the largest kδ; tabulating all of it takes about a second, and grows with its square
+_SLACK = 1 + 1e-13  # rounding, and a lattice's bound on its |k|, may overstate kδ by this factor
 DELTA_RANGE = 1e-100, 1e100
 
 _BLOCK = 32
 _BLOCK_ROWS = _BLOCK * piecewise.ROWS_PER_UNIT
 _SAMPLES = 48
-# Interpolation errs relative to a block's largest value. So if its samples differ by more than this factor, every
-# node of the table gets a quadrature of its own.
+# Interpolation errs relative to a block's largest value. So if an eigenvalue's samples differ by more than this factor,
+# every node of the table gets a quadrature of its own. The gradient has zeros, and errs relative to g(0).
 _STEEP = 8
 _SHORT_REACHES = 32, 256, 1024  # of x, for `shortened` rules; they are few, since each costs as much as a block
 _LEAST_MOMENT = 0.01  # the least second moment that may be normalised, as a fraction of that of |ρ|
@@ -137,8 +138,6 @@ class _Table(Evaluator):
         self._shell_dimension = formula_dimension(d, SYMBOLS[symbol])
         self._panels = panels = kernel.panels
         self.reach = REACH / self._delta
-        if self.reach * self._delta > REACH:
-            self.reach = math.nextafter(self.reach, 0.0)  # the quotient was rounded up, and would be refused
         self._rules: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         if kernel.normalize:
             self._scale = 1 / panels.moment
@@ -150,10 +149,11 @@ class _Table(Evaluator):
         self._rows = piecewise.empty_table(REACH * piecewise.ROWS_PER_UNIT)
         self._built: set[int] = set()
         self._fill = CompiledFill(_table_loop, (self._rows, self._delta, not self._is_gradient))
-        self._cover(0.0, 0.0)  # a call covers only its positive k
+        self._cover(0.0, 0.0)  # a call builds from its least positive k on, but may also hold k = 0
 
     def _rule(self, x_max: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights, with the kernel's constant, that serve up to this x."""
+        # A long rule lies on the profile's own panels. For a small x it is `shortened`, which is quicker to sum.
         long_reach = max(COARSEST_REACH, 2.0 ** math.ceil(math.log2(x_max)))
         reach = next((reach for reach in _SHORT_REACHES if x_max <= reach), long_reach)
         if reach not in self._rules:
@@ -180,10 +180,10 @@ class _Table(Evaluator):
         self._built.add(block)
 
     def _cover(self, k_min: float, k_max: float) -> None:
-        if k_max * self._delta > REACH:
+        if k_max * self._delta > REACH * _SLACK:
             raise ValueError(
                 f"|k| * delta must be at most {REACH} for a kernel that needs quadrature, "
-                f"got {k_max * self._delta:.6g} (k = {k_max:.6g}, delta = {self._delta:.6g})"
+                f"got {k_max * self._delta:.14g} (k = {k_max:.6g}, delta = {self._delta:.6g})"
             )
         # The 0.5 allows for a block's first row, which starts a quarter of a unit early, and for the rounding of kδ.
         for block in range(int(k_min * self._delta) // _BLOCK, int(k_max * self._delta + 0.5) // _BLOCK + 1):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import nlspec
 from nlspec import Exponential, Gaussian, Logarithmic, Radial
+from nlspec.kernels import quadrature
 from nlspec.kernels.averages import shortened
 from nlspec.kernels.base import make_fill
 
@@ -68,6 +69,14 @@ def test_a_lattice_samples_its_profile_once():
 def test_the_limit_is_named(k):
     with pytest.raises(ValueError, match="at most 16000"):
         Exponential(1, 1).eigenvalue([1, k], 2)
+
+
+def test_a_lattice_may_end_at_the_limit(monkeypatch):
+    monkeypatch.setattr(quadrature, "REACH", 100)  # the real one takes seconds to tabulate
+    flat = Radial(np.ones_like, 0.25, normalize=False)
+    assert nlspec.spectrum(flat, 800)[400] == pytest.approx(0.5 * (np.sin(100) / 100 - 1), rel=TOLERANCE)
+    with pytest.raises(ValueError, match=r"got 100\.000001 "):
+        flat.eigenvalue(400.000004, 1)
 
 
 @settings(max_examples=20)
