@@ -34,9 +34,9 @@ _ROUGHNESS = 5e-14  # the most that it may leave, relative to the eigenvalue tha
 _ACCURACY = 1e-13  # of an integral to r = 0 or inf, as far as the measured power decides it
 
 SPLITTING_CURE = (
-    "give it a horizon, with jumps and kinks in `breakpoints`, or keep its tail as the sum of two Radial kernels with "
-    "normalize=False: for an R past the last sharp feature, profile(r) * erfc(9 * log(r / (2 * R))) / 2 with "
-    "delta = 4 * R and the breakpoints, and the same with -9 and delta = inf"
+    "give it a horizon, with jumps and kinks in `breakpoints`; or if its tail dies too slowly for that, add two Radial "
+    "kernels with normalize=False: for an R well past the last sharp feature, profile(r) * erfc(9 * log(r / (2 * R))) "
+    "/ 2 with delta = 4 * R and the breakpoints, and the same with -9 and delta = inf"
 )
 
 
@@ -48,6 +48,7 @@ class Scaled(NamedTuple):
 
 
 def power_of(r: Scaled, power: float) -> Scaled:
+    """r^power, to rounding however large its exponent."""
     high = float(np.float32(power))  # short enough for an exact product with the exponent
     whole = np.floor(r.exponent * high)
     rest = np.exp2((r.exponent * high - whole) + r.exponent * (power - high))
@@ -63,7 +64,7 @@ class End:
     """
 
     octave: int
-    size: tuple[float, int]
+    size: Scaled
     power: float
     moment_power: float
     error: float = 0.0
@@ -88,7 +89,7 @@ class End:
 
     def masses(self, r: Scaled) -> Scaled:
         mantissa, exponent = power_of(Scaled(r.mantissa, r.exponent - self.octave), self.power)
-        return Scaled(mantissa * self.size[0], exponent + self.size[1])
+        return Scaled(mantissa * self.size.mantissa, exponent + self.size.exponent)
 
 
 def _grid(octaves: np.ndarray, count: int) -> Scaled:
@@ -97,7 +98,7 @@ def _grid(octaves: np.ndarray, count: int) -> Scaled:
 
 
 def _exponents(values: Scaled) -> np.ndarray:
-    """The least powers of two above the values."""
+    """For each value, the least n with |value| < 2^n."""
     return np.where(values.mantissa == 0, _NO_SIZE, np.frexp(values.mantissa)[1] + values.exponent)
 
 
@@ -108,7 +109,7 @@ def _log2_ratio(above: np.ndarray, below: np.ndarray) -> tuple[int, float]:
 
 
 def _sizes(masses: Scaled, octaves: np.ndarray) -> np.ndarray:
-    """For each octave, about log2 |λ(1/r)|: the mass further out, or the second moment further in over r²."""
+    """For each octave, about log2 |λ(1/r)|. That is the mass further out plus the second moment further in over r²."""
     peaks = _exponents(masses).max(axis=1)
     outer = np.maximum.accumulate(peaks[::-1])[::-1]
     inner = np.maximum.accumulate(peaks + 2 * octaves) - 2 * octaves
@@ -150,7 +151,7 @@ class Octaves:
         if not live.size:
             raise ValueError(f"profile must not vanish, got no value above {_SMALLEST}; rescale it")
 
-        exponents = _exponents(self._times_power(values, grid))[rows]
+        exponents = _exponents(self._as_masses(values, grid))[rows]
         moments = exponents + 2 * _OCTAVES[rows, None]
         self.moment_exponent = int(moments.max())
         has_moment = moments > self.moment_exponent - _NEGLIGIBLE_BITS
@@ -159,7 +160,7 @@ class Octaves:
         self.outer = self._end(values, radii, live[-1], 1, has_moment[-1, -SAMPLES:].any())
         self._require_convergence()
         last_radius = float(radii[rows][has_moment][-1]) * 2 ** (1 / _MOST_SAMPLES)
-        self.horizon = math.inf if self.outer.size[0] else last_radius
+        self.horizon = math.inf if self.outer.size.mantissa else last_radius
         self.fineness = self._least_fineness(np.arange(_OCTAVES[live[0]] - 2, _OCTAVES[live[-1]] + 3))
 
     @ignoring_float_errors
@@ -172,16 +173,16 @@ class Octaves:
             values[is_sampled] = self._profile(radii[is_sampled])
         if not np.isfinite(values).all():
             _refuse_value(values, radii)
-        pieces = zip(self.inner.masses(r), self.outer.masses(r), self._times_power(values, r), strict=True)
+        pieces = zip(self.inner.masses(r), self.outer.masses(r), self._as_masses(values, r), strict=True)
         return Scaled(*(np.where(is_below, inner, np.where(is_above, outer, own)) for inner, outer, own in pieces))
 
     def sampled(self, octaves: np.ndarray, count: int) -> Scaled:
-        """A row of m for each of these consecutive octaves. Its exponent is about log2 |λ(1/r)|."""
+        """A row of m for each of these consecutive octaves. A row has one exponent, which is about log2 |λ(1/r)|."""
         masses = self.masses(_grid(octaves, count))
         sizes = _sizes(masses, octaves)
         return Scaled(np.ldexp(masses.mantissa, masses.exponent - sizes[:, None]), sizes)
 
-    def _times_power(self, values: np.ndarray, r: Scaled) -> Scaled:
+    def _as_masses(self, values: np.ndarray, r: Scaled) -> Scaled:
         (mantissa, exponent), power = np.frexp(values), power_of(r, self._d - self._singularity)
         return Scaled(mantissa * power.mantissa, exponent + power.exponent)
 
@@ -209,10 +210,10 @@ class Octaves:
         elif matters and not np.isfinite(values[row + direction]).all():
             _refuse_value(values[row + direction], radii[row + direction])
         power = -3.0 * direction  # any power will do for which the integrals converge
-        return End(octave + (direction > 0), (0.0, 0), power, power + 2)
+        return End(octave + (direction > 0), Scaled(*np.frexp(0.0)), power, power + 2)
 
     def _power_law(self, rows: np.ndarray, octave: int, direction: int) -> End | None:
-        """The law of these octaves' values, which start at the end, if two measurements of it agree."""
+        """The power law of these rows, which run from an end to the middle, if two measurements of it agree."""
         for span in (span for span in _SPANS if 2 * span < len(rows)):
             # Rounding is alike over any span, but a bend in the law grows with it. So single octaves show the rounding.
             ratios = rows[:span, 0] / rows[1 : span + 1, 0]
@@ -223,16 +224,9 @@ class Octaves:
                 # Whole rows average the rounding away. The first is skipped, since it may underflow part of the way.
                 terms = [direction * part / span for part in _log2_ratio(rows[1], rows[span + 1])]
                 power, moment_power = (math.fsum([*terms, self._d, -self._singularity, more]) for more in (0, 2))
-                size = self._times_power(rows[0, 0], Scaled(np.array(1.0), np.array(octave)))
+                size = self._as_masses(rows[0, 0], Scaled(np.array(1.0), np.array(octave)))
                 error = 0.0 if (ratios == 1).all() else noise / span
-                return End(
-                    octave,
-                    (float(size.mantissa), int(size.exponent)),
-                    power,
-                    moment_power,
-                    error,
-                    noise / _NOISE_MARGIN,
-                )
+                return End(octave, size, power, moment_power, error, noise / _NOISE_MARGIN)
         return None
 
     def _require_convergence(self) -> None:

@@ -56,7 +56,7 @@ class WholeSpaceKernel:
     def fill(self, symbol: Symbol) -> Fill:
         measure, d = self._measure, self._d
         if symbol == "eigenvalue":
-            limits = 0.0, 0.0 - measure.mass()
+            limits = 0.0, 0.0 - measure.mass()  # at k = 0 and inf; a plain minus would turn 0 into -0
         else:
             moment, _ = self._second_moments("give it a horizon")
             if symbol == "gradient":
@@ -150,8 +150,9 @@ class WholeSpaceMeasure(Measure):
     def _past(self, end: End, radius: float, power: int, direction: int) -> np.ndarray:
         """The integral of an end's power law from this radius on, inwards for the direction -1 or outwards for 1."""
         decay = -direction * (end.moment_power if power else end.power)
+        # A second moment that is not accurate counts as infinite, and is refused. A mass need only be surely finite.
         if not (end.is_integrable(decay) if power else decay > end.error):
-            return np.array([math.copysign(math.inf, end.size[0])])
+            return np.array([math.copysign(math.inf, end.size.mantissa)])
         mantissa, exponent = np.frexp([radius])
         masses = end.masses(Scaled(mantissa, exponent))
         return self.scaled(masses.mantissa * mantissa**power / decay, masses.exponent + exponent * power)

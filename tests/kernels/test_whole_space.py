@@ -127,7 +127,7 @@ def test_the_measure_of_a_narrow_profile_and_of_a_fat_tail():
         (lambda r: np.sinc(r) ** 2, "exponentially or as one power"),
         (lambda r: (2 + np.sin(r)) / (1 + r**4), "no lasting oscillation.* give it a horizon"),
         (lambda r: np.exp(-r) * (2 + np.cos(290 * np.log(r))), "changes too quickly"),  # one period to a coarse step
-        (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* sum of two Radial kernels"),
+        (lambda r: np.minimum(1, r**-4), "near r = 1 it jumps, kinks.* two Radial kernels"),
         (lambda r: np.where(r < 1e6, 1 / (1 + r * r), 0), r"near r = 1e\+06 it jumps"),
         (lambda r: np.exp(-np.float32(r)), "is noisy"),
         (lambda r: np.sqrt(1 - r), "must be finite .* got nan at r = 1.0"),
@@ -256,6 +256,18 @@ def test_the_cure_for_a_kink_before_a_fat_tail(power, R):
     with mpmath.workdps(30):
         halves = [mpmath.sinc(one) + mpmath.expint(power, 1j * one).real - power / (mpmath.mpf(power) - 1) for one in x]
     assert_allclose(kernel.eigenvalue(np.divide(x, R), 1), 2 * R * np.array(halves, float), 1e-12)
+
+
+def test_the_cures_for_a_hard_core_with_a_quick_tail_and_with_a_faint_slow_one():
+    def quick(r):
+        return (r < 1) + np.exp(-30 * r * r)
+
+    with pytest.raises(ValueError, match=r"give it a horizon.* if its tail dies too slowly"):
+        as_it_is(quick).mass(3)
+    mass = 4 * math.pi / 3 + (math.pi / 30) ** 1.5
+    assert Radial(quick, 2, breakpoints=[1], normalize=False).mass(3) == pytest.approx(mass, rel=1e-13)
+    slow = split(lambda r: np.where(r < 1, 1, 1e-6 * r**-6), 2, [1])
+    assert slow.mass(3) == pytest.approx(4 * math.pi / 3 * (1 + 1e-6), rel=1e-12)
 
 
 def test_the_cure_for_a_formula_that_cancels():
