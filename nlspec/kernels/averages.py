@@ -87,6 +87,7 @@ def shortened(nodes: np.ndarray, weights: np.ndarray, reach: float) -> tuple[np.
 
 @compiled
 def _fill_shells(x: np.ndarray, nodes: np.ndarray, out: np.ndarray, shell_loop: int, table: tuple) -> None:
+    """`shell_loop` is the address of `tuned_loop`. Calling that from Python for each x would be mostly overhead."""
     for i in range(len(x)):
         call_at(shell_loop, (0, len(nodes), nodes, out[i * len(nodes) :], x[i], *table))
 

@@ -74,11 +74,8 @@ class Kernel(ABC):
 
         Raises
         ------
-        TypeError
-            If `k` is not real, or `d` is not one number.
         ValueError
-            If `d` is out of range, the kernel is not defined in `d` dimensions, or it needs quadrature and
-            |k| delta exceeds 16000.
+            If the kernel is not defined in `d` dimensions, or it needs quadrature and |k| delta exceeds 16000.
 
         Examples
         --------
@@ -102,20 +99,13 @@ class Kernel(ABC):
             The dimension, from 1 to 100.
         k_max : float, optional
             The largest |k| that `f` serves; beyond, it gives NaN. The default is all that the kernel serves. For one
-            that needs quadrature that is |k| delta ≤ 16000, which takes about a second to tabulate.
+            that needs quadrature that is |k| delta ≤ 16000, which takes about a second to tabulate, and a larger
+            finite `k_max` raises a ValueError.
 
         Returns
         -------
         callable
             `f`, with the attributes `kernel`, `d` and `k_max`.
-
-        Raises
-        ------
-        TypeError
-            If `d` or `k_max` is not one number.
-        ValueError
-            If `d` is out of range, the kernel is not defined in `d` dimensions, or `k_max` is negative, NaN, or finite
-            and beyond the reach of quadrature.
 
         Examples
         --------
@@ -153,13 +143,6 @@ class Kernel(ABC):
         -------
         ndarray or float64
             ρ in the shape of `r`. It is 0 beyond the horizon, and inf where mass sits at a single radius.
-
-        Raises
-        ------
-        TypeError
-            If `r` is not real, or `d` is not one number.
-        ValueError
-            If `d` is out of range, or the kernel is not defined in `d` dimensions.
         """
         return elementwise(self._checked_density, r, domain.checked_dimension(d))
 
@@ -182,10 +165,10 @@ class Kernel(ABC):
         Raises
         ------
         ValueError
-            If `d` is out of range, the kernel is not defined in `d` dimensions, a `Radial` profile is too close to
-            diverging to tell, or a sum has terms of the masses inf and -inf.
+            If a `Radial` profile is too close to diverging to tell, or a sum has terms of the masses inf and -inf.
         """
-        d, is_zero = domain.checked_dimension(d), not any(coefficient for coefficient, _ in self._summands())
+        d = domain.checked_dimension(d)
+        is_zero = not any(c for c, _ in self._summands())  # `terms_of` would keep a term, which might refuse this d
         with np.errstate(all="ignore"):
             return 0.0 if is_zero else float(self._measure(d).mass())
 
@@ -237,7 +220,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:
-        """A symbol's Fill for any k; for the eigenvalue, an `Evaluator`. It is kept, so it must not refer to `self`."""
+        """A symbol's Fill for any k; for the eigenvalue, an `Evaluator`. The kernel keeps it, so see `keeping.py`."""
 
     @abstractmethod
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
@@ -252,7 +235,7 @@ class Kernel(ABC):
 
     @kept
     def _evaluator(self, d: float) -> Evaluator:
-        """It checks d itself, because on every call that would take longer than one eigenvalue does."""
+        """The eigenvalue's Fill. Checking d takes longer than one eigenvalue, so it is done here, once for each d."""
         return cast(Evaluator, self._fill("eigenvalue", domain.checked_dimension(d)))
 
     def _eigenvalue(self, k: ArrayLike, d: int, out: None) -> np.ndarray:
@@ -311,7 +294,8 @@ def measure_of(kernel: Kernel, d: int) -> Measure:
 def terms_of(kernel: Kernel) -> tuple[tuple[float, Kernel], ...]:
     """The kernel as a sum of coefficients times kernels, none of which is a sum.
 
-    Terms with the coefficient 0 are left out, with their limits and infinities. If that would be all, the first stays.
+    Terms with the coefficient 0 are left out, with their limits and infinities. Callers need at least one term, so if
+    every coefficient is 0, the first stays.
     """
     summands = checked_kernel(kernel)._summands()
     return tuple(term for term in summands if term[0]) or summands[:1]

@@ -29,13 +29,13 @@ def _tail_start(order: float) -> float:
     return order + 10 * math.sqrt(order) + 50
 
 
-def _share_beyond(a: float, x: float) -> float:
-    """Γ(a, x)/Γ(a), with x kept clear of underflows, which a caller's `scipy.special.errstate` may forbid."""
-    return imported("scipy.special").gammaincc(a, min(max(x, a), _GAMMA_END))
+def _is_noticeable(a: float, x: float) -> bool:
+    """Whether the share Γ(a, x)/Γ(a) matters. SciPy gets no extreme x, since a user's `errstate` may bar underflows."""
+    return x <= a or imported("scipy.special").gammaincc(a, min(x, _GAMMA_END)) > _NEGLIGIBLE
 
 
 def _tempered_measure(alpha: float, scale: float, d: int) -> Density:
-    order, q = d + 2 - alpha, d - alpha
+    order, q = d + 2 - alpha, d - alpha  # the second moment goes with Γ(order), and the mass with Γ(q)
     constant, end = second_moment(d) / math.gamma(order), scale * _tail_start(order)
     mass = 2 * d / (q * (q + 1)) / scale / scale if q > 0 else math.inf
     return Density(
@@ -54,13 +54,9 @@ class Tempered(Kernel):
     ----------
     alpha : float
         The strength of the singularity, from -10 to d + 2. The mass is finite below d, and d + 2 gives `Local`.
+        A larger one raises a ValueError when the kernel is used.
     scale : float
         The decay length, positive and finite.
-
-    Raises
-    ------
-    TypeError, ValueError
-        If a parameter is not one number in its range. `alpha` is checked against d when the kernel is used.
 
     Examples
     --------
@@ -117,7 +113,7 @@ class _Truncatable(Kernel):
     @kept
     def _truncated(self, d: int) -> QuadratureKernel | None:
         """The kernel as quadrature takes it, or None if what lies beyond the horizon is below rounding."""
-        if self.delta < math.inf and _share_beyond(*self._gamma_arguments(d)) > _NEGLIGIBLE:
+        if self.delta < math.inf and _is_noticeable(*self._gamma_arguments(d)):
             return shared((self, d), lambda: QuadratureKernel(self._whole_measure(d).profile, d, self.delta))
         return None
 
@@ -184,11 +180,6 @@ class Gaussian(_Truncatable):
         The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature,
         and must then be from 1e-100 to 1e100.
 
-    Raises
-    ------
-    TypeError, ValueError
-        If a parameter is not one number in its range.
-
     Examples
     --------
     >>> import nlspec
@@ -230,11 +221,6 @@ class Exponential(_Truncatable):
     delta : float, optional
         The horizon, positive. One that cuts off more than rounding makes the kernel take quadrature,
         and must then be from 1e-100 to 1e100.
-
-    Raises
-    ------
-    TypeError, ValueError
-        If a parameter is not one number in its range.
 
     Examples
     --------

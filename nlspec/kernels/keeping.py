@@ -30,6 +30,7 @@ def kept(method: _Method) -> _Method:
 
 @functools.lru_cache(maxsize=_MOST_SHARED)
 def _place(key: Hashable) -> list[Any]:
+    """Where a key's result is put. A cache on `shared` itself would take each new `build` for a new key."""
     return []
 
 

@@ -36,14 +36,15 @@ from .tabulated import magnitude_range
 
 # These two are for a profile of fineness 1, as `Octaves` defines it, and grow in proportion to it.
 _ROWS = 8  # in an octave of k
-# In log r the wave has the frequency k r, and the samples take the frequency 290 for 0. So it is halved at this k r.
+# In log r the wave has the frequency k r. With 32 samples in an octave, the frequency 64π/log 2 = 290 looks like 0,
+# and would add to the sum. So the window must end well before that. It has halved the wave at this k r.
 _FADE_CENTRE = 128
 
 _FADE_WIDTH = 12  # a sharper window would spread the wave down to the profile's frequencies
 _FADE_END = 6.25  # in widths from the centre, where erfc is below rounding
 _INNER_OCTAVES = 27  # below k r = 2^-26, S is -(k r)² to rounding
 
-# A subnormal k has no exponent in its bits, so the bits of 2^64 k are used. That exponent is an octave's place.
+# A subnormal k has no exponent in its bits, so those of 2^64 k are used. Their exponent indexes the octaves.
 _BIAS = 1023 + 64
 _PLACES = 4096
 _K_OCTAVES = range(-1074, 1024)
@@ -100,7 +101,7 @@ def _convolution(symbol: Symbol, d: int, fineness: int) -> np.ndarray:
     x = k * radii
     shells = np.empty(x.shape)
     make_fill(Shell(1), symbol, d, None)(x.ravel(), shells.ravel())
-    limit = {"eigenvalue": -2 * d, "transverse": -2 * (d + 2), "gradient": 0}[symbol]
+    limit = {"eigenvalue": -2 * d, "transverse": -2 * (d + 2), "gradient": 0}[symbol]  # S without its wave, far out
     widths = (x - _FADE_CENTRE * fineness) / _FADE_WIDTH
     fading = widths > -_FADE_END
     window = imported("scipy.special").erfc(np.minimum(widths[fading], _FADE_END)) / 2

@@ -38,7 +38,7 @@ def integral_from_origin(
     A mass may converge far more slowly than a second moment, so the profile is continued to the origin as a power
     law, from a depth at which two measurements of that law agree.
     """
-    verdict = math.nan
+    verdict = math.nan  # or ±inf, while the deepest law so far diverges
     for depth in _DEPTHS:
         t = 2.0**-depth
         near, middle, far = profile(delta * t * 2.0 ** (_SLOPE_SPAN * np.arange(3)))

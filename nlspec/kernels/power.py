@@ -20,6 +20,8 @@ from .sums import SumEvaluator
 
 
 class _AlgebraicEvaluator(Evaluator):
+    """A symbol of the normalised kernel r^-alpha, or of the shell. It holds its table, which the cache may drop."""
+
     def __init__(self, symbol: Symbol, alpha: float, delta: float, d: int) -> None:
         self._symbol, self._parameters = SYMBOLS[symbol], (alpha, delta, d)
         self._delta, self._is_local = delta, domain.is_local(alpha, delta, d)
@@ -35,7 +37,7 @@ class _AlgebraicEvaluator(Evaluator):
     def _from_table(self, k: float) -> float:
         if self._is_local:
             return tuned.local_value(k, math.inf)
-        return tuned.tabulated_value(k, math.inf, self._delta, *self._table.arguments[:-1])
+        return tuned.tabulated_value(k, math.inf, self._delta, *self._table.arguments[:-1])  # without `is_gradient`
 
     def scalar_form(self, k_max: float) -> ScalarForm:
         return tuned.scalar_form(*self._parameters, k_max, self._table)
@@ -90,13 +92,9 @@ class Algebraic(Kernel):
     ----------
     alpha : float
         The strength of the singularity, from -10 to d + 2. The mass is finite below d, and d + 2 gives `Local`.
+        A larger one raises a ValueError when the kernel is used.
     delta : float
         The horizon, finite and at least 0, which gives `Local`.
-
-    Raises
-    ------
-    TypeError, ValueError
-        If a parameter is not one number in its range. `alpha` is checked against d when the kernel is used.
 
     Examples
     --------
@@ -141,11 +139,6 @@ class Shell(Kernel):
     delta : float
         The radius, positive and finite.
 
-    Raises
-    ------
-    TypeError, ValueError
-        If `delta` is not one number in that range.
-
     Examples
     --------
     >>> import nlspec
@@ -182,11 +175,6 @@ class Logarithmic(Kernel):
     delta : float
         The horizon, positive and finite.
 
-    Raises
-    ------
-    TypeError, ValueError
-        If `delta` is not one number in that range.
-
     Examples
     --------
     >>> import nlspec
@@ -200,9 +188,10 @@ class Logarithmic(Kernel):
         self._set(delta=checks.positive("delta", self.delta))
 
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:
+        # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions. That gives the
+        # eigenvalue, and so the gradient; the transverse symbol is another kernel's eigenvalue.
         if symbol == "transverse":
             return shared((self, d), lambda: QuadratureKernel(self._measure(d).profile, d, self.delta)).fill(symbol)
-        # Integration by parts turns it into the algebraic kernel with α = 2 in d + 2 dimensions.
         return _AlgebraicEvaluator(symbol, 2.0, self.delta, d + 2)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
@@ -228,11 +217,6 @@ class Fractional(Kernel):
     delta : float, optional
         The horizon, from 1e-100 to 1e100, or inf.
 
-    Raises
-    ------
-    TypeError, ValueError
-        If a parameter is not one number in its range.
-
     Examples
     --------
     >>> import nlspec
@@ -255,10 +239,10 @@ class Fractional(Kernel):
         )
 
     def _make_fill(self, symbol: Symbol, d: int) -> Fill:
-        if self.delta < math.inf:
-            power = 2 - 2 * self.s
-            moment = self._constant(d) / second_moment(d) * (self.delta**2 / self.delta ** (2 * self.s)) / power
-            return SumEvaluator([(moment, _AlgebraicEvaluator(symbol, d + 2 * self.s, self.delta, d))])
+        if self.delta < math.inf:  # it is the algebraic kernel, times the ratio of their second moments
+            power = self.delta**2 / self.delta ** (2 * self.s)  # the exponent 2 - 2s would be rounded
+            ratio = self._constant(d) / second_moment(d) * power / (2 - 2 * self.s)
+            return SumEvaluator([(ratio, _AlgebraicEvaluator(symbol, d + 2 * self.s, self.delta, d))])
         if symbol != "eigenvalue":
             raise ValueError(
                 f"kernel must have a finite second moment, got {self}; "

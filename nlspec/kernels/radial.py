@@ -25,7 +25,9 @@ from .whole_space import WholeSpaceKernel
 # The pickled attributes, and the version of Python that pickled them.
 _State: TypeAlias = tuple[bytes, str | None]
 
-_SCALES = 1e-9, 1e9  # between these radii, a ValueError is a mistake that the user should see, and not an underflow
+# A profile's own scale lies between these radii. Outside, a ValueError comes from an underflow, as in math.log(r**8).
+# Inside, it is a mistake that the user should see.
+_SCALES = 1e-9, 1e9
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,12 +94,10 @@ class Radial(Kernel):
 
     Raises
     ------
-    TypeError, ValueError
-        If an argument has the wrong type or is out of range. The profile is checked on first use: a NaN, an
-        undeclared jump or a singularity that cannot be resolved raises a ValueError that names the place.
+    ValueError
+        On first use, if the profile has a NaN, an undeclared jump or a singularity that cannot be resolved.
     RuntimeError
-        On use, if another version of Python pickled the profile as bytecode. That is how a lambda, a closure, an
-        @njit function and a function of the main script are stored.
+        On use, if another version of Python pickled the profile as bytecode, as it does a lambda.
 
     Examples
     --------

@@ -88,7 +88,7 @@ class SmoothTable:
 
     def cover(self, x_max: float) -> int:
         """Build the rows up to x_max, which is at most END. Return the last one that it needs."""
-        first, end = self._doublings, math.frexp((x_max / _OFFSET + 1) * (1 + 1e-9))[1]
+        first, end = self._doublings, math.frexp((x_max / _OFFSET + 1) * (1 + 1e-9))[1]  # x_max was rounded
         if first < end:
             x = _nodes()[first:end].ravel()
             with np.errstate(all="ignore"):

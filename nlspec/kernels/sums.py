@@ -82,7 +82,7 @@ class SumEvaluator(Evaluator):
         _fill_sum(self._terms, k, out)
 
     def _from_table(self, k: float) -> float:
-        total = 0.0 if k == k else k
+        total = 0.0 if k == k else k  # NaN gives NaN even if there is no term
         for coefficient, evaluator in self._terms:
             total += coefficient * evaluator._from_table(k)
         return total
@@ -129,6 +129,7 @@ class SumMeasure(Measure):
     def density(self, s: np.ndarray, length: float) -> np.ndarray:
         total = np.zeros(s.shape)
         for coefficient, measure in self._terms:
+            # The longest terms get every radius, since one that rounding has moved past the horizon counts as inside.
             inside = (s * length <= measure.horizon) | (measure.horizon == self.horizon)
             if inside.any():
                 total[inside] += coefficient * measure.density(s[inside], length)

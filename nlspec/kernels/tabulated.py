@@ -46,15 +46,7 @@ def plain_float(value: object) -> float | None:
 
 
 class Tabulated(CompiledCallable):
-    """What `kernel.tabulate` returns: call it on a number or an array of k, from Python or in `@njit` code.
-
-    Attributes
-    ----------
-    kernel, d
-        The kernel and the dimension.
-    k_max : float
-        The largest |k| that it serves. Beyond, it gives NaN.
-    """
+    """What `kernel.tabulate` returns: call it on a number or an array of k, from Python or in `@njit` code."""
 
     def __init__(self, kernel: Any, d: int, k_max: float, evaluator: Evaluator) -> None:
         self._kernel, self._d, self._evaluator = kernel, d, evaluator

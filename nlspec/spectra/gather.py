@@ -14,7 +14,7 @@ from ..compiler.lanes import square_root
 from ..compiler.threads import loop
 from ..kernels.protocols import Fill
 
-_SHORTEST_RUN = 16  # a shorter axis is merged with the one before it, or the loops over it would be all overhead
+_SHORTEST_AXIS = 16  # a shorter axis is merged with the one before it, or the loops over it would be all overhead
 
 
 @compiled
@@ -23,15 +23,16 @@ def _wavenumbers(least_square: int, unit: float, k: np.ndarray) -> None:
         k[i] = unit * square_root(float(least_square + i))
 
 
-# The chunks are long for the reason that `mirror.py` gives.
+# Two threads that touch one fresh page of 2 MiB both wait for it, so the chunks are long.
 @loop(grain=2**17, slice_size=2**24, chunks=4)
 def _gather_loop(
     start: int, stop: int, planes: np.ndarray, rows: np.ndarray, columns: np.ndarray, table: np.ndarray, out: np.ndarray
 ) -> int:
     """Write the planes that begin from `start` to `stop`, counted in values and in the order of `planes`.
 
-    A line of `planes` or `rows` holds a position and its share of m, and equal shares are neighbours. Each such run is
-    gathered once and then copied. Indices are unsigned, which needs no check for wrap-around and lets copies vectorise.
+    `planes` and `rows` list pairs of a position and its share of m, sorted by share. Equal shares mean equal values, so
+    only the first is gathered, and its twins are copied. `columns` holds shares in the order of their positions.
+    Indices are unsigned, which needs no check for wrap-around and lets copies vectorise.
     """
     width = np.uint64(len(columns))
     area = len(rows) * len(columns)
@@ -57,7 +58,7 @@ def _gather_loop(
 
 
 def _shares(size: int, indices: range) -> np.ndarray:
-    """What each index of an axis adds to m, beyond the least that one does."""
+    """Each index's squared mode number, less the least on this axis. A point's shares sum to its place in the table."""
     index = np.arange(indices.start, indices.stop, indices.step)
     modes = np.minimum(index, size - index)
     return (modes - modes.min()) * (modes + modes.min())  # the squares themselves might overflow
@@ -75,16 +76,16 @@ class GatheredBox:
         self._unit, self._squares = unit, squares
         axes = list(map(_shares, shape, box))
 
-        def merged(least: float) -> np.ndarray:
-            """The shares of the last axes, taken off the list until they hold this many positions."""
+        def pop_merged(least: float) -> np.ndarray:
+            """Take axes off the end of the list until they have this many positions, and give their shares as one."""
             shares = np.zeros(1, np.int64)
             while axes and len(shares) < least:
                 shares = np.add.outer(axes.pop(), shares).ravel()
             return shares
 
-        self._columns = merged(_SHORTEST_RUN).astype(np.uint64)
-        self._rows = _sorted_with_positions(merged(_SHORTEST_RUN))
-        self._planes = _sorted_with_positions(merged(np.inf))
+        self._columns = pop_merged(_SHORTEST_AXIS).astype(np.uint64)
+        self._rows = _sorted_with_positions(pop_merged(_SHORTEST_AXIS))
+        self._planes = _sorted_with_positions(pop_merged(np.inf))
 
     def fill(self, fill: Fill, out: np.ndarray) -> None:
         """Write fill(|k|) into a C-contiguous `out`."""
