@@ -56,14 +56,14 @@ class _Point:
         root = xp.sqrt(xp.where(is_far, xp.abs(k), 1.0)) * xp.sqrt(self.far_delta)
         root = xp.where(is_far, root / math.sqrt(switch), 1.0)
         self.t = 2 * xp.log(root)
-        # Here is k (x₀/x)^c. exp(-ct) would magnify the rounding of a large t, and PyTorch's power has a wrong second
-        # derivative at the exponent 0. So a power takes most of c, rounded to a constant, and exp takes the rest.
+        # The shrunk k is k (x₀/x)^c. exp(-ct) would magnify the rounding of a large t, and PyTorch's power has a wrong
+        # second derivative at the exponent 0. So a power takes c rounded, which has no slope, and exp takes the rest.
         most = xp.round(16 * self.c) / 16
         power = root**-most
         self.shrunk_k = self.k * power * power * xp.exp((most - self.c) * self.t)
 
     def series(self, d: int, has_source: bool) -> Array:
-        """F below the switch; or, without the source of its weights, the gradient factor in d + 2 dimensions.
+        """F below the switch; or, without the source term in rₙ's recurrence, the gradient factor of d + 2 dimensions.
 
         It is Σ rₙ qₙ Λ(h + 2 + 2n) / Σ qₙ Λ(h + 2 + 2n), with the Bessel function Λ(order) = ₀F₁(; order + 1; -x²/4).
         Unlike the Maclaurin series, this Neumann series does not cancel. The Λ recur downwards from an arbitrary start,

@@ -92,7 +92,7 @@ for mix in itertools.product([False, True], repeat=4):
     reverse = jax.grad(lambda *variables: f(*variables) @ k, (0, 1, 2))
     (value, tangent), gradient = jax.jit(lambda *variables: (forward(*variables), reverse(*variables)))(*variables)
     slopes = np.array(nlspec.eigenvalue_derivatives(*variables, d)).reshape(3, -1)
-    assert_allclose(value, nlspec.eigenvalue(*variables, d), 1e-15)
+    assert_allclose(value, nlspec.eigenvalue(*variables, d) * np.ones(8), 1e-15)
     assert_allclose(tangent, slopes.sum(0) * np.ones(8), 1e-12)
     for actual, slope, is_sharded in zip(gradient, slopes, mix):
         assert_allclose(actual, slope * k if is_sharded else np.sum(slope * k), 1e-12)
