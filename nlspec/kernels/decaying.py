@@ -39,7 +39,7 @@ def _tempered_measure(alpha: float, scale: float, d: int) -> Density:
     constant, end = second_moment(d) / math.gamma(order), scale * _tail_start(order)
     mass = 2 * d / (q * (q + 1)) / scale / scale if q > 0 else math.inf
     return Density(
-        d, lambda r: np.exp(-r / scale), constant, scale, end, (order, q), known_mass=mass, uncut_horizon=math.inf
+        d, lambda r: np.exp(-r / scale), constant, scale, end, order, q, known_mass=mass, uncut_horizon=math.inf
     )
 
 
@@ -205,7 +205,7 @@ class Gaussian(_Truncatable):
     def _whole_measure(self, d: int) -> Density:
         constant, end = 2 / math.tau ** (d / 2), self.sigma * math.sqrt(2 * _tail_start(d / 2 + 1))
         profile, mass = functools.partial(_gaussian_profile, self.sigma), 2 / self.sigma / self.sigma
-        return Density(d, profile, constant, self.sigma, end, (d + 2, d), known_mass=mass, uncut_horizon=math.inf)
+        return Density(d, profile, constant, self.sigma, end, d + 2, d, known_mass=mass, uncut_horizon=math.inf)
 
 
 @dataclass(frozen=True)

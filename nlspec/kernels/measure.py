@@ -1,6 +1,6 @@
 """Integrals of a kernel against functions of the radius, for every kind of kernel.
 
-`radial_rule` and `mass_beyond` are the interface. The classes are what the kernels describe themselves with.
+`radial_rule` and `mass_beyond` take a kernel. The classes are the measures that the kernels describe themselves with.
 """
 
 import dataclasses
@@ -46,39 +46,38 @@ def mass_beyond(kernel: Kernel, d: int, radius: float) -> float:
 
 @dataclass(frozen=True)
 class PointMass(Measure):
-    """A normalised kernel that lives at one radius: a shell, or at 0 the local limit."""
+    """A normalised kernel that lives at one radius, its horizon: a shell, or at 0 the local limit."""
 
     d: int
-    radius: float
+    horizon: float
 
     breakpoints = ()
-    has_density = is_power_law = False
+    is_power_law = False
 
     def __post_init__(self) -> None:
-        shells = (self.radius,) if self.radius else ()
-        vars(self).update(horizon=self.radius, uncut_horizon=self.radius, shells=shells)
+        vars(self).update(shells=(self.horizon,) if self.horizon else ())
 
     def density(self, s: np.ndarray, length: float) -> np.ndarray:
         return np.zeros(s.shape)
 
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count = int(self.radius <= edges[-1])
-        return np.full(count, self.radius), np.full(count, second_moment(self.d))
+        count = int(self.horizon <= edges[-1])
+        return np.full(count, self.horizon), np.full(count, second_moment(self.d))
 
     def mass(self) -> float:
-        return 2 * self.d / self.radius / self.radius if self.radius else math.inf
+        return 2 * self.d / self.horizon / self.horizon if self.horizon else math.inf
 
     def mass_beyond(self, radius: float) -> float:
-        return self.mass() if self.radius > radius else 0.0
+        return self.mass() if self.horizon > radius else 0.0
 
 
 @dataclass(frozen=True)
 class Density(Measure):
     """ρ(r) r^(d+1) dr = constant · profile(r) t^(p-1) dt, with t = r/unit, for r ≤ horizon.
 
-    `unit` is a length of the kernel's own, which keeps the powers in range. `powers` is (p, p - 2), for the second
-    moment and the mass; both are given, because subtracting 2 here would lose the digits of a tiny one.
-    `known_mass` is a closed form, if any. `uncut_horizon` need be given only if a tail was cut off.
+    `unit` is a length of the kernel's own, which keeps the powers in range. `moment_power` is p and `mass_power` is
+    p - 2. Both are given, because a tiny one would lose its digits if it were found from the other. `known_mass` is a
+    closed form, if there is one.
     """
 
     d: int
@@ -86,16 +85,13 @@ class Density(Measure):
     constant: float
     unit: float
     horizon: float
-    powers: tuple[float, float]
+    moment_power: float
+    mass_power: float
     breakpoints: tuple[float, ...] = ()
     known_mass: float | None = None
     uncut_horizon: float = 0.0
 
-    shells = ()
-    has_density, is_power_law = True, False
-
-    def __post_init__(self) -> None:
-        vars(self).update(uncut_horizon=max(self.horizon, self.uncut_horizon))
+    is_power_law = False
 
     def ending_at(self, horizon: float) -> "Density":
         """The measure of the same kernel with a horizon, which must cut off no more than rounding."""
@@ -107,32 +103,28 @@ class Density(Measure):
     def density(self, s: np.ndarray, length: float) -> np.ndarray:
         radii = np.minimum(s * length, np.nextafter(self.horizon, 0))
         profile = self.profile(radii.ravel()).reshape(s.shape)
-        return self.constant * profile * (s * (length / self.unit)) ** self.powers[0] / s ** (self.d + 2)
+        return self.constant * profile * (s * (length / self.unit)) ** self.moment_power / s ** (self.d + 2)
 
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.horizon < _SHORTEST:
             return PointMass(self.d, 0.0).rule(edges)
-        end, power = min(float(edges[-1]), self.horizon), self.powers[0]
+        end, power = min(float(edges[-1]), self.horizon), self.moment_power
         nodes, weights = Panels(self.profile, end, power, self.breakpoints).rule_between(edges)
         return nodes * end, weights * (self.constant * np.float64(end / self.unit) ** power)
 
     def mass(self) -> float:
         if self.known_mass is not None:
             return self.known_mass
-        return self._as_mass(integral_from_origin(self.profile, self.horizon, self._mass_power, self.breakpoints))
+        return self._as_mass(integral_from_origin(self.profile, self.horizon, self.mass_power, self.breakpoints))
 
     def mass_beyond(self, radius: float) -> float:
         if radius >= self.horizon:
             return 0.0
-        return self._as_mass(Annulus(self.profile, self.horizon, self._mass_power, self.breakpoints, radius).moment)
-
-    @property
-    def _mass_power(self) -> float:
-        return self.powers[1]
+        return self._as_mass(Annulus(self.profile, self.horizon, self.mass_power, self.breakpoints, radius).moment)
 
     def _as_mass(self, integral: float) -> float:
         """The mass for a given ∫ profile(r) u^(p-3) du, with u = r/horizon."""
-        scale = self.constant * sphere_area(self.d) * np.float64(self.horizon / self.unit) ** self._mass_power
+        scale = self.constant * sphere_area(self.d) * np.float64(self.horizon / self.unit) ** self.mass_power
         return scale * integral / self.unit / self.unit
 
 
@@ -142,16 +134,16 @@ class PowerLaw(Density):
     is_power_law = True
 
     def density(self, s: np.ndarray, length: float) -> np.ndarray:
-        power = self.powers[0]
+        power = self.moment_power
         return self.constant * np.float64(length / self.unit) ** power * s ** (power - (self.d + 2))
 
     def mass(self) -> float:
-        return self._as_mass(1 / self._mass_power) if self._mass_power > 0 else math.inf
+        return self._as_mass(1 / self.mass_power) if self.mass_power > 0 else math.inf
 
     def mass_beyond(self, radius: float) -> float:
         if radius >= self.horizon:
             return 0.0
-        power, span = self._mass_power, np.log1p((self.horizon - radius) / radius)
+        power, span = self.mass_power, np.log1p((self.horizon - radius) / radius)
         # The integral is measured from the end that holds most of the mass, so that nothing overflows.
         heavy_end = np.float64(self.horizon if power > 0 else radius) / self.unit
         integral = heavy_end**power * (-np.expm1(-abs(power) * span) / abs(power) if power else span)

@@ -56,7 +56,10 @@ class _Rule(NamedTuple):
 
 
 class _Integrand:
-    """The weight w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges."""
+    """The weight w(t) = profile(δ t) t^(power - 1), and the means to resolve it between any edges.
+
+    It may jump at the `declared` radii and at δ. Once resolved, `moment` is ∫ w dt and `absolute_moment` is ∫ |w| dt.
+    """
 
     _probes: np.ndarray  # the kδ at which an error must be negligible
     _core = 0.0  # the integral of w inside the innermost edge, where that counts
@@ -98,8 +101,8 @@ class _Integrand:
     def _allowance(self, t: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The largest error in a panel's integral, at each t, that changes no eigenvalue beyond rounding.
 
-        A shell at t adds about -k²/(1 + (kδt/4)²) times its weight to the eigenvalue. At large k the inner shells
-        therefore make up most of the sum, and their errors must be smaller in proportion.
+        The rule has these `weights` at these `nodes`. A shell at t adds about -k²/(1 + (kδt/4)²) times its weight to
+        the eigenvalue. So at large k the inner shells make up most of it, and their errors must be smaller to match.
         """
 
         def influence(t: np.ndarray) -> np.ndarray:
@@ -175,7 +178,7 @@ class Annulus(_Integrand):
 class Panels(_Integrand):
     """The weight on 0 < r ≤ δ, resolved for every eigenvalue. `power` is d + 2 - singularity."""
 
-    _probes = 4.0 ** np.arange(8)
+    _probes = 4.0 ** np.arange(8)  # up to the largest kδ that quadrature serves
 
     def __init__(
         self, profile: Callable[[np.ndarray], np.ndarray], delta: float, power: float, breakpoints: Sequence[float]

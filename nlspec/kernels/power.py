@@ -120,7 +120,7 @@ class Algebraic(Kernel):
         if checked_is_local(self.alpha, self.delta, d):
             return Local()._measure(d)
         constant = second_moment(d) * (d + 2 - self.alpha)
-        return PowerLaw(d, np.ones_like, constant, self.delta, self.delta, (d + 2 - self.alpha, d - self.alpha))
+        return PowerLaw(d, np.ones_like, constant, self.delta, self.delta, d + 2 - self.alpha, d - self.alpha)
 
     def _density(self, r: np.ndarray, d: int) -> np.ndarray:
         if checked_is_local(self.alpha, self.delta, d):
@@ -200,7 +200,7 @@ class Logarithmic(Kernel):
     def _measure(self, d: int) -> Density:
         profile, constant = functools.partial(_logarithm, self.delta), second_moment(d) * (d + 2) ** 2
         mass = 2 * (d + 2) ** 2 / d / self.delta / self.delta
-        return Density(d, profile, constant, self.delta, self.delta, (d + 2, d), known_mass=mass)
+        return Density(d, profile, constant, self.delta, self.delta, d + 2, d, known_mass=mass)
 
 
 @dataclass(frozen=True)
@@ -258,4 +258,4 @@ class Fractional(Kernel):
         return np.where(r <= self.delta, self._constant(d) / r**d / r ** (2 * self.s), 0.0)
 
     def _measure(self, d: int) -> Measure:
-        return PowerLaw(d, np.ones_like, self._constant(d), 1.0, self.delta, (2 - 2 * self.s, -2 * self.s))
+        return PowerLaw(d, np.ones_like, self._constant(d), 1.0, self.delta, 2 - 2 * self.s, -2 * self.s)

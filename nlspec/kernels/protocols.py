@@ -54,7 +54,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def _from_table(self, k: float) -> float:
-        """The eigenvalue at k ≥ 0, or NaN to leave it to the Fill."""
+        """The eigenvalue at k ≥ 0, or NaN to leave it to the Fill, which takes several times as long for one k."""
 
     @abstractmethod
     def scalar_form(self, k_max: float) -> ScalarForm:
@@ -89,29 +89,27 @@ def net_mass(mass: float, absolute_mass: float) -> float:
 class Measure(ABC):
     """A kernel in a given dimension, as something to integrate against. Most subclasses are in `measure.py`.
 
-    Other packages learn all that they need from these attributes and methods, and never from a class.
+    Other packages learn all that they need from these attributes and methods, and never from a class. Of a sum, only
+    the `terms` have `breakpoints` and `is_power_law`.
 
     Attributes
     ----------
     horizon : float
         The radius past which the measure is 0. It is 0 for the local limit, and inf for a fat tail.
     uncut_horizon : float
-        The radius past which the kernel itself is 0. It exceeds `horizon` if a tail below rounding was cut off.
+        If a tail below rounding was cut off at `horizon`, the larger radius past which the kernel itself is 0.
     breakpoints : tuple of float
         The radii, up to the horizon, at which the density is known to jump or kink.
     shells : tuple of float
         The positive radii that hold a mass of their own, which `density` leaves out.
-    has_density : bool
-        False if all the mass is in shells or in the local limit.
     is_power_law : bool
         Whether the density is made of powers of r between the breakpoints, and so has no features to search for.
     """
 
     horizon: float
-    uncut_horizon: float
+    uncut_horizon: float = 0.0
     breakpoints: tuple[float, ...]
-    shells: tuple[float, ...]
-    has_density: bool
+    shells: tuple[float, ...] = ()
     is_power_law: bool
 
     @property
@@ -137,7 +135,7 @@ class Measure(ABC):
 
     @abstractmethod
     def rule(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes and weights for ρ(r) r^(d+1) dr up to the last edge."""
+        """Nodes and weights for ρ(r) r^(d+1) dr up to the last edge, as `radial_rule` describes them."""
 
     @abstractmethod
     def mass(self) -> float:

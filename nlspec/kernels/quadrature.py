@@ -75,7 +75,7 @@ class QuadratureKernel:
     def measure(self) -> Density:
         d, powers = self.d, (self.d + 2 - self.singularity, self.d - self.singularity)
         constant = second_moment(d) / self.panels.moment if self.normalize else np.float64(self.delta) ** powers[0]
-        return Density(d, self.profile, constant, self.delta, self.delta, powers, self.breakpoints)
+        return Density(d, self.profile, constant, self.delta, self.delta, *powers, self.breakpoints)
 
     def density(self, r: np.ndarray) -> np.ndarray:
         values, inside = np.zeros_like(r), r <= self.delta

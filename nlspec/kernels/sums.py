@@ -101,19 +101,12 @@ class SumEvaluator(Evaluator):
 
 
 class SumMeasure(Measure):
-    """Coefficients times measures. The horizon of each term but the longest is one of the sum's breakpoints."""
+    """Coefficients times measures."""
 
     def __init__(self, terms: tuple[tuple[float, Measure], ...]) -> None:
         self._terms = terms
-        measures = [measure for _, measure in terms]
-        densities = [measure for measure in measures if measure.has_density]
-        self.horizon = max(measure.horizon for measure in measures)
-        self.uncut_horizon = max(measure.uncut_horizon for measure in measures)
-        ends = [measure.horizon for measure in densities if not measure.tail_is_cut and measure.horizon < self.horizon]
-        self.breakpoints = tuple(sorted({*ends, *(r for measure in measures for r in measure.breakpoints)}))
-        self.shells = tuple(sorted({r for measure in measures for r in measure.shells}))
-        self.has_density = bool(densities)
-        self.is_power_law = self.has_density and all(measure.is_power_law for measure in densities)
+        self.horizon = max(measure.horizon for _, measure in terms)
+        self.shells = tuple(sorted({r for _, measure in terms for r in measure.shells}))
 
     @property
     def tail_is_cut(self) -> bool:

@@ -88,8 +88,8 @@ class WholeSpaceMeasure(Measure):
     horizon: float
 
     uncut_horizon = math.inf
-    breakpoints = shells = ()
-    has_density, is_power_law = True, False
+    breakpoints = ()
+    is_power_law = False
 
     def extended(self, radius: float) -> "WholeSpaceMeasure":
         return dataclasses.replace(self, horizon=max(self.horizon, radius))

@@ -117,7 +117,7 @@ def test_a_mode_where_the_terms_cancel_is_singular(shape):
 def test_its_measure():
     kernel = 2 * A - Exponential(0.01) + Shell(0.5) + Local() / 4 + Fractional(0.3, 2)
     measure, s = measure_of(kernel, 1), np.array([0.01, 0.3, 0.6])
-    assert (measure.horizon, measure.breakpoints, measure.shells, measure.tail_is_cut) == (2, (0.7,), (0.5,), True)
+    assert (measure.horizon, measure.shells, measure.tail_is_cut) == (2, (0.5,), True)
     assert_allclose(measure.density(s, 3.0), 27 * kernel.density(3 * s, 1), 1e-13)
     r, weights = measure.rule(np.array([0, 1.0, 2]))
     assert weights @ np.sinc(r / np.pi) ** 2 == pytest.approx(-kernel.eigenvalue(2, 1) / 4, rel=1e-13)
