@@ -326,7 +326,7 @@ def peridynamic_eigenvalues(
     Returns
     -------
     longitudinal, transverse : array
-        Within 1e-12 of the larger of the two in double precision, and 1e-4 in single, for |lam| up to 1000 mu.
+        Within 1e-12 of the larger of the two in double precision, and 1e-4 in single, for lam from -mu to 1000 mu.
 
     Examples
     --------
