@@ -95,7 +95,7 @@ def test_compiles_as_one_graph():
 
     warnings.filterwarnings("error", "Dynamo")
     k, alpha = torch.tensor([0, 9, 200.0], dtype=torch.float64), torch.tensor(1.25, requires_grad=True)
-    compiled = torch.compile(eigenvalue, fullgraph=True, backend="aot_eager")  # the default backend takes minutes
+    compiled = torch.compile(eigenvalue, fullgraph=True, backend="aot_eager")  # the default is too slow to compile
     values = compiled(k, alpha, 0.3, 2)
     values.sum().backward()
     assert_allclose(values.detach(), nlspec.eigenvalue(k.numpy(), 1.25, 0.3, 2), 1e-13)
