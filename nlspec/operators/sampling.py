@@ -86,7 +86,8 @@ def from_wavevector_function(grid: Grid, function: Callable[..., ArrayLike]) -> 
     if not callable(function):
         raise TypeError(
             f"symbol must be a function of the wavevector's components, such as lambda k: 1j * k, "
-            f"got {checks.shown(function)}"
+            f"got {checks.shown(function)}; for a table with a value for each mode, take any multiplier A on that "
+            "grid, lay the table out as A.eigenvalues, and use A.map(lambda m: table)"
         )
     name = _name_of(function)
     nyquist_axes = [axis for axis in grid.axes_with("periodic") if grid.shape[axis] % 2 == 0]

@@ -55,3 +55,11 @@ def test_a_point_release_rings_on_a_grid_and_not_in_a_body():
     averaged = release + Body(kernel, np.ones(64, bool))(release) / kernel.mass(1)
     assert nlspec.Convolution(kernel, 64)(release).min() < -1e-3
     assert averaged.min() > -1e-15 and averaged.sum() == pytest.approx(1)
+
+
+def test_a_table_in_place_of_a_symbol(rng):
+    table, u = rng.normal(size=(2, 6, 4))
+    with pytest.raises(TypeError, match=r"A.map\(lambda m: table\)"):
+        nlspec.Multiplier(table, (6, 4))
+    A = Laplacian(Local(), (6, 4)).map(lambda m: table)
+    assert_close(A(u), np.fft.ifftn(table * np.fft.fftn(u)), 1e-14)
