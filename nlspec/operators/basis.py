@@ -6,7 +6,7 @@ complex ones the "full" layout.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -29,6 +29,9 @@ class Transforms(Protocol):
 class Basis(ABC):
     """A set of modes. Operators with equal bases can be stepped together, and `str` describes one for an error."""
 
+    constant_mode = 1.0  # its value, by which its coefficient is multiplied to give a field's mean
+    extent = "the box"  # what that mean is taken over
+
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...]:
@@ -46,6 +49,10 @@ class Basis(ABC):
     @abstractmethod
     def dealiasing_mask(self, kept: float, layout: Layout) -> np.ndarray:
         """1.0 at the modes below that fraction of the resolution and 0.0 at the rest, for a field's last axes."""
+
+    @abstractmethod
+    def mode_name(self, index: Sequence[int], layout: Layout) -> str:
+        """The mode of one of a field's coefficients, in words that follow "no part". The constant has no name."""
 
     def conjugate_pairs(self, layout: Layout) -> np.ndarray:
         """The flat indices of one field's coefficients that must stay each other's conjugates, a pair to a row."""
@@ -70,6 +77,11 @@ class GridBasis(Basis):
 
     def dealiasing_mask(self, kept: float, layout: Layout) -> np.ndarray:
         return np.asarray(math.prod(fraction < kept for fraction in self.grid.nyquist_fractions(layout)), float)
+
+    def mode_name(self, index: Sequence[int], layout: Layout) -> str:
+        numbers = self.grid.mode_numbers(layout)
+        mode = tuple(int(numbers[axis].flat[index[axis]]) for axis in self.grid.axes)
+        return f"in mode {mode}" if any(mode) else ""
 
     def conjugate_pairs(self, layout: Layout) -> np.ndarray:
         return self.grid.conjugate_pairs() if layout == "half" else super().conjugate_pairs(layout)

@@ -6,7 +6,7 @@ layout. In the "full" layout of a complex field, those of the orders m < 0 follo
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +38,9 @@ class SphereBasis(Basis):
     lmax: int
     radius: float
 
+    constant_mode = 1 / math.sqrt(4 * math.pi)
+    extent = "the sphere's area"
+
     def __str__(self) -> str:
         return f"lmax={self.lmax}, radius={self.radius}"
 
@@ -68,6 +71,10 @@ class SphereBasis(Basis):
 
     def dealiasing_mask(self, kept: float, layout: Layout) -> np.ndarray:
         return self.laid_out(1.0 * (np.arange(self.lmax + 1) / (self.lmax + 1) < kept), layout)
+
+    def mode_name(self, index: Sequence[int], layout: Layout) -> str:
+        degree = self.laid_out(np.arange(self.lmax + 1), layout)[index[0]]
+        return f"of degree {degree}" if degree else ""
 
 
 class _HarmonicTransforms:

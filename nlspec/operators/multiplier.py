@@ -13,7 +13,6 @@ from .basis import Eigensystem, GridBasis
 from .geometry import OnGrid
 from .grid import Boundary, Grid, Layout, Shape
 from .sampling import from_wavevector_function
-from .singular import require_solvable
 from .spectral import SpectralOperator
 from .symbol import GridSymbol
 
@@ -83,9 +82,6 @@ class Multiplier(OnGrid, SpectralOperator["Multiplier"]):
 
     def _spread(self, by_mode: np.ndarray, layout: Layout) -> np.ndarray:
         return self._symbol.expand(by_mode, layout)
-
-    def _require_solvable(self, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray) -> None:
-        require_solvable(self._grid, source, coefficients, singular)
 
     def _energy(self, field: np.ndarray) -> np.ndarray:
         constant_part = np.zeros(())

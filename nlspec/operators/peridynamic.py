@@ -11,8 +11,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,17 +21,15 @@ from ..frontend import checks, memory, released
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel
 from .arithmetic import Affine, Arithmetic
-from .basis import Diagonalizable, Eigensystem
-from .fields import as_field, layout_of, on_flattened_fields
+from .basis import Eigensystem
+from .fields import layout_of
 from .geometry import OnGrid
 from .grid import Grid, Layout, Shape
 from .polarization import PolarizedBasis
-from .singular import eigenvalue_scale, require_solvable, zero_to_rounding
+from .singular import eigenvalue_scale, zero_to_rounding
+from .spectral import Solvable
 from .transform import scale
 from .vector import derivative_wavenumbers
-
-if TYPE_CHECKING:
-    from scipy.sparse.linalg import LinearOperator
 
 _BYTES_PER_MODE = 100  # the peak of the set-up, for each mode of the folded layout
 
@@ -58,13 +55,14 @@ def _nyquist_plane(grid: Grid, axis: int, folded: np.ndarray) -> np.ndarray:
     return folded[tuple(indices)].squeeze(axis)
 
 
-class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
+class Peridynamic(OnGrid, Arithmetic, Solvable):
     """The force density of linear state-based peridynamics on a periodic grid, at unit mass density.
 
         P u = (d + 2) mu ∫ ρ(|s|) (s sᵀ/|s|²) (u(x + s) - u(x)) ds + (lam - mu) Gradient(Divergence(u))
 
     It tends to mu Δu + (lam + mu) ∇(∇·u) as the horizon shrinks, and is bond-based where lam = mu. Fields have the
-    shape (..., d, *shape). They are real or complex, single precision is kept, and no input is modified.
+    shape (..., d, *shape). They are real or complex, single precision is kept, and no input is modified. The
+    equilibrium under a body force b is `P.solve(-b)`. The mean of b is a net force, which nothing can balance.
 
     For a real number c, `c * P`, `P / c`, `-P`, `P + c`, `P - c` and `c - P` are operators with the same methods.
 
@@ -72,10 +70,8 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
     ----------
     kernel : kernel
         ρ, with a finite second moment.
-    shape : int or sequence of int
-        The number of grid points along each axis.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
+    shape, lengths
+        The grid, as for `Laplacian`.
     mu, lam : float
         The Lamé parameters, with mu > 0 and lam > -2 mu.
 
@@ -135,8 +131,7 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the cached workings. Arithmetic makes its copies through this too."""
-        cached = {name for name, value in vars(Peridynamic).items() if isinstance(value, functools.cached_property)}
-        return {name: value for name, value in vars(self).items() if name not in cached}
+        return {name: value for name, value in vars(self).items() if name not in ("_basis", "_stiffness")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(released.peridynamic_state(state))
@@ -171,31 +166,24 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
     def _basis(self) -> PolarizedBasis:
         return PolarizedBasis(self._grid)
 
-    def _factors(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """A function of the eigenvalues, at each coefficient of the basis in the half layout."""
-        unfolded = tuple(np.abs(m) for m in self._grid.mode_numbers("half"))
-        along, across = (function(self._shifted(folded))[unfolded] for folded in (self._along, self._across))
-        factors = np.where(self._basis.is_longitudinal, along, across)
-        for axis, plane in self._nyquist.items():
-            np.moveaxis(factors[axis], axis, 0)[self.shape[axis] // 2] = function(self._shifted(plane))
-        return factors
-
     @functools.cached_property
     def _stiffness(self) -> np.ndarray:
-        return self._factors(lambda values: values)
+        """The eigenvalue of each coefficient of the basis, in the half layout."""
+        unfolded = tuple(np.abs(m) for m in self._grid.mode_numbers("half"))
+        values = np.where(self._basis.is_longitudinal, self._along[unfolded], self._across[unfolded])
+        for axis, plane in self._nyquist.items():
+            np.moveaxis(values[axis], axis, 0)[self.shape[axis] // 2] = plane
+        return self._shifted(values)
 
-    @functools.cached_property
-    def _compliance(self) -> np.ndarray:
-        return self._factors(lambda values: 1 / np.where(values == 0, math.inf, values))
-
-    def _laid_out(self, half: np.ndarray, layout: Layout) -> np.ndarray:
-        return half if layout == "half" else self._grid.to_full(half)
+    def _laid_out(self, layout: Layout) -> np.ndarray:
+        return self._stiffness if layout == "half" else self._grid.to_full(self._stiffness)
 
     def _eigensystem(self) -> Eigensystem:
-        return Eigensystem(self._basis, functools.partial(self._laid_out, self._stiffness), keeps_real=True)
+        return Eigensystem(self._basis, self._laid_out, keeps_real=True)
 
-    def _field(self, name: str, value: ArrayLike) -> np.ndarray:
-        return as_field(name, value, self._basis.shape)
+    def _pseudoinverse(self, layout: Layout) -> np.ndarray:
+        values = self._laid_out(layout)
+        return 1 / np.where(values == 0, math.inf, values)
 
     def _state(self, u: ArrayLike, v: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         displacement, velocity = self._field("u", u), self._field("v", v)
@@ -203,58 +191,6 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
             raise ValueError(f"v must have the shape of u, {displacement.shape}, got {velocity.shape}")
         dtype = np.result_type(displacement, velocity)
         return displacement.astype(dtype, copy=False), velocity.astype(dtype, copy=False)
-
-    @ignoring_float_errors
-    def __call__(self, u: ArrayLike) -> np.ndarray:
-        """The force density P u, in the shape and precision of u.
-
-        Parameters
-        ----------
-        u : array_like, shape (..., d, *shape)
-            The displacement, or a batch of them.
-        """
-        field = self._field("u", u)
-        transforms = self._basis.transforms(field)
-        return transforms.inverse(scale(transforms.forward(field), self._laid_out(self._stiffness, layout_of(field))))
-
-    @ignoring_float_errors
-    def solve(self, f: ArrayLike, *, project: bool = False) -> np.ndarray:
-        """Solve P u = f. The equilibrium under a body force b has f = -b.
-
-        Parameters
-        ----------
-        f : array_like, shape (..., d, *shape)
-            The force density, or a batch of them.
-        project : bool, optional
-            Drop the mean of f, which is a net force that nothing can balance. If a number was added to P, drop the
-            part of f in any mode that this makes singular instead.
-
-        Returns
-        -------
-        ndarray
-            The displacement with no mean, or no part in such modes, in the shape and precision of f.
-
-        Raises
-        ------
-        ValueError
-            Without `project`, if what it would drop exceeds 1e-10 of max|f| (2e-4 in single precision).
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> P = nlspec.Peridynamic(nlspec.Algebraic(1, 0.3), 16, mu=1, lam=2)
-        >>> f = np.sin(P.grid)
-        >>> np.allclose(P(P.solve(f + 5, project=True)), f)
-        True
-        """
-        source, project = self._field("f", f), checks.boolean("project", project)
-        transforms, layout = self._basis.transforms(source), layout_of(source)
-        coefficients = transforms.forward(source)
-        if not project:
-            singular = self._laid_out(self._stiffness == 0, layout)
-            parts, modes = coefficients * singular, np.asarray(singular.any(axis=0))
-            require_solvable(self._grid, source, parts, modes, component_axes=1)
-        return transforms.inverse(scale(coefficients, self._laid_out(self._compliance, layout)))
 
     @ignoring_float_errors
     def propagate(self, u: ArrayLike, v: ArrayLike, t: float) -> tuple[np.ndarray, np.ndarray]:
@@ -289,25 +225,19 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         True
         """
         (u, v), t = self._state(u, v), checks.finite("t", t)
+        values = self._laid_out(layout_of(u))
+        frequency, grows = np.sqrt(np.abs(values)), values > 0
+        phase = frequency * t
+        cosine = np.cosh(phase, out=np.cos(phase), where=grows)
+        sine = np.sinh(phase, out=np.sin(phase), where=grows)
+        sine_over_frequency = np.where(values == 0, t, sine / frequency)
+        cosine_rate = values * sine_over_frequency
+        if not all(np.abs(part).max() <= np.finfo(u.dtype).max for part in (cosine, sine_over_frequency, cosine_rate)):
+            raise ValueError(f"t must keep the growth of every mode within the range of {u.dtype}, got {t}")
 
-        def response(values: np.ndarray, oscillating: np.ufunc, growing: np.ufunc) -> np.ndarray:
-            phase = np.sqrt(np.abs(values)) * t
-            return growing(phase, out=np.asarray(oscillating(phase)), where=values > 0)
-
-        def sine_over_frequency(values: np.ndarray) -> np.ndarray:
-            return np.where(values == 0, t, response(values, np.sin, np.sinh) / np.sqrt(np.abs(values)))
-
-        def factors(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-            half = self._factors(function)
-            if not np.abs(half).max() <= np.finfo(u.dtype).max:
-                raise ValueError(f"t must keep the growth of every mode within the range of {u.dtype}, got {t}")
-            return self._laid_out(half, layout_of(u))
-
-        cosine, sine = factors(lambda values: response(values, np.cos, np.cosh)), factors(sine_over_frequency)
-        cosine_rate = factors(lambda values: values * sine_over_frequency(values))
         transforms = self._basis.transforms(u)
         start, rate = transforms.forward(u), transforms.forward(v)
-        displacement = scale(start.copy(), cosine) + scale(rate.copy(), sine)
+        displacement = scale(start.copy(), cosine) + scale(rate.copy(), sine_over_frequency)
         velocity = scale(start, cosine_rate) + scale(rate, cosine)
         return transforms.inverse(displacement), transforms.inverse(velocity)
 
@@ -337,7 +267,3 @@ class Peridynamic(OnGrid, Arithmetic, Diagonalizable):
         if velocity is not None:
             density += np.abs(velocity) ** 2
         return self._grid.integral(density / 2, component_axes=1)
-
-    def aslinearoperator(self) -> LinearOperator:
-        """A symmetric operator for SciPy's solvers, on fields of the shape (d, *shape) flattened in C order."""
-        return on_flattened_fields(self._basis.shape, self, self, float)

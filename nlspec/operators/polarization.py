@@ -11,34 +11,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiler.threads import loop
 from .basis import GridBasis, Transforms
 from .fields import layout_of
 from .grid import Layout
-from .transform import PASS_GRAIN, Transform
+from .transform import Transform
 from .vector import derivative_wavenumbers
-
-
-@loop(grain=PASS_GRAIN // 8)
-def _reflection_loop(start: int, stop: int, normals: np.ndarray, coefficients: np.ndarray) -> int:
-    """Reflect coefficients of the shape (batch, d, modes), in place."""
-    for batch in range(len(coefficients)):
-        for mode in range(start, stop):
-            along = 0j
-            for axis in range(len(normals)):
-                along += normals[axis, mode] * coefficients[batch, axis, mode]
-            for axis in range(len(normals)):
-                coefficients[batch, axis, mode] -= normals[axis, mode] * along
-    return 0
 
 
 class _PolarizedTransform:
     def __init__(self, fourier: Transform, normals: np.ndarray) -> None:
-        self._fourier, self._normals = fourier, normals.reshape(len(normals), -1)
+        self._fourier, self._normals = fourier, normals
 
     def _reflect(self, coefficients: np.ndarray) -> np.ndarray:
-        coefficients = np.ascontiguousarray(coefficients)
-        _reflection_loop(self._normals.shape[1], self._normals, coefficients.reshape(-1, *self._normals.shape))
+        with np.errstate(all="ignore"):
+            along = (self._normals * coefficients).sum(axis=-self._normals.ndim, keepdims=True)
+            coefficients -= self._normals * along
         return coefficients
 
     def forward(self, field: np.ndarray) -> np.ndarray:

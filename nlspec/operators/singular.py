@@ -10,6 +10,7 @@ import numpy as np
 
 from ..kernels.base import Kernel, Sum, terms_of
 from ..special.compensated import EPS
+from .basis import Basis
 from .fields import layout_of
 from .grid import Grid, Layout
 
@@ -58,37 +59,25 @@ def first_mode(where: np.ndarray, mode_numbers: Sequence[np.ndarray]) -> tuple[i
     return tuple(int(m.flat[i]) for m, i in zip(mode_numbers, index, strict=True))
 
 
-def first_unbalanced(parts: np.ndarray, source: np.ndarray, field_axes: int) -> tuple[int, ...] | None:
-    """The index of the first of a source's `parts` in singular modes that exceeds rounding, if any does.
-
-    Each field of a batch is judged by its own largest value. `parts` has the source's batch axes first.
-    """
-    largest = np.abs(source).max(axis=tuple(range(-field_axes, 0)))
-    largest = largest.reshape(largest.shape + (1,) * (parts.ndim - largest.ndim))
-    indices = np.argwhere(np.abs(parts) > allowed_residue(source.dtype) * largest)
-    return tuple(indices[0]) if len(indices) else None
-
-
-def require_solvable(
-    grid: Grid, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray, component_axes: int = 0
-) -> None:
+def require_solvable(basis: Basis, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray) -> None:
     """Refuse a source whose `coefficients` exceed rounding in the `singular` modes.
 
-    One component of a vector may be pure rounding beside the others, so all are judged by the largest.
+    Each field of a batch is judged by its own largest value. One component of a vector may be pure rounding beside the
+    others, so all are judged by the largest.
     """
-    parts = coefficients[..., singular]
-    index = first_unbalanced(parts, source, field_axes=len(grid.shape) + component_axes)
-    if index is None:
+    parts = basis.constant_mode * coefficients[..., singular]
+    largest = np.abs(source).max(axis=tuple(range(-len(basis.shape), 0)))
+    unbalanced = np.argwhere(np.abs(parts) > allowed_residue(source.dtype) * largest[..., None])
+    if not len(unbalanced):
         return
-    value, offending = parts[index], np.zeros_like(singular)
-    offending.flat[np.flatnonzero(singular)[index[-1]]] = True
-    mode = first_mode(offending, grid.mode_numbers(layout_of(source)))
-    if any(mode):
+    first = tuple(unbalanced[0])
+    value, mode = parts[first], basis.mode_name(np.argwhere(singular)[first[-1]], layout_of(source))
+    if mode:
         raise SingularError(
-            f"f must have no part in mode {mode}, where the operator is singular, got {abs(value):.3g}; "
+            f"f must have no part {mode}, where the operator is singular, got {abs(value):.3g}; "
             "pass project=True to drop that part, or shift the operator"
         )
     raise SingularError(
-        f"f must have zero mean, since the operator sends constants to zero, got the mean "
+        f"f must have zero mean over {basis.extent}, since the operator sends constants to zero, got the mean "
         f"{value if np.iscomplexobj(source) else value.real:.3g}; subtract it, or pass project=True to drop it"
     )

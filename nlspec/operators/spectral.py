@@ -17,43 +17,29 @@ from .combinations import Combinable, Operator
 from .fields import as_complex, as_field, layout_of, on_flattened_fields
 from .grid import Layout
 from .sampling import mapped
+from .singular import require_solvable
 from .transform import scale
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class SpectralOperator(Combinable[Operator], Diagonalizable):
-    """What `Multiplier` and `Sphere` share. Each method transforms a field, scales its coefficients, and goes back."""
+class Solvable(Diagonalizable):
+    """What `Multiplier`, `Sphere` and `Peridynamic` share. They transform a field, scale its modes, and go back."""
 
     @abstractmethod
-    def _spread(self, by_mode: np.ndarray, layout: Layout) -> np.ndarray:
-        """One value for each coefficient of that layout, from one for each of the symbol's values."""
-
-    @abstractmethod
-    def _require_solvable(self, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray) -> None:
-        """Refuse a source whose `singular` coefficients exceed rounding."""
-
-    @abstractmethod
-    def _energy(self, field: np.ndarray) -> np.ndarray: ...
+    def _pseudoinverse(self, layout: Layout) -> np.ndarray:
+        """1/eigenvalue for each coefficient of that layout, with 0 at the singular modes."""
 
     @property
     def _weights(self) -> np.ndarray | float:
         """What each point counts in an integral, up to a common factor."""
         return 1.0
 
-    @property
-    def eigenvalues(self) -> np.ndarray:
-        """The eigenvalues, read-only. A sphere has one for each degree from 0 to lmax.
-
-        A grid has one for each mode in `wavenumbers`, in the grid's shape. Each axis is laid out as by `fft`
-        (periodic), or by the type-2 `dct` (even) or `dst` (odd).
-        """
-        return read_only(self._symbol.laid_out("full"))
-
     def _field(self, name: str, value: ArrayLike) -> np.ndarray:
-        field = as_field(name, value, self._eigensystem().basis.shape)
-        return field if self._symbol.keeps_real else as_complex(field)
+        basis, _, keeps_real = self._eigensystem()
+        field = as_field(name, value, basis.shape)
+        return field if keeps_real else as_complex(field)
 
     def _multiply(self, field: np.ndarray, factors: np.ndarray) -> np.ndarray:
         transforms = self._eigensystem().basis.transforms(field)
@@ -65,7 +51,7 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
 
         Parameters
         ----------
-        u : array_like, shape (..., *shape)
+        u : array_like, shape (..., *shape), or (..., d, *shape) in peridynamics
             A real or complex field, or a batch of them.
 
         Returns
@@ -89,7 +75,7 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
 
         Parameters
         ----------
-        f : array_like, shape (..., *shape)
+        f : array_like, shape (..., *shape), or (..., d, *shape) in peridynamics
             The source, or a batch of them.
         project : bool, optional
             Drop whatever part of f lies in singular modes, such as its mean.
@@ -112,12 +98,52 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
         >>> np.allclose(A.solve(7 + np.cos(2 * x), project=True), np.cos(2 * x) / 4)
         True
         """
-        source, project, symbol = self._field("f", f), checks.boolean("project", project), self._symbol
-        transforms, layout = self._eigensystem().basis.transforms(source), layout_of(source)
+        source, project = self._field("f", f), checks.boolean("project", project)
+        basis, inverse = self._eigensystem().basis, self._pseudoinverse(layout_of(source))
+        transforms = basis.transforms(source)
         coefficients = transforms.forward(source)
-        if not project and symbol.singular.any():
-            self._require_solvable(source, coefficients, self._spread(symbol.singular, layout))
-        return transforms.inverse(scale(coefficients, self._spread(symbol.pseudoinverse, layout)))
+        if not project and not inverse.all():
+            require_solvable(basis, source, coefficients, singular=inverse == 0)
+        return transforms.inverse(scale(coefficients, inverse))
+
+    def aslinearoperator(self) -> LinearOperator:
+        """The operator as a `LinearOperator`, for SciPy's iterative solvers.
+
+        It acts on fields flattened in C order, and has an adjoint. In peridynamics it is symmetric. On a sphere it is
+        not, since the points stand for different areas, and it sends the part of a field above the degree lmax to 0.
+        """
+        basis, eigenvalues, keeps_real = self._eigensystem()
+
+        @ignoring_float_errors
+        def adjoint(u: np.ndarray) -> np.ndarray:
+            """The modes are orthogonal under the weights, whereas SciPy's inner product has none."""
+            field = self._field("u", u / self._weights)
+            return self._weights * self._multiply(field, eigenvalues(layout_of(field)).conj())
+
+        return on_flattened_fields(basis.shape, self, adjoint, float if keeps_real else complex)
+
+
+class SpectralOperator(Combinable[Operator], Solvable):
+    """What `Multiplier` and `Sphere` share: a symbol, and the functions of it."""
+
+    @abstractmethod
+    def _spread(self, by_mode: np.ndarray, layout: Layout) -> np.ndarray:
+        """One value for each coefficient of that layout, from one for each of the symbol's values."""
+
+    @abstractmethod
+    def _energy(self, field: np.ndarray) -> np.ndarray: ...
+
+    def _pseudoinverse(self, layout: Layout) -> np.ndarray:
+        return self._spread(self._symbol.pseudoinverse, layout)
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The eigenvalues, read-only. A sphere has one for each degree from 0 to lmax.
+
+        A grid has one for each mode in `wavenumbers`, in the grid's shape. Each axis is laid out as by `fft`
+        (periodic), or by the type-2 `dct` (even) or `dst` (odd).
+        """
+        return read_only(self._symbol.laid_out("full"))
 
     @ignoring_float_errors
     def propagate(self, u: ArrayLike, t: float) -> np.ndarray:
@@ -148,8 +174,11 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
         >>> np.allclose(advection.propagate(np.sin(x), 0.3), np.sin(x - 0.3))
         True
         """
-        field = self._field("u", u)
-        return self._multiply(field, self._spread(self._symbol.exponential(t, field.dtype), layout_of(field)))
+        field, t = self._field("u", u), checks.finite("t", t)
+        growth = np.exp(t * self._symbol.values)
+        if not np.abs(growth).max() <= np.finfo(field.dtype).max:
+            raise ValueError(f"t must keep exp(t A) within the range of {field.dtype}, got {t}")
+        return self._multiply(field, self._spread(growth, layout_of(field)))
 
     @ignoring_float_errors
     def energy(self, u: ArrayLike) -> np.ndarray:
@@ -166,22 +195,6 @@ class SpectralOperator(Combinable[Operator], Diagonalizable):
             One real number for each field, in the precision of u.
         """
         return self._energy(self._field("u", u))
-
-    def aslinearoperator(self) -> LinearOperator:
-        """The operator as a `LinearOperator`, for SciPy's iterative solvers.
-
-        It acts on fields flattened in C order, and has an adjoint. On a sphere it is not symmetric, since the points
-        stand for different areas, and it sends the part of a field above the degree lmax to 0.
-        """
-        basis, eigenvalues, keeps_real = self._eigensystem()
-
-        @ignoring_float_errors
-        def adjoint(u: np.ndarray) -> np.ndarray:
-            """The modes are orthogonal under the weights, whereas SciPy's inner product has none."""
-            field = self._field("u", u / self._weights)
-            return self._weights * self._multiply(field, eigenvalues(layout_of(field)).conj())
-
-        return on_flattened_fields(basis.shape, self, adjoint, float if keeps_real else complex)
 
     @ignoring_float_errors
     def map(self, f: Callable[[np.ndarray], ArrayLike]) -> Operator:

@@ -17,7 +17,6 @@ from .basis import Eigensystem
 from .fields import as_field, layout_of
 from .grid import Grid, Layout
 from .harmonics import SphereBasis, ducc
-from .singular import SingularError, first_unbalanced
 from .spectral import SpectralOperator
 from .symbol import GridSymbol, checked_symbol, name_in_expressions
 
@@ -99,18 +98,6 @@ class Sphere(SpectralOperator["Sphere"]):
     def _weights(self) -> np.ndarray:
         return self._basis.areas
 
-    def _require_solvable(self, source: np.ndarray, coefficients: np.ndarray, singular: np.ndarray) -> None:
-        parts = coefficients[..., singular] / math.sqrt(4 * math.pi)  # the constant's is then the mean
-        index = first_unbalanced(parts, source, field_axes=2)
-        if index is None:
-            return
-        degree = self._spread(np.arange(self.shape[0]), layout_of(source))[singular][index[-1]]
-        demand = f"no part of degree {degree}" if degree else "zero mean over the sphere's area"
-        raise SingularError(
-            f"f must have {demand}, where the operator is singular, got {abs(parts[index]):.3g} in size; "
-            "pass project=True to drop that part, or shift the operator"
-        )
-
     def _energy(self, field: np.ndarray) -> np.ndarray:
         squares = np.square(np.abs(self._basis.transforms(field).forward(field)), dtype=float)
         if layout_of(field) == "half":
@@ -130,17 +117,12 @@ class Sphere(SpectralOperator["Sphere"]):
 
     @ignoring_float_errors
     def integrate(self, u: ArrayLike) -> np.ndarray:
-        """The integral of u over the sphere. It is exact up to the degree 2 lmax + 1.
+        """The integral of u over the sphere, in the precision of u. It is exact up to the degree 2 lmax + 1.
 
         Parameters
         ----------
         u : array_like, shape (..., *shape)
-            A real or complex field, or a batch of them.
-
-        Returns
-        -------
-        scalar or ndarray, shape (...)
-            One integral for each field, in the precision of u.
+            A real or complex field, or a batch of them, which gives one integral for each.
         """
         field = as_field("u", u, self.shape)
         rings = field.sum(axis=-1, dtype=np.result_type(field, np.float64))

@@ -12,14 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frontend import checks, memory
+from ..frontend import memory
 from ..kernels.base import Kernel, Sum
-from ..spectra.lattice import blocks
 from .grid import Grid, Layout
 from .singular import first_mode, zero_to_rounding
 
-_BLOCK = 2**15  # modes that are handled at once, so that temporary arrays stay in the processor's cache
-_ARRAYS_IN_ARITHMETIC = 5  # the most that one operation holds at once
+_ARRAYS_IN_ARITHMETIC = 7  # the most that one operation holds at once
 _LONGEST_NAME = 240  # an operator that is built in a loop would otherwise double its name at every turn
 # Rounding scales add up as if every error were the worst, so in a loop they would outgrow any value, and every mode
 # would count as singular. They are therefore kept within this factor of the values.
@@ -60,14 +58,6 @@ class GridSymbol:
         """The values in their own layout or the full one."""
         return self.values if layout == self.layout else self._full_values
 
-    def exponential(self, t: float, dtype: np.dtype) -> np.ndarray:
-        """exp(t · values), for a field of that type."""
-        t = checks.finite("t", t)
-        growth = np.exp(t * self.values)
-        if not np.abs(growth).max() <= np.finfo(dtype).max:
-            raise ValueError(f"t must keep exp(t A) within the range of {dtype}, got {t}")
-        return growth
-
     @functools.cached_property
     def singular(self) -> np.ndarray:
         """Where the values are zero to rounding."""
@@ -93,33 +83,26 @@ def require_finite(values: np.ndarray, mode_numbers: Sequence[np.ndarray], name:
         )
 
 
-def _limit_cancellation(values: np.ndarray, rounding_scale: np.ndarray) -> None:
-    """Keep the scale within `_MOST_CANCELLATION` of the values, in place."""
-    windows = list(blocks(values.shape, _BLOCK))
-    if all(zero_to_rounding(values[window], rounding_scale[window]).all() for window in windows):
-        return
-    largest = max(np.abs(values[window]).max() for window in windows)
-    for window in windows:
-        sizes, scale = np.abs(values[window]), np.abs(rounding_scale[window])
-        # A singular mode has no size of its own, so the largest stands in.
-        limit = _MOST_CANCELLATION * np.where(zero_to_rounding(sizes, scale), largest, sizes)
-        rounding_scale[window] = np.minimum(scale, limit)
+def _limited_scale(values: np.ndarray, rounding_scale: np.ndarray) -> np.ndarray:
+    """The scale in the shape of the values, and within `_MOST_CANCELLATION` of them."""
+    singular = zero_to_rounding(values, rounding_scale)
+    limit = np.abs(values)
+    # A singular mode has no size of its own, so the largest stands in, unless that is rounding too.
+    limit[singular] = math.inf if singular.all() else limit.max()
+    limit *= _MOST_CANCELLATION
+    return np.minimum(np.abs(rounding_scale), limit, out=limit)
 
 
 def checked_symbol(
-    grid: Grid, values: np.ndarray, rounding_scale: np.ndarray, keeps_real: bool, name: str, *, copy: bool = True
+    grid: Grid, values: np.ndarray, rounding_scale: np.ndarray, keeps_real: bool, name: str
 ) -> GridSymbol:
-    """A symbol with finite values and a name of bounded length. Without `copy`, it overwrites `rounding_scale`."""
+    """A symbol with finite values and a name of bounded length."""
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 2]} ... {name[-_LONGEST_NAME // 2 :]}"
     if keeps_real and np.iscomplexobj(values) and not values.imag.any():  # such as the square of i k
         values = values.real
-    if not np.isfinite(values).all():
-        require_finite(values, grid.mode_numbers("half" if keeps_real else "full"), name)
-    if copy:
-        rounding_scale = np.array(np.broadcast_to(rounding_scale, values.shape), order="C")
-    _limit_cancellation(values, rounding_scale)
-    return GridSymbol(grid, np.ascontiguousarray(values), rounding_scale, keeps_real, name)
+    require_finite(values, grid.mode_numbers("half" if keeps_real else "full"), name)
+    return GridSymbol(grid, np.ascontiguousarray(values), _limited_scale(values, rounding_scale), keeps_real, name)
 
 
 def constant(grid: Grid, number: numbers.Complex | complex) -> GridSymbol:
@@ -153,9 +136,7 @@ def combined(left: GridSymbol, sign: str, right: GridSymbol) -> GridSymbol:
         rounding_scale = np.maximum(a_scale, np.abs(values) * b_scale) / np.abs(b)
     else:
         values, rounding_scale = a * b, np.maximum(np.abs(a) * b_scale, np.abs(b) * a_scale)
-    return checked_symbol(
-        left.grid, values, rounding_scale, keeps_real, f"({left.name} {sign} {right.name})", copy=False
-    )
+    return checked_symbol(left.grid, values, rounding_scale, keeps_real, f"({left.name} {sign} {right.name})")
 
 
 def power(symbol: GridSymbol, exponent: float) -> GridSymbol:
@@ -171,4 +152,4 @@ def power(symbol: GridSymbol, exponent: float) -> GridSymbol:
     # A power keeps the relative error of its base, up to a modest factor.
     relative_scale = np.where((base == 0) | (exponent == 0), 1, np.abs(symbol.rounding_scale) / np.abs(base))
     name = f"({symbol.name} ** {exponent:g})"
-    return checked_symbol(symbol.grid, values, np.abs(values) * relative_scale, symbol.keeps_real, name, copy=False)
+    return checked_symbol(symbol.grid, values, np.abs(values) * relative_scale, symbol.keeps_real, name)

@@ -4,17 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.jit import read_only
-from ..compiler.threads import loop, pool
+from ..compiler.threads import pool
 from ..frontend.imports import imported
 from .forks import delaying_forks
 from .grid import Grid
 
-# The grain of a pass over the coefficients between two transforms. OpenMP's threads spin for milliseconds
-# after a loop, which takes a core from the transform that follows, so only a long pass gains from them.
-PASS_GRAIN = 2**20
 _THREADED_SIZE = 2**17
-_UNCOMPILED_SIZE = 2**14  # up to here NumPy scales coefficients about as quickly, and needs no compile
 _SHORT_SIZE = 2**11  # up to here the cost of a call matters most, and in one dimension NumPy's is less than SciPy's
 
 
@@ -70,20 +65,7 @@ class Transform:
         return values
 
 
-@loop(grain=PASS_GRAIN)
-def _scale_loop(start: int, stop: int, factors: np.ndarray, rows: np.ndarray) -> int:
-    for row in range(len(rows)):
-        for mode in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-            rows[row, mode] *= factors[mode]
-    return 0
-
-
 def scale(coefficients: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Multiply C-ordered coefficients, in place, by factors that span their last axes."""
-    rows, factors = coefficients.reshape(-1, factors.size), factors.ravel()
-    if rows.size <= _UNCOMPILED_SIZE and factors.dtype.kind == "f":  # complex ones would round differently
-        with np.errstate(all="ignore"):
-            rows *= factors
-    else:
-        _scale_loop(factors.size, read_only(factors), rows)
-    return coefficients
+    """Multiply coefficients, in place and so keeping their precision, by factors that span their last axes."""
+    with np.errstate(all="ignore"):
+        return np.multiply(coefficients, factors, out=coefficients)

@@ -57,8 +57,7 @@ class _Derivative(OnGrid, ABC):
             derivatives = [(1j * k).astype(coefficients.dtype) for k in derivative_wavenumbers(self._grid, "half")]
             if self._takes_vectors:
                 coefficients = np.moveaxis(coefficients, self._component_axis, 0)
-            result = np.ascontiguousarray(self._local(derivatives, coefficients))
-            return transform.inverse(scale(result, self._factor))
+            return transform.inverse(scale(self._local(derivatives, coefficients), self._factor))
 
         components = (len(self.shape),) if self._takes_vectors else ()
         return on_real_and_imaginary_parts(apply_to_real, as_field("u", u, components + self.shape))
@@ -77,10 +76,8 @@ class Gradient(_Derivative):
     ----------
     kernel : kernel
         ρ. `Local()` gives the ordinary gradient.
-    shape : int or sequence of int
-        The number of grid points along each axis.
-    lengths : float or sequence of float, optional
-        The box's side, or one for each axis.
+    shape, lengths
+        The grid, as for `Laplacian`.
     boundary : str, optional
         Only "periodic". For a reflection, mirror the field into a box of twice the size.
 
@@ -129,7 +126,7 @@ class Gradient(_Derivative):
             )
         k = derivative_wavenumbers(self._grid, "half")[axis]
         # g oscillates through zero, so its error is in proportion to its largest value.
-        rounding_scale = np.broadcast_to(k * np.abs(self._factor).max(), self._factor.shape)
+        rounding_scale = k * np.abs(self._factor).max()
         name = f"Gradient({self._kernel})[{axis % d}]"
         return from_symbol(checked_symbol(self._grid, 1j * k * self._factor, rounding_scale, True, name))
 
