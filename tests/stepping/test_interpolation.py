@@ -15,7 +15,12 @@ STEPS = 27  # of a run that needs no short ones; each costs 32 calls on a stiff 
 
 @pytest.mark.parametrize(
     ("times", "rtol", "cost"),
-    [(np.linspace(0, 2, 101), 1e-3, 9), (np.linspace(0, 2, 801), 1e-3, 3), (np.geomspace(1, 3, 300) - 1, 1e-3, 5)],
+    [
+        (np.linspace(0, 2, 101), 1e-3, 9),
+        (np.linspace(0, 2, 801), 1e-3, 3),
+        (np.linspace(0, 2, 601), 1e-8, 12),
+        (np.geomspace(1, 3, 300) - 1, 1e-3, 5),
+    ],
 )
 def test_the_more_outputs_the_fewer_calls_for_each(times, rtol, cost):
     many, calls = counted(cubic)

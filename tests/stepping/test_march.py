@@ -57,6 +57,17 @@ def test_the_loop_around_the_iterator_may_change_the_nonlinear_term(A, container
         until = 50.9 if t == 50 else until
 
 
+@pytest.mark.parametrize(("count", "every"), [(61, 1), (61, 37), (401, 37)])
+def test_a_loop_that_keeps_changing_a_rate_loses_no_accuracy(count, every):
+    times, rate, exact = np.linspace(0, 1, count), 1.0, 1.0
+    growth, calls = counted(lambda t, u: rate * u)
+    for index, (_, u) in enumerate(evolve_iter(Laplacian(KERNEL, 8), growth, np.ones(8), times)):
+        assert u[0] == pytest.approx(exact, rel=1e-5)
+        rate = -rate if index % every == every - 1 else rate
+        exact *= np.exp(rate * times[1])
+    assert len(calls) < 20 * count
+
+
 def test_the_loop_may_change_the_held_values_from_that_very_time():
     """The one point inside follows u' = 2 (g - u)."""
     B, level = Body(Local(), np.array([False, True, False]), 3), 0
