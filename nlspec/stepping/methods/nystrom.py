@@ -15,31 +15,15 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from ...compiler.threads import loop
 from ..problems.spectral import SpectralProblem
 from .spectral import SpectralStepper
 
 _SERIES_END = 9.0  # in |z|; below it the recurrence from c0 and c1 would cancel
 _TERMS = 14  # 9^14 / 30! = 9e-20
 _SERIES = np.array([[1 / math.factorial(2 * n + j) for j in range(5)] for n in range(_TERMS)])
-
-
-@loop(grain=2**14)
-def stumpff_loop(start: int, stop: int, arguments: np.ndarray, out: np.ndarray) -> int:
-    """Rows 2 to 4 of `out` become c2, c3 and c4 of real or complex arguments, given c0 and c1 in rows 0 and 1."""
-    for i in range(start, stop):
-        z = arguments[i]
-        for j in range(2, len(out)):
-            if abs(z) < _SERIES_END:
-                total = 0 * z
-                for n in range(_TERMS - 1, -1, -1):
-                    total = total * z + _SERIES[n, j]
-                out[j, i] = total
-            else:
-                out[j, i] = (out[j - 2, i] - _SERIES[0, j - 2]) / z  # c_j = (c_(j-2) - 1/(j - 2)!)/z
-    return 0
 
 
 def stumpff_functions(z: np.ndarray, count: int) -> np.ndarray:
@@ -53,7 +37,10 @@ def stumpff_functions(z: np.ndarray, count: int) -> np.ndarray:
         c[0], c[1] = np.cos(root), np.sin(root)
         c[0, growing], c[1, growing] = np.cosh(root[growing]), np.sinh(root[growing])
     c[1] = np.divide(c[1], root, out=np.ones_like(z), where=z != 0)
-    stumpff_loop(len(z), z, c)
+    small = np.abs(z) < _SERIES_END
+    for j in range(2, count):
+        np.divide(c[j - 2] - 1 / math.factorial(j - 2), z, out=c[j], where=~small)
+    c[2:, small] = polyval(z[small], _SERIES[:, 2:count])
     return c
 
 
