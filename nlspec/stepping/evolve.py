@@ -27,6 +27,7 @@ from .problems.inputs import Nonlinear
 from .problems.spectral import Operators, SpectralProblem
 
 
+@ignoring_float_errors
 def _stepper(
     linear: Any,
     nonlinear: Nonlinear,
@@ -218,10 +219,8 @@ def evolve_iter(
     ------
     BlowUpError
         If the solution stops being finite. It holds the last state reached.
-    RuntimeError
-        If `rtol` cannot be reached, as when `nonlinear` is noisy.
-    ValueError, TypeError
-        If an argument, or the result of `nonlinear`, does not fit the others.
+    RuntimeError, ValueError, TypeError
+        As for `evolve`.
 
     Examples
     --------
@@ -278,10 +277,8 @@ def evolve_wave(
     ------
     BlowUpError
         If the solution stops being finite. `u, v = error.states` are the results reached.
-    RuntimeError
-        If `rtol` cannot be reached, as when `nonlinear` is noisy.
-    ValueError, TypeError
-        If an argument, or the result of `nonlinear`, does not fit the others.
+    RuntimeError, ValueError, TypeError
+        As for `evolve`.
 
     Examples
     --------

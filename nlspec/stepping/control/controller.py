@@ -79,13 +79,9 @@ class Controller:
     def preview(self, h: float, t: float) -> Estimate | None:
         """The estimate for a step that is then taken back."""
         before = self._stepper.state.copy()
-        result = self._doubled_step(before, h, t, t + h)
+        result = doubled_step(self._stepper, before, h, t, t + h, self._tolerance.step_rtol)
         self._stepper.restart(before)
         return result and self._measured(result, h)
-
-    def _doubled_step(self, before: np.ndarray, h: float, t: float, end: float) -> Estimate | None:
-        self._stepper.plan(h, self._tolerance.step_rtol)
-        return doubled_step(self._stepper, before, h, t, end)
 
     def _measured(self, result: Estimate, h: float) -> Estimate:
         """The errors of a step of h, with the sizes that they are measured against."""
@@ -94,7 +90,7 @@ class Controller:
 
     def _attempt(self, h: float, t: float, end: float, is_shortest: bool) -> Attempt:
         before = self._stepper.state.copy()
-        result = self._doubled_step(before, h, t, end)
+        result = doubled_step(self._stepper, before, h, t, end, self._tolerance.step_rtol)
         estimate = result and self._measured(result, h)
         norm = self._tolerance.norm(estimate)
         is_unexpected = self._is_unexpected(h, norm) and not is_shortest

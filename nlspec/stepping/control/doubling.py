@@ -27,11 +27,13 @@ class Estimate(NamedTuple):
     sizes: np.ndarray
 
 
-def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: float) -> Estimate | None:
+def doubled_step(stepper: Stepper, before: np.ndarray, h: float, t: float, end: float, rtol: float) -> Estimate | None:
     """Take the stepper from its state, of which `before` is a copy, by h to the time `end`. None on a blow-up.
 
-    The estimate is that of the whole step, while the state is corrected to fifth order.
+    The estimate is that of the whole step, while the state is corrected to fifth order. `rtol` is the error that
+    the step may have, which tells a method how precisely to solve.
     """
+    stepper.plan(h, rtol)
     first = stepper.begin(t)
     if not stepper.step(h, t, end, first):
         return None

@@ -106,9 +106,10 @@ class Additive(BodyStepper):
         self._parts = 0 if self._implicit_trials and h * self._radius > _NOT_STIFF else cheapest
 
     def step(self, h: float, t: float, end: float, first: FirstStage | None = None) -> bool:
-        if first is None:
+        parts = self._parts
+        if first is None:  # nobody has planned this step
             self.problem.draw_noise(t, self.state[0], h)
-        parts, first = (self._parts, first) if first else (self._cheapest_parts(h), self.begin(t))
+            parts, first = self._cheapest_parts(h), self.begin(t)
         if parts:
             for part, (start, stop) in enumerate(itertools.pairwise(np.linspace(t, end, parts + 1).tolist())):
                 known = self.begin(start) if part else first

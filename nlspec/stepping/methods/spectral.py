@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...frontend.float_errors import ignoring_float_errors
 from ...operators.fields import layout_of
 from ...operators.transform import scale
 from ..problems.spectral import SpectralProblem
@@ -19,7 +18,6 @@ class SpectralStepper(Stepper):
     Subclasses work on arrays of the shape (batch, modes), where the modes of a system's components follow each other.
     """
 
-    @ignoring_float_errors
     def __init__(self, problem: SpectralProblem) -> None:
         super().__init__()
         self._problem, self._modes = problem, problem.linear.size

@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 from ...bodies.body import Body, interior_of
 from ...bodies.interior import Interior
 from ...frontend import checks
-from ...frontend.float_errors import ignoring_float_errors
 from ...operators.fields import on_real_and_imaginary_parts
-from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields, like_u
+from .inputs import Nonlinear, checked_terms, initial_fields, like_u
 
 Bodies: TypeAlias = Body | Sequence[Body]
 Held: TypeAlias = Callable[[float], ArrayLike] | None
@@ -71,7 +70,6 @@ class BodyProblem:
     bounds : the least and the greatest that their eigenvalues can be.
     """
 
-    @ignoring_float_errors
     def __init__(
         self, linear: Bodies, nonlinear: Nonlinear, u0: ArrayLike, *v0: ArrayLike, noise: Nonlinear, held: Held
     ) -> None:
@@ -99,9 +97,8 @@ class BodyProblem:
             for field in fields.reshape(-1, *self._shape):
                 self.interiors[0].require_finite(name, field, "inside")
         self.initial = np.where(bodies[0].inside, given, 0)
-        read_inside = functools.partial(self._reader.field, read="inside")
-        self._function = checked_nonlinear(nonlinear, self.initial[0], self._component_axes, read_inside)
-        self._noise = checked_noise(noise, self.initial[0], self._component_axes, read_inside)
+        read = functools.partial(self._reader.field, read="inside")
+        self._function, self._noise = checked_terms(nonlinear, noise, self.initial[0], self._component_axes, read)
         self._random_force: np.ndarray | None = None
         self._held, self._held_time, self._held_values = held, math.nan, np.empty(0)
         self._held_name, self._has_warned = "u0" if held is None else "held(t)", False

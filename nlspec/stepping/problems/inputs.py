@@ -69,42 +69,37 @@ def like_u(name: str, value: Any, u: np.ndarray, component_axes: Axes, read: Rea
     return np.broadcast_to(array.astype(dtype, copy=False), shape)
 
 
-def checked_noise(noise: Nonlinear, u0: np.ndarray, component_axes: Axes, read: Reader) -> Term | None:
-    """The noise as a function that returns an array of the shape and type of u, or None if there is none."""
-    if noise is None:
-        return None
-    if not callable(noise) or _unfit_signature(noise, u0):
-        raise TypeError(
-            f"noise must be a function of (t, u) that draws new numbers at each call, got {checks.shown(noise)}; "
-            "for example lambda t, u: sigma * rng.normal(size=u.shape)"
-        )
-    return lambda t, u: like_u("noise(t, u)", noise(t, u), u0, component_axes, read)
-
-
-def _unfit_signature(function: Callable[..., Any], u0: np.ndarray) -> inspect.Signature | None:
+def _unfit_signature(function: object) -> inspect.Signature | None:
     """The signature of a plain function that does not take (t, u)."""
     if not inspect.isfunction(function):
         return None
     signature = inspect.signature(function, follow_wrapped=False)
     try:
-        signature.bind(0.0, u0)
+        signature.bind("t", "u")
     except TypeError:
         return signature
     return None
 
 
-def checked_nonlinear(nonlinear: Nonlinear, u0: np.ndarray, component_axes: Axes, read: Reader) -> Term:
-    """N as a function that returns an array of the shape and type of u."""
+def checked_terms(
+    nonlinear: Nonlinear, noise: Nonlinear, u0: np.ndarray, component_axes: Axes, read: Reader
+) -> tuple[Term, Term | None]:
+    """N, and the noise if there is any, as functions that return an array of the shape and type of u."""
     if nonlinear is not None and not callable(nonlinear):
         raise TypeError(f"nonlinear must be a function of (t, u), or None, got {checks.shown(nonlinear)}")
-    if nonlinear is not None and (signature := _unfit_signature(nonlinear, u0)):
+    if signature := _unfit_signature(nonlinear):
         raise TypeError(
             f"nonlinear must be a function of (t, u), got one of {signature}. Bind any parameters with a lambda. "
             "For a force F(t, u, v) that depends on the velocity, such as damping, step the system w = (u, v): "
             "evolve([0 * L, 0 * L], lambda t, w: (w[1], L(w[0]) + F(t, w[0], w[1])), [u0, v0], times)"
         )
+    if noise is not None and (not callable(noise) or _unfit_signature(noise)):
+        raise TypeError(
+            f"noise must be a function of (t, u) that draws new numbers at each call, got {checks.shown(noise)}; "
+            "for example lambda t, u: sigma * rng.normal(size=u.shape)"
+        )
 
-    def checked(t: float, u: np.ndarray) -> np.ndarray:
-        return like_u("nonlinear(t, u)", 0.0 if nonlinear is None else nonlinear(t, u), u0, component_axes, read)
+    def checked(name: str, function: Nonlinear) -> Term:
+        return lambda t, u: like_u(name, 0.0 if function is None else function(t, u), u0, component_axes, read)
 
-    return checked
+    return checked("nonlinear(t, u)", nonlinear), None if noise is None else checked("noise(t, u)", noise)

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...frontend import checks
-from ...frontend.float_errors import ignoring_float_errors
 from ...operators.basis import Basis, Diagonalizable, Eigensystem, eigensystem_of
 from ...operators.fields import as_complex, as_field, layout_of
 from ...operators.grid import Layout
-from .inputs import Nonlinear, checked_noise, checked_nonlinear, initial_fields
+from .inputs import Nonlinear, checked_terms, initial_fields
 
 Operators: TypeAlias = Diagonalizable | Sequence[Diagonalizable]
 
@@ -65,7 +64,6 @@ class SpectralProblem:
     mask : 1 at the modes that dealiasing keeps and 0 at the others, or None to keep all.
     """
 
-    @ignoring_float_errors
     def __init__(
         self,
         linear: Operators,
@@ -94,5 +92,4 @@ class SpectralProblem:
         factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
         self.outer = factor if self.mask is None else factor * self.mask
         system_axis = (-len(basis.shape) - 1,) if components else ()
-        self.nonlinear = checked_nonlinear(nonlinear, initial[0], system_axis + basis.vector_axes, _read)
-        self.noise = checked_noise(noise, initial[0], system_axis + basis.vector_axes, _read)
+        self.nonlinear, self.noise = checked_terms(nonlinear, noise, initial[0], system_axis + basis.vector_axes, _read)
