@@ -107,7 +107,7 @@ def evolve(
     u0 : array_like, shape (..., *shape)
         The state at times[0]. Leading axes are batches.
     times : sequence of float
-        The start, then the later times wanted. Each is hit exactly.
+        The start, then the later times wanted. They must not decrease.
     dt : float, optional
         The longest step. Without `rtol` or `atol`, each gap between times is split into equal steps no longer than
         this, and nothing controls the error.
@@ -230,7 +230,7 @@ def evolve_iter(
     >>> next(t for t, u in run if u.max() < 0.01)
     5.0
     """
-    listed = None
+    listed = None  # unless the times can be read ahead, to check them and to know the length of the run
     if isinstance(times, list | tuple | np.ndarray) or not isinstance(times, Iterable):
         times = listed = checked_times(times)
     stepper = _stepper(linear, nonlinear, u0, noise=noise, held=held, outer=outer, dealias=dealias)

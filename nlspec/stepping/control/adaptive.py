@@ -19,9 +19,10 @@ _SAMPLES_PER_RUN, _SAMPLES_PER_DT = 64, 4
 # A component is rising if it is 0 or has lately grown by this factor. Once it holds the steps down to this share of
 # the gap, its future size is forecast by steps of that share.
 _RISE, _SHORT_STEP = 16, 1 / 128
-# If a step proves wrong at the outputs that it spans, the next spans this many times fewer. That recovers slowly.
+# If a step proves wrong at the outputs that it spans, the next may span this many times fewer.
+# The limit recovers by a share after each success, and by a little at each output that is stepped to.
 _OUTPUT_BACKOFF = 4
-_PROGRESS = 1000
+_PROGRESS = 1000  # the parts of the run that a progress bar counts
 
 
 class AdaptiveSteps(Integrator):
@@ -44,7 +45,7 @@ class AdaptiveSteps(Integrator):
         self._most_outputs = math.inf  # in one step
 
     def cross(self, start: float, end: float, advance: Advance) -> float | None:
-        if math.isnan(self._origin):
+        if math.isnan(self._origin):  # times that come one by one give the start and a first scale only now
             self._origin = start
             self._controller = Controller(self.stepper, self._tolerance, self._longest_step(end))
             self._stalls = StallDetector(self._controller, self._tolerance, start)
@@ -59,7 +60,7 @@ class AdaptiveSteps(Integrator):
         return None if self._cross_by_interpolation(start, end) else self._cross_by_steps(start, end, advance)
 
     def _last_time(self, end: float) -> float:
-        """The last that is known of."""
+        """The end of the run, or if the times come one by one, of this gap."""
         return self._times[-1] if self._times else end
 
     def _longest_step(self, end: float) -> float:
@@ -73,7 +74,7 @@ class AdaptiveSteps(Integrator):
         if interpolant is None:
             self._most_outputs += 1 / _OUTPUT_BACKOFF**2
             return False
-        if not interpolant.advance(start, end):
+        if not interpolant.move_on(start, end):
             self._controller.restart(interpolant.state)
             self._interpolant, self._most_outputs = None, interpolant.outputs / _OUTPUT_BACKOFF
             return False

@@ -22,7 +22,10 @@ _UNEXPECTED, _NEGLIGIBLE = 6.0, 1e-4
 
 
 class Attempt(NamedTuple):
-    """A step of h that was to reach the time `end`. Its estimate is None if it gave values that are not finite."""
+    """A step of h that was to reach the time `end`. Its estimate is None if it gave values that are not finite.
+
+    `norm` is its error over what is allowed, and `was_shortest` says that the time resolves no shorter step.
+    """
 
     h: float
     end: float
@@ -48,7 +51,7 @@ class Controller:
         self.forecast = np.zeros_like(self.sizes)
         self.proposal = top_rung / _MOST_FACTOR**3  # a long first step could hand N wild values
         self._lag = 0.0  # how far the sum of the steps is behind the time, which is rounded
-        self._rejected_errors: dict[int, np.ndarray] = {}  # the latest, by log2 of the step
+        self._rejected_errors: dict[int, np.ndarray] = {}  # the latest of each step size, keyed by its log2
         self._last_accepted: Attempt | None = None
         self._rejected_until = -math.inf  # the end of the last rejected step
 

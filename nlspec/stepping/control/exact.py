@@ -9,14 +9,14 @@ from .adaptive import AdaptiveSteps
 from .integrator import Advance
 from .tolerance import Tolerance
 
-# `Body.propagate` promises this, and in fact stays a hundred times below it, relative to the values that it is given.
+# The error that `Body.propagate` promises, and the one that it in fact keeps, relative to the values that it is given.
 _LEAST_RTOL, _ERROR = 1e-10, 1e-12
 _SHARE = 0.1  # of the tolerance, for one exponential
 
 
 def has_exponential(stepper: BodyStepper, tolerance: Tolerance) -> bool:
     """Whether nothing depends on time, no mode can grow, and the exponential is accurate enough."""
-    return stepper.problem.is_linear and stepper.problem.bounds[1] == 0 and tolerance.rtol >= _LEAST_RTOL
+    return stepper.problem.has_fixed_forcing and stepper.problem.bounds[1] == 0 and tolerance.rtol >= _LEAST_RTOL
 
 
 class ExactSteps(AdaptiveSteps):
@@ -38,7 +38,7 @@ class ExactSteps(AdaptiveSteps):
     def _propagated(self, state: np.ndarray, remaining: float) -> np.ndarray:
         stepper, tolerance = self.stepper, self._tolerance
         floor = np.maximum(tolerance.atol, np.finfo(stepper.initial_fields.dtype).tiny)
-        most_decay = math.log(_SHARE * tolerance.rtol / _ERROR)
+        most_decay = math.log(_SHARE * tolerance.rtol / _ERROR)  # in e-folds, for one exponential
         while remaining > 0:
             before = stepper.sizes(state)
             matters = _ERROR * before > _SHARE * floor

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from ...special.compensated import EPS
 from ..methods.stepper import Stepper
 
-Advance: TypeAlias = Callable[[int], object]
+Advance: TypeAlias = Callable[[int], object]  # moves a progress bar on
 
 _TIME_ROUNDING = 4 * EPS
 _MOST_STEPS = 1e12  # between two times; more is a mistake
@@ -38,7 +38,7 @@ class Integrator(ABC):
         """Step from `start` to the later time `end`, and report progress. Returns the time of a blow-up, or None."""
 
     def _count(self, start: float, end: float) -> int:
-        """The fewest steps between two times."""
+        """The fewest steps between two times. Counting them for `total` refuses a hopeless run before it starts."""
         if not (end - start) / self._dt <= _MOST_STEPS:
             raise ValueError(
                 f"dt must reach from t = {start} to {end} in at most {_MOST_STEPS:g} steps, got {self._dt}"

@@ -58,7 +58,7 @@ class Interpolant:
         self._errors = stepper.sizes(self._interpolated(self._states, probe) - stepper.state)
         return self._is_allowed(stepper.sizes(states[-1] - self._accepted), stepper.sizes(self._accepted))
 
-    def advance(self, previous: float, t: float) -> bool:
+    def move_on(self, previous: float, t: float) -> bool:
         """Move `state` from one output time to the next. False if the polynomials are not good enough there."""
         if not self._is_sound:
             return False

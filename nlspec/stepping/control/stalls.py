@@ -6,7 +6,7 @@ from .controller import Attempt, Controller
 from .doubling import GOLDEN, Estimate
 from .tolerance import Tolerance
 
-# Once in so many attempts, a longer step is previewed. After so many previews, the run is judged.
+# Once in so many attempts, a longer step is previewed. So many previews make a window, which ends in a verdict.
 _ATTEMPTS_PER_PREVIEW, _PREVIEWS = 32, 16
 # That step is 7 times as long. Its error grows by 7⁵ if N is smooth, and by less than 40 if N is rough.
 _STRETCH, _NOISE_GROWTH = GOLDEN**-4, 40
@@ -41,7 +41,7 @@ class StallDetector:
         self._begin_window(start)
 
     def _begin_window(self, t: float) -> None:
-        self._since, self._attempts, self._undefined = t, 0, 0
+        self._since, self._attempts, self._not_finite = t, 0, 0
         self._sizes = self._controller.sizes
         self._norms: list[float] = []  # of the accepted steps since the last preview
         self._noisy_previews: list[Estimate] = []
@@ -52,7 +52,7 @@ class StallDetector:
         A preview may go up to the time `latest`, and the run goes on to `last`.
         """
         self._attempts += 1
-        self._undefined += attempt.estimate is None
+        self._not_finite += attempt.estimate is None
         if attempt.accepted:
             self._norms.append(attempt.norm)
         if self._attempts % _ATTEMPTS_PER_PREVIEW == 0:
@@ -95,7 +95,7 @@ class StallDetector:
             return False
         if last - t <= _MOST_ROUGH_STEPS * step:
             return False
-        if self._undefined > _PREVIEWS:
+        if self._not_finite > _PREVIEWS:  # NaNs, not errors, keep the steps short
             return True
         is_hopeless = self._steady_verdicts >= _STEADY_VERDICTS and last - t > _MOST_STEPS * step
         if not is_hopeless and self._rough_verdicts < _ROUGH_VERDICTS:

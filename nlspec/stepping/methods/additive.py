@@ -56,10 +56,10 @@ EXPLICIT = (
 WEIGHTS = (*IMPLICIT[-1], GAMMA)
 _SECOND_SWEEP = [np.subtract((*IMPLICIT[i], GAMMA), (*EXPLICIT[i], 0)) for i in range(1, len(TIMES))]
 
-_NOT_STIFF, _EXPLICIT_REACH = 0.01, 3.0  # in h |λ|; the explicit tableau is stable up to 4.2
+_NOT_STIFF, _EXPLICIT_REACH = 0.01, 3.0  # in h |λ|: no solve is tried below the first; explicit steps are stable to 4.2
 _EXPLICIT_RUN, _IMPLICIT_RUN = 128, 8  # after so many explicit steps in a row, that many implicit ones are tried
 _SOLVE_SHARE = 0.01  # of a step's tolerance, for each solve
-_SOLVE_RTOLS = 1e-13, 1e-2
+_SOLVE_RTOLS = 1e-13, 1e-2  # the tightest and the loosest
 _EQUAL_STEPS_RTOL = 1e-11  # stands for a step's tolerance where nothing controls the error
 
 
@@ -79,7 +79,7 @@ class Additive(BodyStepper):
         bottom, top = problem.bounds
         self.fastest_decay, self._radius, self._step_rtol = -bottom, max(-bottom, top), _EQUAL_STEPS_RTOL
         self.longest_step = 1 / top if top else math.inf  # an implicit step would damp the modes that should grow
-        self._parts, self._explicit_trials, self._explicit_run, self._implicit_trials = 0, 0, _EXPLICIT_RUN, 0
+        self._parts, self._explicit_steps, self._explicit_run, self._implicit_left = 0, 0, _EXPLICIT_RUN, 0
         self._step_to_beat = math.inf
 
     def _cheapest_parts(self, h: float) -> int:
@@ -93,17 +93,17 @@ class Additive(BodyStepper):
         # Explicit stages are inaccurate in stiff modes that a source drives, so their errors alone may keep the steps
         # short. Solves therefore get a chance now and then, and keep it for as long as their steps are worth the cost.
         cheapest = self._cheapest_parts(h)
-        if self._implicit_trials:
-            self._implicit_trials -= 1
+        if self._implicit_left:
+            self._implicit_left -= 1
             if h >= self._step_to_beat:
-                self._implicit_trials, self._explicit_run = _IMPLICIT_RUN, _EXPLICIT_RUN
+                self._implicit_left, self._explicit_run = _IMPLICIT_RUN, _EXPLICIT_RUN
         else:
-            self._explicit_trials = self._explicit_trials + 1 if cheapest else 0
-            if self._explicit_trials > self._explicit_run:
-                self._explicit_trials, self._implicit_trials = 0, _IMPLICIT_RUN
+            self._explicit_steps = self._explicit_steps + 1 if cheapest else 0
+            if self._explicit_steps > self._explicit_run:
+                self._explicit_steps, self._implicit_left = 0, _IMPLICIT_RUN
                 self._explicit_run *= 2
                 self._step_to_beat = h / cheapest * self.problem.interiors[0].step_cost
-        self._parts = 0 if self._implicit_trials and h * self._radius > _NOT_STIFF else cheapest
+        self._parts = 0 if self._implicit_left and h * self._radius > _NOT_STIFF else cheapest
 
     def step(self, h: float, t: float, end: float, first: FirstStage | None = None) -> bool:
         parts = self._parts
@@ -150,7 +150,7 @@ class Additive(BodyStepper):
         return [one.step_solver(1 / (GAMMA * h)) for one in self.problem.interiors]
 
     def _changes(self, h: float, stages: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """(shift - A)⁻¹ times each residual, to a share of the tolerance of that member's stage."""
+        """(shift - A)⁻¹ times each residual, to a share of the tolerance of that row's stage."""
         rtols = _SOLVE_SHARE * self._step_rtol * self.sizes(stages) / (GAMMA * h * self.sizes(residuals))
         rtols = np.fmin(np.maximum(rtols, _SOLVE_RTOLS[0]), _SOLVE_RTOLS[1])
         pairs = zip(itertools.cycle(self._prepared(h)), rtols.tolist())

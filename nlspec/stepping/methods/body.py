@@ -35,7 +35,8 @@ class BodyStepper(Stepper):
 
     def fields(self, t: float) -> np.ndarray:
         self.problem.warn_if_cut_off(t, self.state[0], self.rtol)
-        fields = np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, (t, None), strict=False)])
+        held_times = t, None  # a wave's v has no held values
+        fields = np.stack([self.problem.scatter(x, when) for x, when in zip(self.state, held_times, strict=False)])
         self.problem.forget_held()  # the loop around `evolve_iter` runs next, and may change the held values
         return fields
 

@@ -34,7 +34,7 @@ class ETDRK4(SpectralStepper):
 
     def plan(self, h: float, rtol: float) -> None:
         super().plan(h, rtol)
-        self._is_planned = True
+        self._is_planned = True  # the next step is the whole one, and only its overshoot is read
 
     def _weights(self, h: float) -> tuple[np.ndarray, ...]:
         z = (h * self._problem.linear).reshape(-1)
@@ -53,16 +53,16 @@ class ETDRK4(SpectralStepper):
         deviation, turn = np.sqrt(h * exprel(2 * z.real)), z - z.real
         return deviation * np.stack([expit(-z.real / 2) * np.exp(turn / 4), np.exp(turn / 2)])
 
-    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, middle: float, end: float) -> None:
-        whole, half, stage, first, inner, last = weights
+    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, midway: float, end: float) -> None:
+        whole, half, stage, first, middle, last = weights
         halfway, ahead = half * self.state[0], whole * self.state[0]  # where u would be without N
         if kicks is not None:
             halfway += kicks[0]
             ahead += kicks[1]
-        n2 = self._nonlinear_term(middle, halfway + stage * n1)
-        n3 = self._nonlinear_term(middle, halfway + stage * n2)
+        n2 = self._nonlinear_term(midway, halfway + stage * n1)
+        n3 = self._nonlinear_term(midway, halfway + stage * n2)
         n4 = self._nonlinear_term(end, ahead + stage * ((half - 1) * n1 + 2 * n3))
-        self.state[0] = ahead + (first * n1 + 2 * inner * (n2 + n3) + last * n4)
+        self.state[0] = ahead + (first * n1 + 2 * middle * (n2 + n3) + last * n4)
         self.overshoot = self._overshoot(stage, n1, n2, n3) if self._is_planned else None
         self._is_planned = False
 

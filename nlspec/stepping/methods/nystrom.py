@@ -65,7 +65,7 @@ class Nystrom(SpectralStepper):
         _, c1, c2 = stumpff_functions(z, 3)
         return np.stack([h * h / 4 * stumpff_functions(z / 4, 3)[2], h * h * c2, h * c1]) / math.sqrt(h)
 
-    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, middle: float, end: float) -> None:
+    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, midway: float, end: float) -> None:
         # A weight is named for what it gives, and then for what it multiplies.
         (halfway_u, halfway_v, halfway_n), (u_u, u_v, u_n, v_u), u_parabola, v_parabola = weights
         u, v = self.state
@@ -74,7 +74,7 @@ class Nystrom(SpectralStepper):
         if kicks is not None:
             halfway += kicks[0]
             self.state += kicks[1:]
-        n2 = self._nonlinear_term(middle, halfway + halfway_n * n1)
+        n2 = self._nonlinear_term(midway, halfway + halfway_n * n1)
         n3 = self._nonlinear_term(end, u + u_n * n2)
         for row, (first, second, third) in (u, u_parabola), (v, v_parabola):
             row += first * n1 + second * n2 + third * n3

@@ -89,5 +89,5 @@ class SpectralStepper(Stepper):
         """What a drawn coefficient of 1 adds to u at the middle of a step, and to each row of the state at its end."""
 
     @abstractmethod
-    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, middle: float, end: float) -> None:
+    def _advance(self, weights: Any, n1: np.ndarray, kicks: np.ndarray | None, midway: float, end: float) -> None:
         """Take one step, given N at its start, any noise times its responses, and the times of the later stages."""

@@ -1,4 +1,4 @@
-"""What the driver asks of a method. A new method or domain is a new subclass, and changes nothing else."""
+"""What step control asks of a method. A new method or domain is a new subclass, and changes nothing there."""
 
 import math
 from abc import ABC, abstractmethod
@@ -56,8 +56,8 @@ class Stepper(ABC):
     def step(self, h: float, t: float, end: float, first: Any = None) -> bool:
         """Advance by h, from the time t to `end`. False if the state is no longer finite.
 
-        `first` is what `begin` gave, which must not be changed, or None for a step that stands alone. Only such a
-        step draws the problem's noise.
+        `first` is what `begin` gave, which must not be changed, or None for one of the equal steps that no
+        `plan` precedes. Only such a step draws the problem's noise.
         """
 
     def restart(self, state: np.ndarray) -> None:
@@ -74,7 +74,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def sizes(self, state: np.ndarray) -> np.ndarray:
-        """The largest absolute value of each field: a row for u and one for any v, and a column for each component."""
+        """The largest absolute values: a row for u and any v, and a column for each component of each batch member."""
 
     def _prepared(self, h: float) -> Any:
         """`_prepare(h)`, which is kept for the step sizes that were used last."""

@@ -59,15 +59,15 @@ def _reader(interiors: list[Interior]) -> Interior:
 class BodyProblem:
     """The right-hand side A x + source(t) + N(t, x), where the source is what held values and noise contribute.
 
-    Vectors are in double precision and of the shape (members, inside points). A member is one component of one field of
-    a batch, and the components follow each other.
+    Vectors are in double precision and of the shape (rows, inside points). There is a row for each component of each
+    member of a batch, and the components follow each other.
 
     Attributes
     ----------
     initial : u0, or for a second-order equation u0 and v0, along a new first axis. It is 0 off the inside.
     interiors : each component's matrix A.
-    is_linear : whether there is no N and the held values are fixed.
-    bounds : the least and the greatest that their eigenvalues can be.
+    bounds : two numbers with 0 and all the eigenvalues of those matrices between them.
+    has_fixed_forcing : whether there is no N and the held values are fixed.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class BodyProblem:
                 "for constant values g, pass lambda t: g"
             )
         bodies = _checked_bodies(linear)
-        self._bodies, self.is_linear = bodies, nonlinear is None and held is None
+        self._bodies, self.has_fixed_forcing = bodies, nonlinear is None and held is None
         self.interiors = [interior_of(body) for body in bodies]
         self._reader = _reader(self.interiors)
         self.bounds = min(one.bounds[0] for one in self.interiors), max(one.bounds[1] for one in self.interiors)
@@ -112,14 +112,15 @@ class BodyProblem:
         return self._reader.field(name, value, "both")
 
     def _hold(self, fields: np.ndarray) -> None:
+        """Take the held values from these fields, and if they have changed, find their source."""
         values = np.where(self._held_mask, fields, 0)
         if not np.array_equal(values, self._held_values):
-            members = values.reshape(-1, *self._shape).astype(np.result_type(values, float), copy=False)
+            rows = values.reshape(-1, *self._shape).astype(np.result_type(values, float), copy=False)
             sources = [functools.partial(one.held_source, self._held_name) for one in self.interiors]
-            self._source = self.each(sources, members)
+            self._source = self.each(sources, rows)
             self._held_values = np.where(np.isfinite(values), values, 0)  # any others are out of the kernel's reach
 
-    def _move_to(self, t: float) -> None:
+    def _hold_at(self, t: float) -> None:
         if self._held is not None and t != self._held_time:
             self._hold(like_u("held(t)", self._held(t), self.initial[0], self._component_axes, self._read))
             self._held_time = t
@@ -130,7 +131,7 @@ class BodyProblem:
 
     def warn_if_cut_off(self, t: float, x: np.ndarray, rtol: float) -> None:
         """Say, once in a run, if the zeros beyond the box take the place of held values that matter beside x."""
-        self._move_to(t)
+        self._hold_at(t)
         if self._has_warned or not self._held_values.any():
             return
         held, fields = (values.reshape(-1, *self._shape) for values in (self._held_values, self.scatter(x, t)))
@@ -140,11 +141,11 @@ class BodyProblem:
                 _warn_the_caller(message)
                 return
 
-    def each(self, functions: Sequence[Callable[..., np.ndarray]], members: np.ndarray) -> np.ndarray:
-        """Apply real linear functions to the members in turn: one for each component, or one for each member."""
-        result = np.empty((len(members), len(self._inside)), members.dtype)
-        for index, member in enumerate(members):
-            result[index] = on_real_and_imaginary_parts(functions[index % len(functions)], member)
+    def each(self, functions: Sequence[Callable[..., np.ndarray]], rows: np.ndarray) -> np.ndarray:
+        """Apply real linear functions to the rows in turn: one for each component, or one for each row."""
+        result = np.empty((len(rows), len(self._inside)), rows.dtype)
+        for index, row in enumerate(rows):
+            result[index] = on_real_and_imaginary_parts(functions[index % len(functions)], row)
         return result
 
     def gather(self, fields: np.ndarray) -> np.ndarray:
@@ -155,14 +156,14 @@ class BodyProblem:
     def scatter(self, vectors: np.ndarray, t: float | None) -> np.ndarray:
         """New fields in the shape and type of u, with the held values of the time t, or with 0 for None."""
         if t is not None:
-            self._move_to(t)
+            self._hold_at(t)
         fields = np.zeros(self.initial.shape[1:], self.initial.dtype) if t is None else self._held_values.copy()
         for field, vector in zip(fields.reshape(-1, math.prod(self._shape)), vectors, strict=True):
             field[self._inside] = vector
         return fields
 
     def source(self, t: float) -> np.ndarray:
-        self._move_to(t)
+        self._hold_at(t)
         return self._source if self._random_force is None else self._source + self._random_force
 
     def draw_noise(self, t: float, x: np.ndarray, h: float) -> None:
@@ -175,7 +176,7 @@ class BodyProblem:
         return self.each([one.apply for one in self.interiors], x) + self.source(t)
 
     def propagated(self, x: np.ndarray, t: float) -> np.ndarray:
-        """The vectors after the time t, if the problem `is_linear`."""
+        """The vectors after the time t, if the problem `has_fixed_forcing`."""
         fields = self._held_values.astype(x.dtype).reshape(-1, *self._shape)
         for index, field in enumerate(fields):
             field.flat[self._inside] = x[index]

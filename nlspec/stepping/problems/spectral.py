@@ -74,22 +74,22 @@ class SpectralProblem:
         outer: Operators | None,
         dealias: bool | float,
     ) -> None:
-        systems, components = _eigensystems("linear", linear)
-        basis = systems[0].basis
-        outer_systems, outer_components = ([], ()) if outer is None else _eigensystems("outer", outer)
-        if outer_systems and (outer_systems[0].basis != basis or outer_components not in ((), components)):
+        eigensystems, system_shape = _eigensystems("linear", linear)
+        basis = eigensystems[0].basis
+        outers, outer_shape = ([], ()) if outer is None else _eigensystems("outer", outer)
+        if outers and (outers[0].basis != basis or outer_shape not in ((), system_shape)):
             raise ValueError(f"outer must have the grid and the components of linear, got {checks.shown(outer)}")
-        initial = initial_fields(u0, v0, components + basis.shape, _read)
+        initial = initial_fields(u0, v0, system_shape + basis.shape, _read)
         for name, field in zip(("u0", "v0"), initial, strict=False):
             if not np.isfinite(field).all():
                 raise ValueError(f"{name} must be finite, got {field[~np.isfinite(field)][0]}")
-        if not all(system.keeps_real for system in systems + outer_systems):
+        if not all(one.keeps_real for one in eigensystems + outers):
             initial = as_complex(initial)
-        self.basis, self.components, self.initial = basis, len(systems), initial
+        self.basis, self.components, self.initial = basis, len(eigensystems), initial
 
         layout = layout_of(initial)
-        self.linear, self.mask = _stacked(systems, layout), _dealiasing_mask(basis, dealias, layout)
-        factor = _stacked(outer_systems, layout) if outer_systems else np.ones(())
+        self.linear, self.mask = _stacked(eigensystems, layout), _dealiasing_mask(basis, dealias, layout)
+        factor = _stacked(outers, layout) if outers else np.ones(())
         self.outer = factor if self.mask is None else factor * self.mask
-        system_axis = (-len(basis.shape) - 1,) if components else ()
+        system_axis = (-len(basis.shape) - 1,) if system_shape else ()
         self.nonlinear, self.noise = checked_terms(nonlinear, noise, initial[0], system_axis + basis.vector_axes, _read)
