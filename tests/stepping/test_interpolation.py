@@ -19,6 +19,7 @@ STEPS = 27  # of a run that needs no short ones; each costs 32 calls on a stiff 
         (np.linspace(0, 2, 101), 1e-3, 9),
         (np.linspace(0, 2, 801), 1e-3, 3),
         (np.linspace(0, 2, 601), 1e-8, 12),
+        (np.linspace(0, 0.2, 601), 1e-8, 5),
         (np.geomspace(1, 3, 300) - 1, 1e-3, 5),
     ],
 )
