@@ -24,8 +24,8 @@ def test_harmonic_numbers_and_legendre_s_polynomials():
 
 
 def test_many_sines():
-    values, functions = Interval(Local(), 0, math.pi).modes(60)
-    assert values == pytest.approx(-(np.arange(1, 61) ** 2), rel=1e-12)
+    values, functions = Interval(Local(), 0, math.pi).modes(100)
+    assert values == pytest.approx(-(np.arange(1, 101) ** 2), rel=1e-12)
     for n, function in enumerate(functions, 1):
         assert_same(function, lambda x, n=n: np.sin(n * (math.pi - x)) * math.sqrt(2 / math.pi), interior(0, math.pi))
 

@@ -27,9 +27,14 @@ _SMOOTH_POWER = 6.0  # terms that fall as quickly as this power's are those of a
 _SLOWEST_DECAY = 2.0  # the least factor that each further degree is assumed to gain where nothing is singular
 
 
-def refined(mesh: Mesh, terms: np.ndarray) -> Mesh:
-    """The next mesh for a function of size 1. Pieces that pass drop the degrees that they can spare."""
-    ratios = mesh.error_ratios(terms)
+def refined(mesh: Mesh, functions: np.ndarray) -> Mesh:
+    """The next mesh for the terms of some functions of size 1.
+
+    A piece that fails is divided for the function that is worst on it. One that passes drops the degrees that every
+    function can spare.
+    """
+    all_ratios = np.array([mesh.error_ratios(terms) for terms in functions])
+    ratios, worst = all_ratios.max(axis=0), all_ratios.argmax(axis=0)
     # A piece that barely passes might fail next time, so it is refined too. But a piece that is far off pollutes its
     # neighbours with a share of its error, so those wait for the next mesh.
     errors = ratios * mesh.tolerances
@@ -38,17 +43,19 @@ def refined(mesh: Mesh, terms: np.ndarray) -> Mesh:
     failing = (ratios * _HEADROOM > 2) & ~is_polluted
 
     # An error at a wall spreads inwards, which the last terms there do not show, so those layers keep their degrees.
-    kept = np.where(mesh.is_wall_layer, mesh.degrees, np.minimum(mesh.degrees, mesh.needed_degrees(terms, _HEADROOM)))
+    needed = np.max([mesh.needed_degrees(terms, _HEADROOM) for terms in functions], axis=0)
+    kept = np.where(mesh.is_wall_layer, mesh.degrees, np.minimum(mesh.degrees, needed))
     edges, degrees, is_new = [], [], []
     for i in range(len(kept)):
-        cuts, parts = _Piece(mesh, i, terms[i], ratios[i]).division() if failing[i] else ([], [kept[i]])
+        cuts, parts = _Piece(mesh, i, functions[worst[i], i], ratios[i]).division() if failing[i] else ([], [kept[i]])
         edges += [mesh.edges[i], *cuts]
         degrees += parts
         is_new += [bool(cuts)] * len(parts)
     finer = replace(mesh, edges=np.array([*edges, 1.0]), degrees=np.array(degrees))
 
-    # The new pieces must also follow the smooth part of the function, which is known already.
-    needed = finer.needed_degrees(Series(mesh.edges, terms).on(finer.edges).terms, _HEADROOM)
+    # The new pieces must also follow the smooth part of each function, which is known already.
+    projections = (Series(mesh.edges, terms).on(finer.edges).terms for terms in functions)
+    needed = np.max([finer.needed_degrees(terms, _HEADROOM) for terms in projections], axis=0)
     return replace(finer, degrees=np.where(is_new, np.maximum(finer.degrees, needed), finer.degrees))
 
 

@@ -52,8 +52,8 @@ def refine(
     history: list[float] = []
     while mesh.unknowns + known <= MOST_UNKNOWNS:
         solution = solve_on(mesh)
-        worst = _worst_on_each_piece(mesh, solution)
-        ratios = mesh.error_ratios(worst)
+        functions = solution.terms / np.maximum(solution.sizes, TINY)[:, None, None]
+        ratios = np.max([mesh.error_ratios(terms) for terms in functions], axis=0)
         # After an overflow this comparison is false, and `Frame.bpoly` refuses the result.
         if ratios.max() > min(1 + len(history) / 2, _ROUNDING_RATIO):
             history.append(ratios.max())
@@ -63,7 +63,7 @@ def refine(
                     f"{failure} near x = {place}, where finer pieces no longer lessen the error; list that x in "
                     f"breakpoints if the data are singular there, or raise rtol, or {cure}"
                 )
-            mesh = refined(mesh, worst)
+            mesh = refined(mesh, functions)
         elif len(cuts := _cuts_for_ripples(kernel, mesh, collar, solution)):
             mesh, history = mesh.cut_at(cuts), []
         else:
@@ -78,13 +78,6 @@ def _cuts_for_ripples(kernel: ScaledKernel, mesh: Mesh, collar: Collar | None, s
     size = solution.sizes.max()
     total = np.tensordot(size / np.maximum(solution.sizes, TINY), solution.terms, axes=1)
     return revealing_cuts(mesh, [*solution.causes, *echo_causes(kernel, mesh, Series(mesh.edges, total), collar)], size)
-
-
-def _worst_on_each_piece(mesh: Mesh, solution: MeshSolution) -> np.ndarray:
-    """The terms of the function that is worst there, as if it had the size 1."""
-    terms = solution.terms / np.maximum(solution.sizes, TINY)[:, None, None]
-    worst = np.argmax([mesh.error_ratios(function) for function in terms], axis=0)
-    return terms[worst, np.arange(len(worst))]
 
 
 def _has_stalled(history: list[float], budget: Budget) -> bool:
