@@ -1,4 +1,4 @@
-"""Short trains of waves, which are orthogonal to every polynomial on a wide piece."""
+"""Short trains of waves and kinks, which leave no trace in the last terms of a wide piece."""
 
 import numpy as np
 import pytest
@@ -60,3 +60,14 @@ def test_ripples_that_the_operator_damps_need_no_pieces():
     table = PPoly([np.diff(np.sin(3 * knots)) * 2048, np.sin(3 * knots[:-1])], knots)
     twice = table.antiderivative(2)
     assert_same(Interval(Local(), 0, 1).solve(table), lambda x: twice(x) - x * twice(1))
+
+
+def test_a_table_with_more_kinks_than_the_first_mesh_can_follow():
+    knots = np.linspace(0, 1, 21)
+
+    def f(x):
+        return np.interp(x, knots, np.sin(9 * knots))
+
+    u = Interval(KERNEL, 0, 1).solve(f)
+    for x in 0.1 - 1e-9, 0.1, 0.35, 0.55 + 4e-10, 0.62:
+        assert by_definition(KERNEL, u, x, [0.25], np.zeros_like) == pytest.approx(f(x), abs=2e-10)

@@ -77,6 +77,11 @@ def first_mesh(
     adopted = merged(edges, data_edges)
     if _first_degrees(adopted, budget).sum() > _MOST_ADOPTED:
         adopted = merged(edges, kinks[:_MOST_FIRST_EDGES])
+        if kernel.has_finite_mass:
+            # Then u kinks with the data, somewhere in the two narrow pieces at each place found, so those are kept.
+            # A wide piece would run straight past the kink, and miss the value that its neighbour must join.
+            found = np.flatnonzero(np.isin(data_edges[1:-1], kinks[:_MOST_FIRST_EDGES]))
+            adopted = merged(adopted, data_edges[np.append(found, found + 2)])
     edges = _no_wider_than(min(widest, _WIDEST), adopted)
     mesh = Mesh(edges, _first_degrees(edges, budget), budget, singular, data_edges)
     needed = [mesh.needed_degrees(series.on(edges).terms / max(series.size, TINY), _DATA_HEADROOM) for series in data]
