@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..kernels.base import Kernel, checked_kernel, measure_of
-from ..operators.arithmetic import Affine, Arithmetic
+from ..operators.arithmetic import Arithmetic
 from ..operators.singular import SingularError
 from .adaptivity.merging import merged_layers
 from .approximation import data
@@ -50,8 +50,8 @@ class Interval(Arithmetic):
     by L. A factor is a real number, and what is added may also be a function of x. Only `solve` and `I(u)` take
     an added function that is complex.
 
-    Data are real or complex numbers, or functions of an array or of one float. Results are instances of
-    `scipy.interpolate.BPoly`, which are NaN outside [a, b], and can be the data of another call.
+    Data are real or complex numbers, or functions of an array or of one float. They must be finite, and may jump only
+    at `breakpoints`. Results are `scipy.interpolate.BPoly`s, which are NaN outside [a, b], and can be data in turn.
 
     Parameters
     ----------
@@ -65,11 +65,6 @@ class Interval(Arithmetic):
         Where any data jump or kink, inside the interval or outside it.
     rtol : float, optional
         The accuracy, from 1e-10 to 0.01. A larger value is quicker, and admits rougher data.
-
-    Raises
-    ------
-    TypeError, ValueError
-        If an argument has the wrong type or is out of range.
 
     Examples
     --------
@@ -175,8 +170,6 @@ class Interval(Arithmetic):
 
         Raises
         ------
-        ValueError
-            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow.
         SingularError
             If the problem is singular, or too nearly so. It is a ValueError too.
 
@@ -188,7 +181,7 @@ class Interval(Arithmetic):
         [1.  0.8 nan]
         """
         project = checks.boolean("project", project)
-        coefficients = self._coefficients(self._affine)
+        coefficients = Coefficients(self._affine, self._setting)
         setting, collar = self._setting_and_collar(g)
         if not self._affine.factor:
             return self._frame.bpoly(coefficients.quotient(f, shift))
@@ -215,16 +208,10 @@ class Interval(Arithmetic):
         g : number or callable, optional
             The held values, as in `solve`.
 
-        Returns
-        -------
-        scipy.interpolate.BPoly
-            u on [a, b].
-
         Raises
         ------
         ValueError
-            If data are not finite, jump at a point that is no breakpoint, or are too fine to follow; or if the
-            operator has a negative factor and the kernel's mass is infinite, so that fine modes blow up.
+            If the operator has a negative factor and the kernel's mass is infinite, so that fine modes blow up.
 
         Examples
         --------
@@ -244,7 +231,7 @@ class Interval(Arithmetic):
         sign = -1.0 if factor < 0 else 1.0
         start = data.inside("u", u, self._frame, self._budget)
         setting, collar = self._setting_and_collar(g, sign)
-        coefficients = self._coefficients(self._affine)
+        coefficients = Coefficients(self._affine, self._setting)
         if not factor:
             return self._frame.bpoly(coefficients.grown(start, t))
         time = t * abs(factor) / self._frame.length**2
@@ -275,8 +262,7 @@ class Interval(Arithmetic):
         Raises
         ------
         ValueError
-            If a mode is too fine to follow, or the kernel's mass is finite and fewer than n modes come before its
-            continuous spectrum.
+            If the kernel's mass is finite, and fewer than n modes come before its continuous spectrum.
 
         Examples
         --------
@@ -290,7 +276,7 @@ class Interval(Arithmetic):
         if not factor:
             raise ValueError("the factor of an Interval must not be 0 to find its modes, as no point feels another")
         # An added number only moves the eigenvalues, so it is left out of the search.
-        varying = self._coefficients(replace(self._affine, added=0.0)).real_shift("find its modes")
+        varying = Coefficients(replace(self._affine, added=0.0), self._setting).real_shift("find its modes")
         # One kernel without arithmetic has its modes from 0, which differs from the top only if it changes sign.
         is_plain = factor == 1 and not (self._affine.added or self._affine.functions.terms)
         is_one_kernel = [coefficient for coefficient, _ in measure_of(self._kernel, 1).terms] == [1]
@@ -321,8 +307,7 @@ class Interval(Arithmetic):
         Raises
         ------
         ValueError
-            If u is not finite where it is read, or too rough; or if the interval is held and the kernel has
-            a fat tail, which would read u everywhere.
+            If u is too rough, or the interval is held and the kernel has a fat tail, which would read u everywhere.
 
         Examples
         --------
@@ -347,7 +332,7 @@ class Interval(Arithmetic):
             result = self._applied(u)
         result = result.times(affine.factor)
         if affine.added or affine.functions.terms:
-            added = self._coefficients(affine).added_less()
+            added = Coefficients(affine, self._setting).added_less()
             result = result.plus(added.product(data.inside("u", u, frame, self._budget)))
         return frame.bpoly(result)
 
@@ -358,9 +343,6 @@ class Interval(Arithmetic):
             left, right = data.outside("u", u, self._frame, self._budget, kernel.reach)
             series = Series.joined(left, series, right)
         return applied(kernel, series, self._frame, self._budget).times(self._frame.length**-2)
-
-    def _coefficients(self, affine: Affine) -> Coefficients:
-        return Coefficients(affine, self._setting.kernel, self._frame, self._budget)
 
     def _new_setting(self, sign: float = 1.0, stretch: float = 1.0) -> Setting:
         kernel = ScaledKernel(self._kernel, self._frame.length, sign, stretch)
@@ -385,7 +367,8 @@ class Interval(Arithmetic):
         for stretch in _TAIL_STRETCHES:
             setting = self._setting if sign == stretch == 1 else self._new_setting(sign, stretch)
             share = tail_share(name, held, setting.kernel, self._frame) if callable(held) else 0.0
-            if share <= self._budget.wide_data or (share == math.inf and stretch == 1):  # the fit names a bad value
+            is_not_finite = share == math.inf and stretch == 1  # fitting such values gives the better error
+            if share <= self._budget.wide_data or is_not_finite:
                 return setting
         raise ValueError(
             f"{name} must not grow about as quickly as {self._kernel} decays, or its far values would count without "

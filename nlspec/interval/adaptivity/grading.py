@@ -16,7 +16,7 @@ import numpy as np
 
 from ..approximation.budget import MARGIN, Budget
 from ..approximation.fitting import narrowest_places
-from ..approximation.series import DEGREE, TINY, WALLS, Series, merged
+from ..approximation.series import DEGREE, TINY, WALLS, Series, with_cuts
 from ..elements.collar import Collar
 from ..elements.mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh, layers
 from ..integrals.scaled import ScaledKernel
@@ -41,7 +41,7 @@ def generations(points: np.ndarray, kernel: ScaledKernel, count: int) -> list[np
     found: list[np.ndarray] = []
     seen = np.union1d(points, WALLS)
     while len(found) < count and 0 < len(points) * len(kernel.kinks) < _MOST_ECHOES:
-        points = np.setdiff1d(merged(seen, echoes(points, kernel)), seen)
+        points = np.setdiff1d(with_cuts(seen, echoes(points, kernel)), seen)
         found.append(points)
         seen = np.union1d(seen, points)
     return found
@@ -52,21 +52,21 @@ def first_mesh(
 ) -> Mesh:
     """A mesh for L - shift that follows the data, with no piece wider than `widest`."""
     data = *data, shift
-    edges = merged(WALLS, budget.declared)
+    edges = with_cuts(WALLS, budget.declared)
     breakpoints = edges[1:-1]
     singular = [budget.declared, *generations(budget.declared, kernel, _ECHOES)]
     total = 0
     for generation, places in enumerate(singular[1:]):
         total += len(places)
         if total <= (_MOST_EARLY_EDGES if generation else _MOST_FIRST_EDGES):
-            edges = merged(edges, places)
+            edges = with_cuts(edges, places)
 
     depths = layers(budget.innermost_layer, _WIDEST)
-    edges = merged(edges, np.append(depths, 1 - depths))
+    edges = with_cuts(edges, np.append(depths, 1 - depths))
     # Where a large shift jumps, it acts as a wall with a boundary layer of the width 1/√shift.
     thinnest = 1 / math.sqrt(shift.size + 1) if len(shift.terms) > 1 else 1.0
     depths = layers(max(thinnest, budget.innermost_layer), MARGIN)
-    edges = merged(edges, np.add.outer(breakpoints, np.append(depths, -depths)).ravel())
+    edges = with_cuts(edges, np.add.outer(breakpoints, np.append(depths, -depths)).ravel())
 
     kinks = np.concatenate([collar.kinks if collar else [], *(narrowest_places(series.edges) for series in data)])
     # A kink is as strong as the first echo of a jump.
@@ -74,14 +74,14 @@ def first_mesh(
     singular = [np.union1d(*both) for both in itertools.zip_longest(singular, from_kinks, fillvalue=np.empty(0))]
 
     data_edges = np.unique(np.concatenate([WALLS, *(series.edges for series in data)]))
-    adopted = merged(edges, data_edges)
+    adopted = with_cuts(edges, data_edges)
     if _first_degrees(adopted, budget).sum() > _MOST_ADOPTED:
-        adopted = merged(edges, kinks[:_MOST_FIRST_EDGES])
+        adopted = with_cuts(edges, kinks[:_MOST_FIRST_EDGES])
         if kernel.has_finite_mass:
             # Then u kinks with the data, somewhere in the two narrow pieces at each place found, so those are kept.
             # A wide piece would run straight past the kink, and miss the value that its neighbour must join.
             found = np.flatnonzero(np.isin(data_edges[1:-1], kinks[:_MOST_FIRST_EDGES]))
-            adopted = merged(adopted, data_edges[np.append(found, found + 2)])
+            adopted = with_cuts(adopted, data_edges[np.append(found, found + 2)])
     edges = _no_wider_than(min(widest, _WIDEST), adopted)
     mesh = Mesh(edges, _first_degrees(edges, budget), budget, singular, data_edges)
     needed = [mesh.needed_degrees(series.on(edges).terms / max(series.size, TINY), _DATA_HEADROOM) for series in data]
@@ -99,7 +99,7 @@ def _first_degrees(edges: np.ndarray, budget: Budget) -> np.ndarray:
 
     A piece that is narrower than such a layer lies at some weaker singularity, and needs fewer still.
     """
-    relaxation = replace(budget, declared=WALLS).relaxation(edges[:-1], edges[1:])
+    relaxation = Budget(budget.rtol, WALLS).relaxation(edges[:-1], edges[1:])
     narrowness = np.maximum(1, _NARROW / relaxation / np.diff(edges))
     depth = np.log(relaxation * narrowness**2) / math.log(LAYER_RATIO)
     highest = math.log(1 / budget.rtol, LAYER_DECAY)

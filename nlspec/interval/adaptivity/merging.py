@@ -50,8 +50,9 @@ def _merged_at_start(u: Series, tolerance: float) -> Series:
     errors = last_terms(candidates) + np.spacing(layers.sizes)
     np.maximum.at(errors, runs, np.abs(fitted - probed[pieces]).max(axis=1))
 
+    # A polynomial's slope errs by about its own error over its width.
     best = int(np.where(errors <= tolerance, errors / spans, np.inf).argmin())
     if best == 0:
         return u
     run = Series(u.edges[[0, best + 1]], candidates[[best]])
-    return Series.joined(run, u.part(best + 1, None))
+    return Series.joined(run, u.part(best + 1, len(u.terms)))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..approximation.series import DEGREE, NARROWEST, TINY, Series, distance, envelope, merged
+from ..approximation.series import DEGREE, NARROWEST, TINY, Series, distance, envelope, with_cuts
 from ..elements.mesh import LAYER_DECAY, LAYER_RATIO, LOWEST_DEGREE, Mesh
 
 _HEADROOM = 4.0  # the next mesh aims at the tolerance over this
@@ -125,7 +125,7 @@ class _Piece:
         if self._is_one_sided and self._is_known[side]:
             candidates = self._mesh.singular[: self._mesh.generation_at(self._ends[side]) + 2]
         for places in candidates:
-            within = merged(self._ends, places)[1:-1]
+            within = with_cuts(self._ends, places)[1:-1]
             if len(within):
                 stride = math.ceil(len(within) / _MOST_CUTS)
                 return within[stride // 2 :: stride]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..approximation.budget import ROUNDING
-from ..approximation.series import DEGREE, ORDERS, WALLS, Series, merged
+from ..approximation.series import DEGREE, ORDERS, WALLS, Series, with_cuts
 from ..elements.collar import Collar
 from ..elements.mesh import Mesh
 from ..integrals.scaled import ScaledKernel
@@ -42,6 +42,7 @@ def _finest_scales(mesh: Mesh, widest: float) -> np.ndarray:
 
 
 def echo_causes(kernel: ScaledKernel, mesh: Mesh, u: Series, collar: Collar | None) -> Iterator[Cause]:
+    """U(x ± r) for each radius r at which ρ kinks. The drop J is that across the finest wave that a piece can hold."""
     left, right = collar.near if collar else (Series.constant(0.0, WALLS - 1), Series.constant(0.0, WALLS + 1))
     whole = Series.joined(left, u, right)
     for radius in kernel.kinks if collar else kernel.kinks[kernel.kinks < 1]:
@@ -57,7 +58,7 @@ def revealing_cuts(mesh: Mesh, causes: Iterable[Cause], size: float) -> np.ndarr
     if not 0 < size < math.inf:
         return np.empty(0)
     cuts = np.concatenate([_unseen_edges(mesh, series, gains / size) for series, gains in causes])
-    found = np.setdiff1d(merged(mesh.edges, cuts), mesh.edges)
+    found = np.setdiff1d(with_cuts(mesh.edges, cuts), mesh.edges)
     return found[:: len(found) // _MOST_CUTS + 1]
 
 
@@ -66,7 +67,7 @@ def _window(u: Series, offset: float) -> Series:
     edges = u.edges - offset
     distinct = np.flatnonzero(np.diff(edges) > 0)
     moved = Series(np.append(edges[distinct], edges[-1]), u.terms[distinct])
-    return moved.on(merged(WALLS, moved.edges))
+    return moved.on(with_cuts(WALLS, moved.edges))
 
 
 def _integral(u: Series) -> Series:

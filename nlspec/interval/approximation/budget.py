@@ -3,23 +3,9 @@
 A solution is promised to `rtol` of its largest value. It may be singular at a declared point, which is a wall or a
 breakpoint, so within `MARGIN` of one the bound grows in inverse proportion to the distance. The shares add up to more
 than 1, but they are rarely spent at one place, and each is compared with an estimate that errs on the large side.
-
-    source                                     share of rtol   property
-    a piece's omitted terms                    0.4             truncation
-    merging the layers at a declared point     0.3             merging
-    data, on narrow pieces                     0.3             narrow_data
-    data, where only noise is left             0.1             data_noise
-    data, on the whole interval                4e-5            wide_data
-    the width of a wall's innermost layer      5e-4            innermost_layer
-
-The last two errors disturb the slow modes, which a shift near an eigenvalue magnifies by up to `MOST_RESONANCE`. So
-their shares are smaller by that factor.
 """
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,46 +18,25 @@ MOST_RESONANCE = FINEST_RTOL / ROUNDING  # the limit on a shift over its distanc
 MOST_UNKNOWNS = 6000  # a matrix then takes 290 MB, and its factors take seconds
 
 
-@dataclass(frozen=True, eq=False)
 class Budget:
     """The tolerances for one `rtol`, relative to a function's largest value. The `declared` points are sorted."""
 
-    rtol: float
-    declared: np.ndarray
+    def __init__(self, rtol: float, declared: np.ndarray) -> None:
+        self.rtol = rtol
+        self.declared = declared
+        self.digits = -math.log10(rtol)
 
-    @property
-    def truncation(self) -> float:
-        return 0.4 * self.rtol
+        self.truncation = 0.4 * rtol  # a piece's omitted terms
+        self.merging = 0.3 * rtol  # merging the layers at a declared point
+        self.narrow_data = 0.3 * rtol  # the fit of data on a narrow piece
+        self.data_noise = 0.1 * rtol  # and on a piece where only noise is left
 
-    @property
-    def merging(self) -> float:
-        return 0.3 * self.rtol
+        # The next two errors disturb the slow modes, which a shift near an eigenvalue magnifies.
+        self.wide_data = 0.4 * rtol / MOST_RESONANCE  # the fit of data on the whole interval
+        # The width of a wall's innermost layer, which errs by about that over the square of its degree.
+        self.innermost_layer = 5 * rtol / MOST_RESONANCE
 
-    @property
-    def narrow_data(self) -> float:
-        return 0.3 * self.rtol
-
-    @property
-    def data_noise(self) -> float:
-        return 0.1 * self.rtol
-
-    @property
-    def wide_data(self) -> float:
-        return 0.4 * self.rtol / MOST_RESONANCE
-
-    @property
-    def innermost_layer(self) -> float:
-        """Its error is about its width over the square of its degree, so it may be wider than the data's share."""
-        return 5 * self.rtol / MOST_RESONANCE
-
-    @property
-    def applied_noise(self) -> float:
-        """The error of L u for a rough u, in which L magnifies the errors of u itself."""
-        return 1e4 * self.rtol
-
-    @property
-    def digits(self) -> float:
-        return -math.log10(self.rtol)
+        self.applied_noise = 1e4 * rtol  # the promise for L u of a rough u, whose own errors L magnifies
 
     def relaxation(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The factor by which the error on each piece may be larger, because all of it is near a declared point."""

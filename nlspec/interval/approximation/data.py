@@ -16,7 +16,7 @@ from ...frontend.units import without_unit
 from .budget import MARGIN, Budget
 from .fitting import Fitted, bisect, interpolate, last_terms, misfits
 from .frame import Frame
-from .series import NODES, TINY, WALLS, Series, Sides, polynomials
+from .series import NODES, TINY, Series, Sides, polynomials
 
 Function: TypeAlias = Callable[..., Any]
 Data: TypeAlias = complex | Function
@@ -91,7 +91,8 @@ def _limit_from_outside(name: str, function: Function, frame: Frame, side: int) 
         return _sample(name, function, np.array([wall]), frame)[0]
     if abs(near - on_wall) <= abs(farther - near):  # it is continuous, and the value on the wall is exact
         return on_wall
-    return near - (farther - near) / 15  # extrapolated, since a step is not small far from the origin
+    # Far from the origin even one double is a sizeable step, so the line through both values is followed to the wall.
+    return near - (farther - near) / (16 - 1)
 
 
 def _value_or_nan(name: str, function: Function, x: float) -> complex:
@@ -148,7 +149,7 @@ class _Fitter:
         self._probes = probes[~np.isin(probes, self._declared)]
         self._probed = _sample(name, function, self._probes, frame)
         z = frame.to_unit(self._probes)
-        within_a_length = (z > WALLS[0] - 1) & (z < WALLS[1] + 1)
+        within_a_length = (z > -1) & (z < 2)  # large values farther away must not excuse errors in the near ones
         self._largest = np.abs(self._probed[within_a_length]).max(initial=0)
         self._scale = max(min(self._largest / contrast, floor), TINY)
 
@@ -181,15 +182,16 @@ class _Fitter:
         probe_errors = misfits(low, high, terms, self._probes, self._probed)
         errors = np.max([last_terms(terms), end_errors, probe_errors], axis=0)
 
-        sizes = np.abs(at_nodes)
+        least_sizes, sizes = np.abs(at_nodes).min(axis=1), np.abs(at_nodes).max(axis=1)
         span = np.maximum(self._frame.length, np.minimum(np.abs(low - self._frame.a), np.abs(high - self._frame.a)))
         tolerances = self._relative_tolerances(terms, width / span, crowded * spacing / span)
-        tolerances *= np.maximum(self._scale, sizes.max(axis=1))
+        tolerances *= np.maximum(self._scale, sizes)
         ratios = errors / self._relaxed(tolerances, low, high)
         if self._largest:
-            too_large = self._size_ratios(sizes, spacing / span)
-            too_steep = self._is_too_steep(sizes, width / span)
-            ratios = np.maximum(ratios, np.where(crowded, too_large, 2 * too_steep))
+            # Few doubles sample a crowded piece, so the integral of large values there is uncertain, as at a pole.
+            most_size = self._largest * np.maximum(_MOST_RANGE, _NEGLIGIBLE / (spacing / span))
+            is_steep = (sizes > _MOST_RANGE * least_sizes.clip(min=self._scale)) & (width / span > _LEAST_STEEP)
+            ratios = np.maximum(ratios, np.where(crowded, sizes / most_size, 2 * is_steep))  # above 1, a piece fails
         return terms, np.where(np.isfinite(errors), ratios, np.inf)
 
     def _relative_tolerances(self, terms: np.ndarray, width: np.ndarray, crowded_spacing: np.ndarray) -> np.ndarray:
@@ -203,21 +205,16 @@ class _Fitter:
         return np.max([tolerances, only_noise_is_left * budget.data_noise, _CROWDED_ERROR * crowded_spacing], axis=0)
 
     def _relaxed(self, tolerances: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Near a declared point data may be singular, as a solution that is fed back is, so the tolerances grow."""
+        """Near a declared point data may be singular, as a solution that is fed back is, so the tolerances grow.
+
+        They stop at a hundred times the data's size, so that a pole still fails.
+        """
         relaxation = self._budget.relaxation(self._frame.to_unit(low), self._frame.to_unit(high))
         negligible = relaxation > MARGIN / _NEGLIGIBLE
         if self._is_held:
             relaxation = np.maximum(1, relaxation * _HELD_MARGIN / MARGIN)
         relaxed = np.where(negligible, np.inf, tolerances * relaxation)
         return np.minimum(relaxed, np.maximum(tolerances, self._scale / MARGIN))
-
-    def _is_too_steep(self, sizes: np.ndarray, width: np.ndarray) -> np.ndarray:
-        least = np.maximum(sizes.min(axis=1), self._scale)
-        return (sizes.max(axis=1) > _MOST_RANGE * least) & (width > _LEAST_STEEP)
-
-    def _size_ratios(self, sizes: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-        """Few doubles sample these values, so their integral is uncertain. Above 1 that matters, as at a pole."""
-        return sizes.max(axis=1) / (self._largest * np.maximum(_MOST_RANGE, _NEGLIGIBLE / spacing))
 
     def _complaint(self, fitted: Fitted) -> str:
         name = self._name

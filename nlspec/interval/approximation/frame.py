@@ -1,10 +1,9 @@
-"""The user's coordinate x, and the way from a series back to a function of it."""
+"""The way from the user's x to z, which runs from 0 to 1 between the walls, and from a series in z back to x."""
 
 from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,35 +15,21 @@ if TYPE_CHECKING:
     from scipy.interpolate import BPoly
 
 
-@dataclass(frozen=True)
 class Frame:
-    """The walls and the breakpoints, as the user gave them."""
+    """The walls and the breakpoints, which together are the declared points. `unit_declared` has those as z."""
 
-    a: float
-    b: float
-    breakpoints: tuple[float, ...]
-
-    @property
-    def length(self) -> float:
-        return self.b - self.a
-
-    @property
-    def walls(self) -> np.ndarray:
-        return np.array([self.a, self.b])
-
-    @property
-    def declared(self) -> np.ndarray:
-        return np.unique([self.a, self.b, *self.breakpoints])
-
-    @property
-    def unit_declared(self) -> np.ndarray:
-        """The walls and the breakpoints, on the unit interval."""
-        return self.to_unit(self.declared)
+    def __init__(self, a: float, b: float, breakpoints: tuple[float, ...]) -> None:
+        self.a, self.b = a, b
+        self.breakpoints = breakpoints
+        self.length = b - a
+        self.walls = np.array([a, b])
+        self.declared = np.unique([a, b, *breakpoints])
+        self.unit_declared = self.to_unit(self.declared)
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         return (x - self.a) / self.length
 
-    def shown(self, z: float, digits: int = 6) -> float:
+    def shown(self, z: float, digits: int) -> float:
         """The x at z, rounded for a message to this many digits of the length."""
         return round(float(self.a + z * self.length), digits - math.ceil(math.log10(self.length))) + 0.0
 
@@ -54,7 +39,7 @@ class Frame:
         z, distinct = np.unique(self.to_unit(x), return_index=True)
         coefficients = (series.on(z).terms @ _to_bernstein()).T
         if not np.isfinite(coefficients).all():
-            raise ValueError("the result must be within the range of doubles, but it overflowed; rescale the data")
+            raise ValueError("the result must be within the range of doubles; rescale the data, or shorten any time t")
         knots = np.append(x[distinct[:-1]], self.b)
         return imported("scipy.interpolate").BPoly(coefficients, knots, extrapolate=False)
 

@@ -45,13 +45,13 @@ def distance(z: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.minimum(np.abs(points[above] - z), np.abs(z - points[below]))
 
 
-def merged(edges: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """The edges, with those of `more` that lie between them and leave no piece that rounding alone has made."""
+def with_cuts(edges: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """The edges, with those cuts that lie between them and leave no piece that rounding alone has made."""
     sliver = NARROWEST / 4
-    more = np.sort(more[(more > edges[0]) & (more < edges[-1])])
-    more = more[distance(more, edges) > sliver]
-    more = more[np.diff(more, prepend=-np.inf) > sliver]
-    return np.sort(np.concatenate([edges, more]))
+    cuts = np.sort(cuts[(cuts > edges[0]) & (cuts < edges[-1])])
+    cuts = cuts[distance(cuts, edges) > sliver]
+    cuts = cuts[np.diff(cuts, prepend=-np.inf) > sliver]
+    return np.sort(np.concatenate([edges, cuts]))
 
 
 def envelope(terms: np.ndarray) -> np.ndarray:
@@ -82,6 +82,7 @@ class Series:
 
     @property
     def mean(self) -> complex:
+        """Of a series between the walls, whose widths add up to 1."""
         return self.widths @ self.terms[:, 0]
 
     @property
@@ -125,13 +126,13 @@ class Series:
         """A product has twice the degree, so the pieces are halved, which makes the terms beyond `DEGREE` small."""
         edges = np.union1d(self.edges, other.edges)
         if not self.is_constant:
-            edges = merged(edges, (edges[:-1] + edges[1:]) / 2)
+            edges = with_cuts(edges, (edges[:-1] + edges[1:]) / 2)
         values = self.on(edges).at_nodes * other.on(edges).at_nodes
         return Series(edges, (values * WEIGHTS) @ _AT_NODES * (2 * ORDERS + 1))
 
-    def part(self, start: int, stop: int | None) -> Series:
+    def part(self, start: int, stop: int) -> Series:
         """The pieces from `start` to before `stop`."""
-        return Series(self.edges[start : None if stop is None else stop + 1], self.terms[start:stop])
+        return Series(self.edges[start : stop + 1], self.terms[start:stop])
 
     def piece_at(self, z: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges[1:-1], z, side="right")

@@ -13,7 +13,7 @@ from ..approximation.budget import Budget
 from ..approximation.data import Function
 from ..approximation.fitting import interpolate, narrowest_places
 from ..approximation.frame import Frame
-from ..approximation.series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, merged, polynomials
+from ..approximation.series import DEGREE, NARROWEST, NODES, ORDERS, WALLS, Series, Sides, gauss, polynomials, with_cuts
 from ..integrals.scaled import EXTRA_NODES, ScaledKernel
 from .mesh import layers
 
@@ -58,8 +58,8 @@ def collar_of(kernel: ScaledKernel, held: Sides, budget: Budget) -> Collar:
 
 def _on_layers(side: Series, wall: float, reach: float, depths: np.ndarray) -> Series:
     """One side on layers at these signed depths, without the terms that are only rounding."""
-    edges = merged(np.sort([wall, wall + reach]), side.edges)
-    side = side.on(merged(edges, wall + depths))
+    edges = with_cuts(np.sort([wall, wall + reach]), side.edges)
+    side = side.on(with_cuts(edges, wall + depths))
     side.terms[np.abs(side.terms) < _ROUNDING * side.sizes[:, None]] = 0
     return side
 

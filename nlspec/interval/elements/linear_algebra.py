@@ -37,21 +37,25 @@ class Factors:
 def lowest_modes(
     stiffness: np.ndarray, mass: np.ndarray, count: int, shift: float, all_negative: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest eigenvalues in order, with vectors of unit mass: `count` of them, beyond `all_negative` ones if asked.
+    """At least `count` of the lowest eigenvalues in order, with vectors of unit mass.
+
+    With `all_negative`, every negative one comes too, and does not count.
 
     LAPACK errs by the rounding of the largest eigenvalue, which narrow pieces make huge. So the lowest are found as the
     largest of the inverse of stiffness + shift · mass. The shift should be positive and of their size. It is raised
     until that matrix is definite, and LinAlgError says that it never was.
     """
+    eigh = imported("scipy.linalg").eigh
     for _ in range(_MOST_SHIFTS):
         try:
-            vectors = _top_of_inverse(stiffness, mass, count + _SPARE_MODES, shift, all_negative)
+            inverses, vectors = eigh(mass, stiffness + shift * mass, check_finite=False)
         except np.linalg.LinAlgError:
             shift *= _SHIFT_RATIO
             continue
+        negative = np.count_nonzero(inverses * shift > 1) if all_negative else 0
+        vectors = vectors[:, -(negative + count + _SPARE_MODES) :]
         # Rayleigh and Ritz's method on these vectors restores the digits that the inverse lost.
-        _, rotation = imported("scipy.linalg").eigh(vectors.T @ stiffness @ vectors, vectors.T @ mass @ vectors)
-        vectors = vectors @ rotation
+        vectors = vectors @ eigh(vectors.T @ stiffness @ vectors, vectors.T @ mass @ vectors)[1]
         values = (vectors * (stiffness @ vectors)).sum(axis=0) / (vectors * (mass @ vectors)).sum(axis=0)
         return values, _polished(stiffness, mass, values, vectors, shift)
     raise np.linalg.LinAlgError("the eigenvalues have no lower bound")
@@ -75,17 +79,3 @@ def _polished(
     polished = vectors.copy()
     polished[light] -= basis @ np.where(np.abs(diagonals) > _LEAST_DIAGONAL, residuals / diagonals, 0)
     return polished
-
-
-def _top_of_inverse(
-    stiffness: np.ndarray, mass: np.ndarray, count: int, shift: float, all_negative: bool
-) -> np.ndarray:
-    eigh = imported("scipy.linalg").eigh
-    shifted = stiffness + shift * mass
-    if not all_negative:
-        vectors = eigh(mass, shifted, subset_by_index=(max(len(mass) - count, 0), len(mass) - 1), check_finite=False)[1]
-        if vectors.shape[1] == count:  # LAPACK may return too few from a cluster of equal eigenvalues
-            return vectors
-    inverses, vectors = eigh(mass, shifted, check_finite=False)
-    negative = np.count_nonzero(inverses * shift > 1) if all_negative else 0
-    return vectors[:, -(count + negative) :]

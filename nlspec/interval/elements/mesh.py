@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..approximation.budget import MARGIN, Budget
-from ..approximation.series import DEGREE, NARROWEST, ORDERS, envelope, merged
+from ..approximation.series import DEGREE, NARROWEST, ORDERS, envelope, with_cuts
 
 LAYER_RATIO = 4.0  # between the widths of neighbouring layers
 # A layer then lies a third of its width from the singularity. Bernstein's ellipse through that point has this
@@ -74,6 +74,7 @@ class Mesh:
         last = envelope(terms)
         last_two = last[:, np.maximum(ORDERS - 1, 0)]  # an even or odd function lacks every other term
         two_before = last[:, np.maximum(ORDERS - 3, 0)]
+        # A piece is regular if no singular place lies on it, or at either end.
         places = self.singular_places
         before = np.searchsorted(places, self.edges[:-1] - NARROWEST / 2)
         is_regular = before == np.searchsorted(places, self.edges[1:] + NARROWEST / 2)
@@ -92,6 +93,6 @@ class Mesh:
 
     def cut_at(self, places: np.ndarray) -> Mesh:
         """The mesh with these edges too. The parts of a piece keep its degree."""
-        edges = merged(self.edges, places)
+        edges = with_cuts(self.edges, places)
         pieces = np.searchsorted(self.edges[1:-1], edges[:-1], side="right")
         return replace(self, edges=edges, degrees=self.degrees[pieces])

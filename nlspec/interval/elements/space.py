@@ -106,16 +106,16 @@ def _bubbles(degrees: np.ndarray) -> np.ndarray:
     return (ORDERS >= 2) & (degrees[:, None] >= ORDERS)
 
 
-def _plateaus(widths: np.ndarray, held: bool, density: np.ndarray) -> np.ndarray:
+def _plateaus(widths: np.ndarray, held: bool, heaviness: np.ndarray) -> np.ndarray:
     """Each column is 1 on a run of edges, and 0 on the others. Unless `held`, the first is the constant.
 
     Each edge starts as a run of its own, and runs are joined across the shortest piece first. At each join, one of the
-    two runs becomes a column. A column's entries round as its heaviest hat does, by the integral of `density`, so the
-    lighter run is taken: a heavy one would put its rounding on light edges. A held wall's run counts as infinitely
-    heavy, since the unknown functions are 0 there.
+    two runs becomes a column. A column's entries round as its heaviest hat does, by the integral of each piece's
+    `heaviness`, which is the size of shift - L there. So the lighter run is taken: a heavy one would put its rounding
+    on light edges. A held wall's run counts as infinitely heavy, since the unknown functions are 0 there.
     """
     count = len(widths) + 1
-    areas = np.convolve(widths * density, [1, 1])
+    areas = np.convolve(widths * heaviness, [1, 1])
     if held:
         areas[[0, -1]] = np.inf
     runs = [] if held else [slice(0, count)]

@@ -19,7 +19,9 @@ _BATCH_PAIRS = 2**15  # of a point and a piece, so that their samples stay in th
 
 
 class Pointwise:
-    """Neighbouring pieces of a smooth u differ a little at their edge, and a singular kernel would magnify that as a
+    """L u at any points, for one series.
+
+    Neighbouring pieces of a smooth u differ a little at their edge, and a singular kernel would magnify that as a
     jump. So each piece serves a little beyond its ends, in an overhang, if it differs from its neighbour there by no
     more than `tolerances`. Those have a row for the left ends and one for the right ends.
 
@@ -57,8 +59,9 @@ class Pointwise:
         return overhangs, mismatches
 
     def __call__(self, z: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-        """L u at points that lie strictly within these pieces. Neighbouring points should be given in a row."""
-        u = self.u
+        """L u at z, which has a row of points strictly within each of these pieces."""
+        u, shape = self.u, z.shape
+        z, pieces = z.ravel(), np.repeat(pieces, shape[1])
         own = np.stack([z - u.edges[pieces], u.edges[pieces + 1] - z]) + self._overhangs[:, pieces]
         size = max(_BATCH_PAIRS // max(len(u.terms), 256), 1)
         result = np.empty(len(z), u.terms.dtype)
@@ -67,7 +70,7 @@ class Pointwise:
             result[batch] = self._from_own_piece(z[batch], pieces[batch], own[:, batch])
             if self._kernel.reach:
                 result[batch] += self._from_other_pieces(z[batch], pieces[batch], own[:, batch])
-        return result
+        return result.reshape(shape)
 
     def _from_own_piece(self, z: np.ndarray, pieces: np.ndarray, own: np.ndarray) -> np.ndarray:
         """The integral over the distances to the left and to the right that `own` gives."""
@@ -107,7 +110,7 @@ class Pointwise:
 
         near = np.flatnonzero(~is_far)
         far_ends = np.where(to_the_right, u.edges[others + 1] - z[points], z[points] - u.edges[others])
-        ranges, s, weights = self._kernel.rule_between(np.maximum(gaps, taken)[near], far_ends[near])
+        ranges, s, weights = kernel.rule_between(np.maximum(gaps, taken)[near], far_ends[near])
         near = near[ranges]
         values = u.values(z[points[near]], np.where(to_the_right[near, None], s, -s), others[near])
         np.add.at(total, points[near], (weights * (values - at_z[points[near]])).sum(axis=1))

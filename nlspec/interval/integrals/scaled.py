@@ -20,7 +20,7 @@ from .features import CORE, GRID_RATIO, kinks_and_features
 EXTRA_NODES = 12  # beyond those that a polynomial needs, to follow the density between two cuts
 
 _FARTHEST = 2.0**56  # from this far away, a fat tail sees the interval as a point
-_GRID_OFFSET = 0.9371  # an odd factor keeps the cuts off any undeclared kink, which would go unseen at a panel's end
+_GRID_OFFSET = 0.9371  # keeps the cuts off round numbers, since an undeclared kink at a cut would go unseen
 _MOST_REACH = 1e80  # the cube of a distance must be a double
 _MOST_STIFFNESS = 1e250  # with its inverse, this leaves room for the factors that the narrowest pieces bring
 
@@ -130,7 +130,10 @@ class ScaledKernel:
         return self.cuts[index], self._moments_within_cuts[index]
 
     def rule(self, end: float, cuts: ArrayLike = (), constant_below: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Increasing nodes, and weights, for ρ s² ds from 0 to `end`. The integrand may change form at `cuts`."""
+        """Increasing nodes, and weights, for ρ s² ds from 0 to `end`. The integrand may change form at `cuts`.
+
+        The distances up to `constant_below`, over which the integrand must be constant, may share one node.
+        """
         start, moment = self.core(np.array(min(constant_below, end, self.reach)))
         edges = np.union1d(np.asarray(cuts), [start, end]).clip(start, end)
         _, s, masses = self.rule_between(edges[:-1], edges[1:], DEGREE + EXTRA_NODES)

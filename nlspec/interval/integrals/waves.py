@@ -41,7 +41,7 @@ class Waves:
             return 2 * one_less_cosine @ (weights / s / s)
         # Over bonds of many wavelengths the cosine averages to 0, so those past `end` count with their mass alone.
         # It is faded out smoothly before that, since a sharp end would add dips of its own.
-        faded = -np.expm1(-36 * (s / end) ** 8)
+        faded = -np.expm1(-36 * (s / end) ** 8)  # 1 to rounding at the end
         bonds = one_less_cosine * (1 - faded) + faded
         return 2 * bonds @ (weights / s / s) + kernel.mass_beyond(np.array([end]))[0]
 

@@ -15,7 +15,7 @@ from ..adaptivity.grading import echoes
 from ..approximation.budget import FINEST_RTOL, Budget
 from ..approximation.fitting import bisect, interpolate, last_terms
 from ..approximation.frame import Frame
-from ..approximation.series import NARROWEST, TINY, Series, merged, nodes_between
+from ..approximation.series import NARROWEST, TINY, Series, nodes_between, with_cuts
 from ..integrals.pointwise import Pointwise
 from ..integrals.scaled import ScaledKernel
 
@@ -60,55 +60,45 @@ def _even_moments(kernel: Kernel, count: int, unit: float) -> np.ndarray:
 
 def applied(kernel: ScaledKernel, u: Series, frame: Frame, budget: Budget) -> Series:
     """L u between the walls, for a series that covers all that the kernel reads."""
-    application = _Application(kernel, u, budget)
-    edges, ratios = u.edges, application.noise_ratios()
+    inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
+    size = u.sizes[inside].max()
+    pointwise = Pointwise(kernel, u, _smooth_mismatches(u.edges, budget) * size)
+    rough = np.union1d(u.edges[:-1][inside & pointwise.is_rough], budget.declared)
+    edges = with_cuts(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, kernel), budget.declared))
+
+    # The size of L u is that at the middles of the pieces, away from declared points, less its noise.
+    middles = ((edges[:-1] + edges[1:]) / 2)[budget.relaxation(edges[:-1], edges[1:]) == 1]
+    pieces = u.piece_at(middles)
+    typical_size = max(size * kernel.stiffness(1.0), TINY)
+    sizes = np.abs(pointwise(middles[:, None], pieces)[:, 0]) - pointwise.noise[pieces]
+    applied_size = sizes.max(initial=_LEAST_SCALE * typical_size)
+
+    def fit(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pieces = u.piece_at((low + high) / 2)
+        values = pointwise(nodes_between(low, high), pieces)
+        terms = interpolate(values)
+        relaxation = budget.relaxation(low, high)
+        tolerances = _FIT_SHARE * budget.rtol * np.abs(values).max(axis=1).clip(min=applied_size) * relaxation
+        tolerances = np.maximum(tolerances, pointwise.noise[pieces]).clip(min=TINY)
+        return terms, np.where(relaxation > _UNCHECKED, 0, last_terms(terms) / tolerances)
+
+    # The fit accepts whatever noise the errors of u cause, so that noise is checked first.
+    noise = pointwise.noise * (inside & (budget.relaxation(u.edges[:-1], u.edges[1:]) == 1))
+    places, ratios = u.edges, noise / max(applied_size, typical_size) / budget.applied_noise
     if not ratios.max() > 1:
-        edges, terms, ratios = bisect(application.edges, application.fit, NARROWEST, _MOST_FAILING)
+        places, terms, ratios = bisect(edges, fit, NARROWEST, _MOST_FAILING)
         if ratios.max() <= 1:
-            return Series(edges, terms)
+            return Series(places, terms)
     raise ValueError(
-        f"L u cannot be resolved to {budget.applied_noise:g} near x = {frame.shown(edges[ratios.argmax()], 3)}, where "
+        f"L u cannot be resolved to {budget.applied_noise:g} near x = {frame.shown(places[ratios.argmax()], 3)}, where "
         "u is too rough for this kernel, which magnifies its errors; list each rough place in breakpoints and raise "
         "rtol, or smooth u, or apply a Body to its samples"
     )
 
 
-class _Application:
-    """L u for one series. `edges` are those of u, and the echoes of the places where it is rough."""
-
-    def __init__(self, kernel: ScaledKernel, u: Series, budget: Budget) -> None:
-        self._u = u
-        self._budget = budget
-        self._inside = (u.edges[:-1] >= 0) & (u.edges[:-1] < 1)
-        self._relaxation = budget.relaxation(u.edges[:-1], u.edges[1:])
-        size = u.sizes[self._inside].max()
-        # A small kink at a declared point is meant, so a large rtol must not smooth it over.
-        at_declared = np.isin([u.edges[:-1], u.edges[1:]], budget.declared)
-        errors = np.where(at_declared, max(FINEST_RTOL, budget.wide_data), budget.rtol)
-        tolerances = _SMOOTH_SHARE * errors * size * self._relaxation.clip(max=_MOST_RELAXATION)
-        self._pointwise = pointwise = Pointwise(kernel, u, tolerances)
-        rough = np.union1d(u.edges[:-1][self._inside & pointwise.is_rough], budget.declared)
-        self.edges = merged(np.unique(u.edges.clip(0, 1)), np.append(echoes(rough, kernel), budget.declared))
-
-        # The size of L u is that at the middles of the pieces, away from declared points, less its noise.
-        low, high = self.edges[:-1], self.edges[1:]
-        middles = ((low + high) / 2)[budget.relaxation(low, high) == 1]
-        pieces = u.piece_at(middles)
-        self._typical_size = max(size * kernel.stiffness(1.0), TINY)
-        sizes = np.abs(pointwise(middles, pieces)) - pointwise.noise[pieces]
-        self._size = sizes.max(initial=_LEAST_SCALE * self._typical_size)
-
-    def noise_ratios(self) -> np.ndarray:
-        """For each piece of u, what L makes of its errors, over what the budget allows."""
-        noise = self._pointwise.noise * (self._inside & (self._relaxation == 1))
-        return noise / max(self._size, self._typical_size) / self._budget.applied_noise
-
-    def fit(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z = nodes_between(low, high)
-        pieces = self._u.piece_at((low + high) / 2)
-        values = self._pointwise(z.ravel(), np.repeat(pieces, z.shape[1])).reshape(z.shape)
-        terms = interpolate(values)
-        relaxation = self._budget.relaxation(low, high)
-        tolerances = _FIT_SHARE * self._budget.rtol * np.abs(values).max(axis=1).clip(min=self._size) * relaxation
-        tolerances = np.maximum(tolerances, self._pointwise.noise[pieces]).clip(min=TINY)
-        return terms, np.where(relaxation > _UNCHECKED, 0, last_terms(terms) / tolerances)
+def _smooth_mismatches(edges: np.ndarray, budget: Budget) -> np.ndarray:
+    """How much a smooth u of size 1 may differ from its neighbour, at each piece's left end and at its right."""
+    # A small kink at a declared point is meant, so a large rtol must not smooth it over.
+    at_declared = np.isin([edges[:-1], edges[1:]], budget.declared)
+    errors = np.where(at_declared, max(FINEST_RTOL, budget.wide_data), budget.rtol)
+    return _SMOOTH_SHARE * errors * budget.relaxation(edges[:-1], edges[1:]).clip(max=_MOST_RELAXATION)

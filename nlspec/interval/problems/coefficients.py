@@ -1,28 +1,24 @@
 """Brings the user's factor · L + added - shift to the form L - shift on the unit length, which the problems take."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...operators.arithmetic import Affine
 from ...operators.singular import SingularError, zero_to_rounding
 from ..approximation import data
-from ..approximation.budget import MOST_RESONANCE, Budget
+from ..approximation.budget import MOST_RESONANCE
 from ..approximation.data import Data, Function
-from ..approximation.frame import Frame
 from ..approximation.series import ZERO, Series
-from ..integrals.scaled import ScaledKernel
+from .setting import Setting
 
 _FEATURE = 0.1  # a shift is small if it is less than what L makes of a feature of this size
 
 
-@dataclass(frozen=True)
 class Coefficients:
-    affine: Affine
-    kernel: ScaledKernel
-    frame: Frame
-    budget: Budget
+    def __init__(self, affine: Affine, setting: Setting) -> None:
+        self.affine = affine
+        self.kernel, self.frame, self.budget = setting.kernel, setting.frame, setting.budget
 
     def added_less(self, shift: Data = 0, floor: float = math.inf) -> Series:
         """What arithmetic has added, less a shift. Errors count against `floor`, where that is less than their size."""

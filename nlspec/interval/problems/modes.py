@@ -16,6 +16,7 @@ from ..adaptivity.ripples import Cause
 from ..approximation.budget import MOST_RESONANCE, MOST_UNKNOWNS
 from ..approximation.fitting import interpolate
 from ..approximation.series import NARROWEST, Series
+from ..elements.collar import Collar
 from ..elements.galerkin import GalerkinSystem
 from ..elements.mesh import Mesh
 from ..integrals.pointwise import Pointwise
@@ -30,10 +31,7 @@ _CLEAR_OF_ZERO = 1e-3  # of its largest value, what a mode must reach for its si
 
 
 class _CoarseMeshError(Exception):
-    """The mesh cannot hold a wave of this wavenumber, so a mode may have been skipped."""
-
-    def __init__(self, wavenumber: float) -> None:
-        self.wavenumber = wavenumber
+    """The mesh cannot hold a wave of the given wavenumber, so a mode may have been skipped."""
 
 
 def slowest_modes(
@@ -43,101 +41,77 @@ def slowest_modes(
 
     `eigenvalue` turns a rate into the user's eigenvalue, for messages.
     """
-    search = _ModeSearch(setting, count, shift, by_size, eigenvalue)
+    has_constant_first = by_size or not setting.kernel.is_signed
+    if count == 1 and setting.insulated and not shift.terms.any() and has_constant_first:
+        return np.zeros(1), [Series.constant(1.0)]
+    collar = setting.zero_collar(setting.budget)
+    edge, mass = _continuum(setting, shift, by_size)
+    limit = edge - _CLEARANCE * mass
     wavenumber = math.pi * (count + 1)
-    while True:
-        try:
-            functions = search.resolve(wavenumber)
-            return search.rates, [u.times(_sign_at_right(u)) for u in functions]
-        except _CoarseMeshError as error:
-            wavenumber = min(error.wavenumber, 2 * MOST_UNKNOWNS)  # no mesh holds more, so refinement will refuse
+    rates = np.empty(count)  # those on the latest mesh
 
-
-class _ModeSearch:
-    def __init__(
-        self, setting: Setting, count: int, shift: Series, by_size: bool, eigenvalue: Callable[[float], float]
-    ) -> None:
-        self._eigenvalue = eigenvalue
-        self._setting = setting
-        self._count = count
-        self._shift = shift
-        self._by_size = by_size
-        self._collar = setting.zero_collar(setting.budget)
-        self._edge, self._mass = _continuum(setting, shift, by_size)
-        self._wavenumber = 0.0
-        self.rates = np.zeros(count)
-
-    def resolve(self, wavenumber: float) -> list[Series]:
-        """The functions, from a first mesh for waves up to this wavenumber."""
-        setting, self._wavenumber = self._setting, wavenumber
-        if self._count == 1 and setting.insulated and not self._shift.terms.any() and self._has_constant_first:
-            return [Series.constant(1.0)]
-
-        widest = _RADIANS_PER_DIGIT * setting.budget.digits / wavenumber
-        mesh = first_mesh(setting.kernel, setting.budget, self._collar, self._shift, widest=widest)
-        subject = f"the first {self._count} modes" if self._count > 1 else "the first mode"
-        cure = "ask for fewer" if self._count > 1 else "use a Body, or a shorter interval"
-        if wavenumber > 2 * math.pi * (self._count + 1):
-            cure = "use a shorter interval, since the kernel favours very fine ones"
-        return refine(self._solve_on, mesh, setting.kernel, setting.frame, self._collar, subject, cure)
-
-    @property
-    def _has_constant_first(self) -> bool:
-        return self._by_size or not self._setting.kernel.is_signed
-
-    def _solve_on(self, mesh: Mesh) -> MeshSolution:
-        setting = self._setting
-        system = GalerkinSystem(setting.kernel, mesh, self._collar, self._shift)
-        rates, terms = setting.lowest_modes(system, self._count, all_negative=self._by_size)
-        if system.is_floating:
-            rates = np.append(0.0, rates)
-            terms = np.concatenate([[Series.constant(1.0, mesh.edges).terms], terms])
-        keys = np.abs(rates) if self._by_size else rates
-        chosen = keys.argsort(kind="stable")[: self._count]
-        self.rates, keys, terms = rates[chosen], keys[chosen], terms[chosen]
+    def solve_on(mesh: Mesh) -> MeshSolution:
+        system = GalerkinSystem(setting.kernel, mesh, collar, shift)
+        rates[:], terms = _first_modes(setting, system, count, by_size)
+        keys = np.abs(rates) if by_size else rates
 
         # A mode that the mesh cannot hold is skipped without any error, so the rates of waves must rule that out.
-        limit = self._edge - _CLEARANCE * self._mass
-        finest = setting.waves.finest_in_a_dip(min(keys[-1], limit) - self._shift.least, self._by_size)
-        if finest > 2 * self._wavenumber:
+        finest = setting.waves.finest_in_a_dip(min(keys[-1], limit) - shift.least, by_size)
+        if finest > 2 * wavenumber:
             raise _CoarseMeshError(finest)
         if keys[-1] >= limit:
-            raise ValueError(self._too_many(int(np.count_nonzero(keys < limit))))
-        for i in np.flatnonzero(self._edge - keys < _NOISY_GAP * self._mass):
-            terms[i] = self._iterated(Series(mesh.edges, terms[i]), self.rates[i])
+            signed_edge = math.copysign(edge, setting.kernel.mass) if by_size else edge
+            raise ValueError(_too_many(count, int((keys < limit).sum()), eigenvalue(signed_edge)))
+        gaps = edge - keys
+        for i in np.flatnonzero(gaps < _NOISY_GAP * mass):
+            terms[i] = _iterated(setting, Series(mesh.edges, terms[i]), rates[i], collar, shift)
         sizes = np.array([Series(mesh.edges, function).size for function in terms])
-        sizes *= 1 + _LEFTOVER_GAP * self._mass / (self._edge - keys)
+        sizes *= 1 + _LEFTOVER_GAP * mass / gaps
         # A ripple in the shift is magnified as rounding is, by the inverse of the gap to the continuous spectrum.
-        responses = np.maximum(setting.fine_responses(system), 1 / (self._edge - keys[-1]))
-        return MeshSolution(terms, sizes, [Cause(self._shift, sizes.max() * responses)])
+        responses = np.maximum(setting.fine_responses(system), 1 / gaps[-1])
+        return MeshSolution(terms, sizes, [Cause(shift, sizes.max() * responses)])
 
-    def _iterated(self, u: Series, rate: float) -> np.ndarray:
-        """Sloan's iterate: the mode's equation solved for u(x), given the integral over its neighbours.
+    subject = f"the first {count} modes" if count > 1 else "the first mode"
+    cure = "ask for fewer" if count > 1 else "use a Body, or a shorter interval"
+    while True:
+        widest = _RADIANS_PER_DIGIT * setting.budget.digits / wavenumber
+        mesh = first_mesh(setting.kernel, setting.budget, collar, shift, widest=widest)
+        try:
+            functions = refine(solve_on, mesh, setting.kernel, setting.frame, collar, subject, cure)
+            return rates, [u.times(_sign_at_right(u)) for u in functions]
+        except _CoarseMeshError as error:
+            wavenumber = min(*error.args, 2 * MOST_UNKNOWNS)  # no mesh holds more, so refinement will refuse
+            cure = "use a shorter interval, since the kernel favours very fine ones"
 
-        Near the continuous spectrum a mode is rough with magnified rounding, which that integral averages away.
-        """
-        whole, first = u, 0
-        if self._collar:
-            left, right = self._collar.near
-            whole, first = Series.joined(left, u, right), len(left.terms)
-        z = u.nodes
-        pieces = np.repeat(first + np.arange(len(z)), z.shape[1])
-        kernel = self._setting.kernel
-        pointwise = Pointwise(kernel, whole, np.zeros((2, len(whole.terms))))
-        u = pointwise.u.part(first, first + len(z))
-        applied = pointwise(z.ravel(), pieces).reshape(z.shape)
-        shift = self._shift(z) + (kernel.beyond if self._collar else 0.0)  # the far tail only absorbs
-        residual = applied + (rate - shift) * u(z)
-        return u.terms + interpolate(residual / (_masses(self._setting, z) + self._shift(z) - rate))
 
-    def _too_many(self, found: int) -> str:
-        edge = math.copysign(self._edge, self._setting.kernel.mass) if self._by_size else self._edge
-        cause = (
-            f"stand clear of the continuous spectrum, which a kernel of finite mass has at {self._eigenvalue(edge):.6g}"
-        )
-        if not found:
-            return f"the operator has no modes that {cause}; use solve or propagate"
-        return f"n must be at most {found}, got {self._count}: no more modes {cause}"
+def _first_modes(setting: Setting, system: GalerkinSystem, count: int, by_size: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Their rates and terms on one mesh. A floating system leaves out the constant, which is put back."""
+    rates, terms = setting.lowest_modes(system, count, all_negative=by_size)
+    if system.is_floating:
+        rates = np.append(0.0, rates)
+        terms = np.concatenate([[Series.constant(1.0, system.space.mesh.edges).terms], terms])
+    chosen = (np.abs(rates) if by_size else rates).argsort(kind="stable")[:count]
+    return rates[chosen], terms[chosen]
+
+
+def _iterated(setting: Setting, u: Series, rate: float, collar: Collar | None, shift: Series) -> np.ndarray:
+    """Sloan's iterate: the mode's equation solved for u(x), given the integral over its neighbours.
+
+    Near the continuous spectrum a mode is rough with magnified rounding, which that integral averages away.
+    """
+    whole = Series.joined(collar.near[0], u, collar.near[1]) if collar else u
+    pointwise = Pointwise(setting.kernel, whole, np.zeros((2, len(whole.terms))))
+    z, pieces = u.nodes, whole.piece_at(u.edges[:-1])
+    absorption = shift(z) + (setting.kernel.beyond if collar else 0.0)  # the tail past the reach only absorbs
+    residual = pointwise(z, pieces) + (rate - absorption) * pointwise.u(z)
+    return pointwise.u.terms[pieces] + interpolate(residual / (_masses(setting, z) + shift(z) - rate))
+
+
+def _too_many(count: int, found: int, edge: float) -> str:
+    cause = f"stand clear of the continuous spectrum, which a kernel of finite mass has at {edge:.6g}"
+    if not found:
+        return f"the operator has no modes that {cause}; use solve or propagate"
+    return f"n must be at most {found}, got {count}: no more modes {cause}"
 
 
 def _continuum(setting: Setting, shift: Series, by_size: bool) -> tuple[float, float]:

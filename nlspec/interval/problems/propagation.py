@@ -29,26 +29,23 @@ def propagate(setting: Setting, start: Series, t: float, collar: Collar | None, 
     def solve_on(mesh: Mesh) -> MeshSolution:
         system = GalerkinSystem(setting.kernel, mesh, collar, shift)
         rate = _slowest_rate(setting, system)
-        time = min(t, _EXTINCT / abs(rate)) if rate else t
+        time = min(t, _EXTINCT / abs(rate)) if rate else t  # by then the transient has died, or overflowed
+        decay = np.exp(-rate * time)
 
-        # u is a part that stays, a part that evolves freely, and the response to any load that is left.
+        # u is a part that stays, a transient that evolves freely, and the response to any load that is left.
         staying, load = system.lift_and_load(ZERO)
         if system.is_floating:
             staying = Series.constant(start.mean, mesh.edges)
         elif load.any() and rate * time >= 1:  # otherwise the steady state may be huge, or not exist
             staying = Series(mesh.edges, staying.terms + system.space.terms(Factors(system.matrix).solve(load)))
             load = np.zeros_like(load)
-        free = Series(mesh.edges, start.on(mesh.edges).terms - staying.terms)
-        flow = _Flow(system, rate, time)
-        terms = staying.terms + flow.evolved(free)
-        if load.any():
-            terms = terms + flow.response_to(load)
-        u = Series(mesh.edges, terms)
+        transient = Series(mesh.edges, start.on(mesh.edges).terms - staying.terms)
+        u = Series(mesh.edges, staying.terms + _evolved(system, transient, load, rate, time))
 
         # Rounding puts a little of the slowest mode into any start, and that may outlast or outgrow the true u.
         size = max(u.size, staying.size)
-        slowest_mode = flow.decay * (free.widths @ free.sizes)  # the most that it could be
-        if flow.decay <= 1:
+        slowest_mode = decay * (transient.widths @ transient.sizes)  # the most that it could be
+        if decay <= 1:
             size = max(size, _LEAST_SHARE * slowest_mode)
         # A negative shift may cancel most of the slowest rate, but not its rounding, which acts for all that time.
         cancelled = max(-shift.least, 0)
@@ -62,12 +59,13 @@ def propagate(setting: Setting, start: Series, t: float, collar: Collar | None, 
             )
         # A fine wave fades more quickly than the slowest mode, unless the kernel changes sign.
         faster = (fine_rates(setting.kernel, mesh) + shift.least - rate).clip(min=0) * (not setting.kernel.is_signed)
-        return setting.checked_solution(u, size, system, Cause(start, flow.decay * np.exp(-time * faster)))
+        return setting.checked_solution(u, size, system, Cause(start, decay * np.exp(-time * faster)))
 
     return setting.resolved(solve_on, start, collar, shift, DATA_CURE)
 
 
 def _slowest_rate(setting: Setting, system: GalerkinSystem) -> float:
+    """It is only taken out as a factor, so where a constant shift cannot cancel it, a coarse mesh's value serves."""
     shift = system.shift
     if not setting.kernel.is_signed and shift.is_constant:
         if setting.insulated and shift.least:
@@ -78,36 +76,25 @@ def _slowest_rate(setting: Setting, system: GalerkinSystem) -> float:
     return setting.lowest_modes(system, 1)[0][0]
 
 
-class _Flow:
-    """Functions of the operator over one time, by solves with 1 + time (shift - L - rate)/POLE."""
+def _evolved(system: GalerkinSystem, start: Series, load: np.ndarray, rate: float, time: float) -> np.ndarray:
+    """The terms that `start` and a steady load lead to, by solves with 1 + time (shift - L - rate)/POLE."""
+    stiffness, mass = system.pencil()
+    shifted = stiffness * (time / POLE)
+    shifted += mass * (1 - rate * time / POLE)
+    factors = Factors(shifted)
 
-    def __init__(self, system: GalerkinSystem, rate: float, time: float) -> None:
-        self._system = system
-        self._time = time
-        self._exponent = -rate * time
-        self.decay = np.exp(self._exponent)
-        stiffness, mass = system.pencil()
-        self._mass = mass
-        shifted = stiffness * (time / POLE)
-        shifted += mass * (1 + self._exponent / POLE)
-        self._factors = Factors(shifted)
+    def shifted_inverse(vector: np.ndarray) -> np.ndarray:
+        return factors.solve(mass @ vector)
 
-    def _shifted_inverse(self, vector: np.ndarray) -> np.ndarray:
-        return self._factors.solve(self._mass @ vector)
+    def gain_over_z(c: Any) -> Any:
+        """A mode with the eigenvalue λ builds up (exp(t λ) - 1) / (t λ) times its share of t · load."""
+        z = (c + 1) / 2  # the eigenvalue of the shifted inverse
+        exponent = POLE * (1 - 1 / z) - rate * time
+        return np.where(exponent == 0, 1, np.expm1(exponent) / exponent) / z
 
-    def evolved(self, u: Series) -> np.ndarray:
-        first = self._factors.solve(self._system.space.load(u.terms)[self._system.free])
-        return self.decay * self._system.terms_from_pencil(exponential_by_solves(self._shifted_inverse, first))
-
-    def response_to(self, load: np.ndarray) -> np.ndarray:
-        """What a steady load builds up from 0. A mode with the eigenvalue λ gains (exp(t λ) - 1) / λ of its share."""
-
-        def gain_over_z(c: Any) -> Any:
-            z = (c + 1) / 2  # the eigenvalue of the shifted inverse
-            exponent = POLE * (1 - 1 / z) + self._exponent
-            return np.where(exponent == 0, 1, np.expm1(exponent) / exponent) / z
-
-        terms = chebyshev.chebinterpolate(gain_over_z, len(series_terms()))
-        first = self._factors.solve(load) * self._time
-        response = chebyshev_sum(terms, lambda vector: 2 * self._shifted_inverse(vector) - vector, first)
-        return self._system.terms_from_pencil(response)
+    first = factors.solve(system.space.load(start.terms)[system.free])
+    vector = np.exp(-rate * time) * exponential_by_solves(shifted_inverse, first)
+    if load.any():
+        gains = chebyshev.chebinterpolate(gain_over_z, len(series_terms()))
+        vector = vector + chebyshev_sum(gains, lambda v: 2 * shifted_inverse(v) - v, factors.solve(load) * time)
+    return system.terms_from_pencil(vector)

@@ -76,8 +76,8 @@ class Setting:
         beyond rtol it is refused.
         """
         collar, shift = system.space.collar, system.shift
-        far = collar.far_size / (self.typical_rate + shift.sizes.min()) if collar else 0.0
-        least_size = _FAR_ROUNDING * far / self.budget.rtol
+        far = collar.far_size / (self.typical_rate + shift.sizes.min()) if collar else 0.0  # u, if none cancelled
+        least_size = _FAR_ROUNDING * far / self.budget.rtol  # of a u for which their rounding is within rtol
         if least_size > size:
             raise ValueError(
                 f"g must not be {far / size:.1g} times larger far away than the solution is, or its rounding would "
@@ -93,11 +93,12 @@ class Setting:
     def lowest_modes(
         self, system: GalerkinSystem, count: int, all_negative: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Rates in order, and their functions' terms: `count` or more, beyond `all_negative` ones if asked."""
+        """Rates in order, and their functions' terms, as `linear_algebra.lowest_modes` chooses them."""
+        # The lowest rate is about -growth, so the search starts from a shift that makes up for that.
         growth = self.waves.fastest_growth if self.kernel.is_signed else 0.0
         if growth < math.inf:
             stiffness, mass = system.pencil()
-            least_shift = system.shift.least
+            least_shift = system.shift.least  # it only moves the rates, and a large one would cost their gaps' digits
             if least_shift:
                 stiffness = stiffness - least_shift * mass
             with contextlib.suppress(np.linalg.LinAlgError):

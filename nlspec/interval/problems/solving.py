@@ -33,7 +33,7 @@ def solve(setting: Setting, f: Series, collar: Collar | None, shift: Series) -> 
         if system.is_floating:
             u = _without_mean(u)
         elif setting.insulated:
-            # L conserves the mean, so only the shift holds it. The first unknown is the constant.
+            # L takes a constant to 0, so the shift alone decides the mean of u. The first unknown is the constant.
             response_to_a_mean = abs(factors.solve(np.eye(1, len(load))[0])[0])
             if EPS * f.size * response_to_a_mean > setting.budget.rtol * u.size:
                 raise SingularError(
