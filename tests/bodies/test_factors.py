@@ -2,9 +2,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.sparse import linalg
 
 from nlspec import Algebraic, Body, Local
+from nlspec.bodies.applying.direct import Direct
 from nlspec.bodies.body import interior_of
 
 from ..conftest import assert_close
@@ -48,3 +50,16 @@ def test_long_time_steps_conserve_mass_however_many_they_are(rng):
     solve = interior_of(B).step_solver(1e-9)
     for _ in range(32):
         assert_close(1e-9 * solve(source, 0.1).sum(), source.sum(), 1e-14)
+
+
+def test_a_stiff_propagation_on_a_small_body_takes_few_iterations(monkeypatch, rng):
+    """Its solves share one matrix, whose factors leave little to iterate on. Multigrid takes over 500 products."""
+    B, products, sums = (
+        Body(Local(), disc(24), 1, collar=False, conductivity=rng.lognormal(0, 3, (24, 24))),
+        [],
+        Direct._sums,
+    )
+    monkeypatch.setattr(Direct, "_sums", lambda *args, **kwargs: products.append(1) or sums(*args, **kwargs))
+    u, t = rng.random(B.shape), 0.3
+    assert_close(B.propagate(u, t)[B.inside], expm(t * B.tosparse().toarray()) @ u[B.inside], 1e-10)
+    assert len(products) < 200

@@ -119,7 +119,7 @@ def _by_solves(
     rtols = iter(np.minimum(_TERM_ERROR / sizes, _LOOSEST_RTOL))
     # A solver's error advises another rtol, which `propagate` does not take, so it is replaced by the one below.
     with progress_bar(len(terms), " solves") as advance, contextlib.suppress(RuntimeError):
-        solver = interior.solvers.solver(interior.shift_of_l(pole + top), _TERM_ERROR, _ACCURACY)
+        solver = interior.solvers.solver(interior.shift_of_l(pole + top), _TERM_ERROR, _ACCURACY, many=True)
         source = interior.held_source("u", held, solver)
 
         def shifted_inverse(vector: np.ndarray) -> np.ndarray:

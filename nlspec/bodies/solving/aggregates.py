@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _FACTORED_NODES = {1: 10**6, 2: 10**5, 3: 6000}  # by dimension, the most linked nodes whose LU is still cheap
-# On a line the factors do not fill in. With up to this many bonds a point, an LU of all points is the quickest.
-_FACTORED_LINE_BONDS = 16
 _LEAST_SIDE = 3  # of the blocks within which points are joined, in cells
 _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the weight of the node's strongest
 # The LU's diagonal is raised by this fraction, so that its rounding leaves every pivot positive. What that hides is
@@ -40,18 +38,17 @@ _NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
 
 
 class Aggregates:
-    """The levels of a body, which do not depend on the shift. A node's degree is the weight of all its bonds."""
+    """The levels of a body, which do not depend on the shift. Unless it is to `coarsen`, the LU is of all its points.
 
-    def __init__(self, domain: Domain, direct: Direct) -> None:
+    A node's degree is the weight of all its bonds.
+    """
+
+    def __init__(self, domain: Domain, direct: Direct, coarsen: bool) -> None:
         self._degrees, self._leaks = direct.totals()
         graph = direct.graph()
         self._groups: list[np.ndarray] = []
         self._links: list[csr_array] = []
-        if (
-            domain.inside.ndim == 1
-            and domain.size <= _FACTORED_NODES[1]
-            and domain.stencil.bonds <= _FACTORED_LINE_BONDS
-        ):
+        if not coarsen:
             self._links.append(graph.links(np.arange(domain.size)))
             return
         weights = np.abs(domain.stencil.weights)

@@ -42,13 +42,21 @@ def can_afford_bonds(domain: Domain) -> bool:
     return domain.size * domain.stencil.bonds <= _AFFORDABLE_BONDS
 
 
+_LINE_BONDS, _LINE_POINTS = 16, 10**6
+
+
+def is_narrow_line(domain: Domain) -> bool:
+    """Whether even one solve repays sparse factors. On a line they do not fill in, so they cost little to make."""
+    return domain.inside.ndim == 1 and domain.stencil.bonds <= _LINE_BONDS and domain.size <= _LINE_POINTS
+
+
 # Up to these sizes a solve with sparse factors is several times quicker than an iteration: the entries of any matrix,
 # by dimension, and the points of a line or a plane where each has at most four neighbours.
 _FACTORED_ENTRIES, _FACTORED_POINTS = {1: 200_000, 2: 200_000, 3: 70_000}, 300_000
 
 
 def has_sparse_factors(domain: Domain) -> bool:
-    """Whether time steps, which solve with one matrix many times, repay factorising it."""
+    """Whether many solves with one matrix, as in time steps and in `propagate`, repay factorising it."""
     if domain.inside.ndim < 3 and domain.stencil.bonds <= 4:
         return domain.size <= _FACTORED_POINTS
     return domain.count_bonds() <= _FACTORED_ENTRIES[domain.inside.ndim]

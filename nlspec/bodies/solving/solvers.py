@@ -49,7 +49,7 @@ class Solvers:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.stagnation_steps = _STAGNATION_STEPS + sum(domain.inside.shape)
-        self._last_solver: tuple[tuple[float, float], Solver] | None = None
+        self._last_solver: tuple[tuple[float, float, bool], Solver] | None = None
         self.product = self.direct if plan.is_narrow(domain) else self.spectral
 
     @functools.cached_property
@@ -62,7 +62,7 @@ class Solvers:
 
     @functools.cached_property
     def _aggregates(self) -> Aggregates:
-        return Aggregates(self.domain, self.direct)
+        return Aggregates(self.domain, self.direct, coarsen=not plan.is_narrow_line(self.domain))
 
     @functools.cached_property
     def _weak_parts(self) -> np.ndarray | None:
@@ -95,13 +95,17 @@ class Solvers:
             return True
         return plan.can_afford_bonds(self.domain) and self._weakly_joined(shift) is not None
 
-    def preconditioner(self, by_bonds: bool, shift: float | np.ndarray, norm: float, floating: Pieces) -> Operator:
-        """`norm` times a positive approximation to the inverse of |shift| - L, but for the levels of `floating`."""
-        if by_bonds:
-            return self._aggregates.inverse(shift, norm, floating)
-        return periodic_inverse(self.domain, self.spectral, shift, norm)
+    def preconditioner(
+        self, by_bonds: bool, shift: float | np.ndarray, norm: float, floating: Pieces, many: bool = False
+    ) -> Operator:
+        """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `floating`."""
+        if not by_bonds:
+            return periodic_inverse(self.domain, self.spectral, shift, norm)
+        if many and self.has_sparse_factors:
+            return Aggregates(self.domain, self.direct, coarsen=False).inverse(shift, norm, floating)
+        return self._aggregates.inverse(shift, norm, floating)
 
-    def _built(self, by_bonds: bool, shift: float | np.ndarray, safety: float) -> Solver:
+    def _built(self, by_bonds: bool, shift: float | np.ndarray, safety: float, many: bool = False) -> Solver:
         domain = self.domain
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
         definite = bool(np.min(shift) >= (0 if domain.stencil.is_positive else self.bounds[1]))
@@ -109,20 +113,28 @@ class Solvers:
         if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
             floating = floating.only(2 * np.abs(floating.sums(shift)) >= floating.sums(np.abs(shift)))
         product = self.direct if by_bonds else self.spectral
-        inverse = self.preconditioner(by_bonds, shift, norm, floating)
+        inverse = self.preconditioner(by_bonds, shift, norm, floating, many)
         return Solver(product, inverse, floating, shift, norm, definite, self.stagnation_steps, safety)
 
     def solver(
-        self, shift: float | np.ndarray, rtol: float, acceptable_error: float, advance: Advance = silent
+        self,
+        shift: float | np.ndarray,
+        rtol: float,
+        acceptable_error: float,
+        advance: Advance = silent,
+        many: bool = False,
     ) -> Solver:
-        """A solver that finds the level of every part of the body: near `rtol`, or else within `acceptable_error`."""
-        key = rtol, acceptable_error
+        """A solver that finds the level of every part of the body: near `rtol`, or else within `acceptable_error`.
+
+        `many` says that the caller has many sources for it. The last solver is kept, for a call that is the same.
+        """
+        key = rtol, acceptable_error, many
         if (last := self._last_solver) and last[0] == key and np.array_equal(last[1].shift, shift):
             return last[1]
         solver = None
         if not plan.follows_bonds(self.domain, shift):
             solver = self._by_fft(shift, rtol, acceptable_error, advance)
-        solver = solver or self._built(True, shift, _SAFETY_BY_BONDS)
+        solver = solver or self._built(True, shift, _SAFETY_BY_BONDS, many)
         self._last_solver = key, solver
         return solver
 
