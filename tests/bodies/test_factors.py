@@ -2,6 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 from scipy.linalg import expm
 from scipy.sparse import linalg
 
@@ -63,3 +64,11 @@ def test_a_stiff_propagation_on_a_small_body_takes_few_iterations(monkeypatch, r
     u, t = rng.random(B.shape), 0.3
     assert_close(B.propagate(u, t)[B.inside], expm(t * B.tosparse().toarray()) @ u[B.inside], 1e-10)
     assert len(products) < 200
+
+
+@pytest.mark.parametrize("shift", [300, -310])
+def test_a_large_shift_needs_no_factors(monkeypatch, rng, shift):
+    monkeypatch.delattr(linalg, "splu")
+    B, f = Body(Local(), disc(16), 1, collar=False), rng.normal(size=(16, 16))
+    matrix = B.tosparse().toarray() - shift * np.eye(np.count_nonzero(B.inside))
+    assert_close(B.solve(f, shift=shift)[B.inside], np.linalg.solve(matrix, f[B.inside]), 1e-9)

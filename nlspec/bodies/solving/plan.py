@@ -42,6 +42,14 @@ def can_afford_bonds(domain: Domain) -> bool:
     return domain.size * domain.stencil.bonds <= _AFFORDABLE_BONDS
 
 
+_DOMINANT_SHIFT = 0.03  # of ‖L‖; from here on multigrid saves too few steps to pay for its dearer ones
+
+
+def shift_dominates(domain: Domain, shift: float | np.ndarray) -> bool:
+    """Whether the inverse of the diagonal is preconditioner enough, in place of multigrid."""
+    return bool(np.abs(shift).min() > _DOMINANT_SHIFT * domain.norm)
+
+
 _LINE_BONDS, _LINE_POINTS = 16, 10**6
 
 

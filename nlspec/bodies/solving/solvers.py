@@ -101,6 +101,8 @@ class Solvers:
         """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `floating`."""
         if not by_bonds:
             return periodic_inverse(self.domain, self.spectral, shift, norm)
+        if plan.shift_dominates(self.domain, shift):
+            return functools.partial(np.multiply, norm / (self.direct.totals()[0] + np.abs(shift)))
         if many and self.has_sparse_factors:
             return Aggregates(self.domain, self.direct, coarsen=False).inverse(shift, norm, floating)
         return self._aggregates.inverse(shift, norm, floating)
