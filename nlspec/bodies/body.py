@@ -42,9 +42,11 @@ class Body(Arithmetic, InBox):
     stencil with the kernel's sign. It is exact on cubics, and on smooth solutions of second order for every δ.
 
     Fields end in the box's shape, after any batch axes. They are real or complex, and single precision is kept.
-    Values that are void, or held beyond the kernel's reach, are never read, and may be NaN or masked. If `inside` is an
-    `xarray.DataArray`, labelled fields are aligned with it by name and coordinates, and so are the batches of f and g,
-    in the order of f. A field that shares no name with it goes by position. Results are plain arrays.
+    Values that are void, or held beyond the kernel's reach, are never read, and may be NaN or masked. Every method but
+    `integrate` raises ValueError if a value that it reads is not finite.
+
+    If `inside` is an `xarray.DataArray`, labelled fields are aligned with it by name and coordinates, and so are the
+    batches of f and g, in the order of f. A field that shares no name with it goes by position. Results are unlabelled.
 
     For a real number c and a real number or field r, `c * B + r` is a body too, with the operator u ↦ c L u + r u.
 
@@ -135,7 +137,7 @@ class Body(Arithmetic, InBox):
         return self._inside_values("what is added to a Body", term)
 
     def _with(self, affine: Affine) -> Body:
-        """The size of the factor goes into the conductivity. If that stays as it is, so does all that is set up."""
+        """The factor's size goes into the conductivity. Only a factor of ±1 leaves that, and the set-up, as it is."""
         if abs(affine.factor) == 1:
             result = super().__new__(Body)
             result._grid, result._interior, result._arguments = self._grid, self._interior, self._arguments
@@ -171,24 +173,24 @@ class Body(Arithmetic, InBox):
         pieces[self.inside] = self._interior.domain.pieces + 1
         return read_only(pieces)
 
-    def _field(self, name: str, value: ArrayLike, read: Read) -> np.ndarray:
-        return as_field(name, self._interior.field(name, value, read, fill=np.nan), self.shape)
+    def _field(self, u: ArrayLike, read: Read) -> np.ndarray:
+        return as_field("u", self._interior.field("u", u, read, fill=np.nan), self.shape)
+
+    def _finite_field(self, u: ArrayLike) -> np.ndarray:
+        field = self._field(u, "both")
+        self._interior.require_finite("u", field, "both")
+        return field
 
     @ignoring_float_errors
     def integrate(self, u: ArrayLike) -> np.ndarray:
-        """∫ u over the inside, by the midpoint rule.
+        """∫ u over the inside, by the midpoint rule, for each field.
 
         Parameters
         ----------
         u : array_like
             A field, or a batch of them. Only its inside values are read.
-
-        Returns
-        -------
-        scalar or ndarray
-            One integral for each field.
         """
-        return self._grid.integral(np.where(self.inside, self._field("u", u, "inside"), 0))
+        return self._grid.integral(np.where(self.inside, self._field(u, "inside"), 0))
 
     @ignoring_float_errors
     def energy(self, u: ArrayLike) -> np.ndarray:
@@ -206,66 +208,29 @@ class Body(Arithmetic, InBox):
         -------
         scalar or ndarray
             One real number for each field, in the precision of u.
-
-        Raises
-        ------
-        ValueError
-            If a value that is read is not finite.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> B = nlspec.Body(nlspec.Local(), np.ones(3, bool), lengths=3, collar=False)
-        >>> print(B.energy([0, 1, 4]))
-        5.0
         """
-        field = self._field("u", u, "both")
-        self._interior.require_finite("u", field, "both")
+        field = self._finite_field(u)
         parts = (field.real, field.imag) if np.iscomplexobj(field) else (field,)
         totals = np.empty(field.shape[: -len(self.shape)])
         for index in np.ndindex(totals.shape):
             totals[index] = sum(energy_densities(self._interior, part[index]).sum() for part in parts)
-        energies = (totals * self._cell_volume).astype(field.real.dtype)
+        energies = (totals * self._grid.cell_volume).astype(field.real.dtype)
         if not np.isfinite(energies).all():
             raise ValueError(f"u must keep the energy within the range of {energies.dtype}, but it overflowed")
         return energies[()]
 
-    @property
-    def _cell_volume(self) -> float:
-        return math.prod(length / cells for length, cells in zip(self.lengths, self.shape, strict=True))
-
     def __call__(self, u: ArrayLike) -> np.ndarray:
-        """L u inside, and 0 elsewhere.
+        """L u inside, and 0 elsewhere, in the shape of u.
 
         Parameters
         ----------
         u : array_like
             A field with both its inside and its held values, or a batch of them.
-
-        Returns
-        -------
-        ndarray
-            Of the same shape.
-
-        Raises
-        ------
-        ValueError
-            If a value that is read is not finite.
-
-        Examples
-        --------
-        >>> import numpy as np, nlspec
-        >>> B = nlspec.Body(nlspec.Algebraic(1, 2), abs(np.arange(7) - 3) < 2, lengths=7)
-        >>> print(B(B.grid[0] ** 2).round(12))
-        [0. 0. 2. 2. 2. 0. 0.]
         """
-        u = self._field("u", u, "both")
-        try:
-            return self._each("u", self._interior.on_field, u)
-        except ValueError:  # a value that is not finite spoils the result, so only then is it looked for
-            self._interior.require_finite("u", u, "both")
-            raise
+        field = self._finite_field(u)
+        return self._fill_inside(np.zeros(field.shape, field.dtype), "u", self._interior.on_field, field)
 
+    @ignoring_float_errors
     def solve(
         self, f: ArrayLike, g: ArrayLike = 0, *, shift: ArrayLike = 0, rtol: float = 1e-10, project: bool = False
     ) -> np.ndarray:
@@ -293,8 +258,7 @@ class Body(Arithmetic, InBox):
         Raises
         ------
         ValueError
-            If `collar` is None and g exceeds `rtol` of the solution on a face of the box that the kernel reaches past,
-            or if a value that is read is not finite.
+            If `collar` is None and g exceeds `rtol` of the solution on a face of the box that the kernel reaches past.
         numpy.linalg.LinAlgError
             If f has a net amount on a floating piece, or the shift is too near to an eigenvalue. This error is both a
             ValueError and a RuntimeError.
@@ -314,7 +278,9 @@ class Body(Arithmetic, InBox):
         [0. 1. 2. 3. 4. 5. 6.]
         """
         interior, domain = self._interior, self._interior.domain
-        shift = self._shift_of_l(shift)
+        whole_shift = interior.shift_of_l(self._inside_values("shift", shift))
+        if not np.isfinite(whole_shift).all():
+            raise ValueError(f"shift must stay finite with what is added to the body, got {checks.shown(shift)}")
         rtol = checks.checked_number("rtol", rtol, f"from {EPS:.2g} to below 1", lambda x: EPS <= x < 1)
         project = checks.boolean("project", project)
         f, g = interior.labels.paired(f, g, self.shape)
@@ -324,38 +290,23 @@ class Body(Arithmetic, InBox):
         shape = np.broadcast_shapes(checks.common_shape(f=f, g=g), self.shape)
         f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
         interior.require_finite("f", f, "inside")
-        # With no source the held values bound the solution, so they can be judged against it before it is found.
-        if not (has_source := f[..., self.inside].any()):
-            self._require_zero_at_edge(g, np.where(self.held, g, 0), rtol)
         if not (domain.read & domain.held).any() and not domain.exposed.any() and (np.isfinite(g) & (g != 0)).any():
-            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=2)
+            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=3)
         if not project:
-            require_balance(domain, f, domain.floating.where_zero(shift), max(rtol, allowed_residue(f.dtype)))
+            require_balance(domain, f, domain.floating.where_zero(whole_shift), max(rtol, allowed_residue(f.dtype)))
         acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
-        with progress_bar(None, " steps") as advance, np.errstate(all="ignore"):
-            solver = interior.solvers.solver(shift, rtol, acceptable_error, advance)
+        with progress_bar(None, " steps") as advance:
+            solver = interior.solvers.solver(whole_shift, rtol, acceptable_error, advance)
 
             def solve_one(f: np.ndarray, g: np.ndarray) -> np.ndarray:
-                u = np.where(self.held, g, 0).astype(float)
-                source = interior.sign * (interior.held_source("g", u, solver) - f[self.inside])
-                u[self.inside] = solver(source, rtol, acceptable_error=acceptable_error, advance=advance)
-                return u
+                source = interior.sign * (interior.held_source("g", g, solver) - f[self.inside])
+                return solver(source, rtol, acceptable_error=acceptable_error, advance=advance)
 
-            u = self._each("f and g", solve_one, *(np.broadcast_to(x, shape) for x in (f, g)), dtype=dtype)
-        if has_source:
-            self._require_zero_at_edge(g, u, rtol)
-        return u
-
-    def _require_zero_at_edge(self, g: np.ndarray, u: np.ndarray, rtol: float) -> None:
-        if message := self._interior.cut_off_message("g", g, u, rtol):
+            f, g = np.broadcast_to(f, shape), np.broadcast_to(g, shape)
+            u = self._fill_inside(np.where(self.held, g, 0).astype(dtype, order="C"), "f and g", solve_one, f, g)
+        if message := interior.cut_off_message("g", g, u, rtol):
             raise ValueError(message)
-
-    @ignoring_float_errors
-    def _shift_of_l(self, shift: ArrayLike) -> float | np.ndarray:
-        total = self._interior.shift_of_l(self._inside_values("shift", shift))
-        if not np.isfinite(total).all():
-            raise ValueError(f"shift must stay finite with what is added to the body, got {checks.shown(shift)}")
-        return total
+        return u
 
     def _inside_values(self, name: str, value: ArrayLike) -> float | np.ndarray:
         """A real number, or a real field as a vector of the inside points."""
@@ -388,7 +339,7 @@ class Body(Arithmetic, InBox):
         Raises
         ------
         ValueError
-            If a value that is read is not finite, or if modes could grow too much in the time t.
+            If modes could grow too much in the time t.
         RuntimeError
             If the accuracy cannot be reached: at a very long time, on a very large body whose parts are joined only
             by the kernel's far tail. A horizon that cuts the tail off cures it.
@@ -400,15 +351,9 @@ class Body(Arithmetic, InBox):
         >>> print(B.propagate([4, 0, 0, 0], t=100).round(8))
         [1. 1. 1. 1.]
         """
-        interior, field, t = self._interior, self._field("u", u, "both"), checks.finite("t", t)
-        interior.require_finite("u", field, "both")
-
-        def propagate_one(u: np.ndarray) -> np.ndarray:
-            result = np.where(self.held, u, 0).astype(float)
-            result[self.inside] = propagated(interior, u[self.inside].astype(float), result, t)
-            return result
-
-        return self._each("u and t", propagate_one, field)
+        field, t = self._finite_field(u), checks.finite("t", t)
+        held = np.where(self.held, field, 0).astype(field.dtype, order="C")
+        return self._fill_inside(held, "u and t", lambda one: propagated(self._interior, one, t), field)
 
     @ignoring_float_errors
     def modes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -451,17 +396,11 @@ class Body(Arithmetic, InBox):
             )
         eigenvalues, vectors = highest_modes(self._interior, n)
         fields = np.zeros((n, *self.shape))
-        fields[:, self.inside] = vectors / math.sqrt(self._cell_volume)
+        fields[:, self.inside] = vectors / math.sqrt(self._grid.cell_volume)
         return eigenvalues, fields
 
     def aslinearoperator(self) -> LinearOperator:
-        """L with the held values 0, as a symmetric matrix on the inside points in C order, that is on `u[inside]`.
-
-        Returns
-        -------
-        scipy.sparse.linalg.LinearOperator
-            For `eigsh`, `solve_ivp` and SciPy's other iterations.
-        """
+        """L with the held values 0, as a symmetric matrix on the inside points in C order, that is on `u[inside]`."""
         shape = (self._interior.size,)
 
         @ignoring_float_errors
@@ -474,11 +413,6 @@ class Body(Arithmetic, InBox):
     def tosparse(self) -> csr_array:
         """The matrix of `aslinearoperator`, with an entry for each bond between two inside points.
 
-        Returns
-        -------
-        scipy.sparse.csr_array
-            For SciPy's implicit solvers, as a Jacobian, and for other libraries' multigrid.
-
         Raises
         ------
         MemoryError
@@ -487,20 +421,18 @@ class Body(Arithmetic, InBox):
         return self._interior.matrix()
 
     @ignoring_float_errors
-    def _each(
-        self, names: str, function: Callable[..., np.ndarray], *fields: np.ndarray, dtype: np.dtype | None = None
+    def _fill_inside(
+        self, result: np.ndarray, names: str, function: Callable[..., np.ndarray], *fields: np.ndarray
     ) -> np.ndarray:
-        """A linear function of one real field, on each member of a batch and each complex part, cast to `dtype`."""
-        shape, dtype = fields[0].shape, dtype or fields[0].dtype
-        if shape == self.shape and dtype.kind == "f":
-            result = function(*fields).astype(dtype, copy=False)
-        else:
-            result = np.empty(shape, dtype)
-            for index in np.ndindex(shape[: -len(self.shape)]):
-                for part in (np.real, np.imag) if dtype.kind == "c" else (np.real,):
-                    part(result[index])[...] = function(*(part(field[index]) for field in fields))
-        if not (np.isfinite(result).all() or np.isfinite(result[..., self.inside]).all()):
-            raise ValueError(f"{names} must keep the result within the range of {dtype}, but it overflowed")
+        """Set the result's inside values by a linear function of real fields, for each member and each complex part."""
+        for index in np.ndindex(result.shape[: -len(self.shape)]):
+            for part in (np.real, np.imag) if np.iscomplexobj(result) else (np.real,):
+                values = function(*(part(field[index]) for field in fields)).astype(result.real.dtype, copy=False)
+                if not np.isfinite(values).all():
+                    raise ValueError(
+                        f"{names} must keep the result within the range of {result.dtype}, but it overflowed"
+                    )
+                part(result[index])[self.inside] = values
         return result
 
 

@@ -41,13 +41,13 @@ class Interior:
         self.added: float | np.ndarray = 0.0
 
     def with_terms(self, sign: int, added: float | np.ndarray) -> Interior:
-        """Another matrix of the same L, which shares all that has been set up."""
+        """Another matrix of the same L, which shares all that has been set up. If L is 0, its sign counts as 1."""
         result = copy.copy(self)
         result.sign, result.added = sign if self.domain.norm else 1, added
         return result
 
     def shift_of_l(self, shift: float | np.ndarray) -> float | np.ndarray:
-        """The s with A - shift = sign · (L - s)."""
+        """The s with A - shift = sign · (L - s). The solvers know only L, so this is the shift that they are given."""
         return -self.sign * Affine(added=self.added).plus(shift, -1).added
 
     def _points(self, read: Read) -> np.ndarray:
@@ -74,15 +74,14 @@ class Interior:
     def cut_off_message(self, name: str, g: np.ndarray, u: np.ndarray, rtol: float) -> str | None:
         """What to tell a user whose held values g the box cuts off, or None if it cuts off none.
 
-        The zeros beyond the box would silently take their place. g and u are fields, or batches of them. A value of g
-        counts as 0 if it is within `rtol` of the largest that is read in the solution u.
+        The zeros beyond the box would silently take their place. g and u are fields or batches of one shape. A value
+        of g counts as 0 if it is within `rtol` of the largest that is read in the solution u.
         """
         domain = self.domain
         if not domain.exposed.any():
             return None
         axes = tuple(range(-domain.read.ndim, 0))
         largest = np.fmax.reduce(np.abs(u), axes, where=domain.read, initial=0, keepdims=True)
-        g = np.broadcast_to(g, u.shape)
         cut = domain.exposed & np.isfinite(g) & (np.abs(g) > rtol * largest)
         if not cut.any():
             return None
@@ -93,15 +92,15 @@ class Interior:
         )
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
-        """The operator's result inside and 0 elsewhere, for one real field."""
-        result, inside = self.solvers.product.on_field(u), self.domain.inside
+        """The vector A u, for one real field whose held values count too."""
+        result = self.solvers.operator.on_field(u)
         if self.sign < 0 or np.any(self.added):
-            result[inside] = self.sign * result[inside] + self.added * u[inside].astype(float)
+            return self.sign * result + self.added * u[self.domain.inside].astype(float)
         return result
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """A times the vector."""
-        result = self.solvers.product.apply(x)
+        """A times the vector, which is to say with the held values 0."""
+        result = self.solvers.operator.apply(x)
         if self.sign < 0:
             result *= -1
         if isinstance(self.added, np.ndarray) or self.added:
@@ -109,12 +108,15 @@ class Interior:
         return result
 
     def held_source(self, name: str, g: np.ndarray, solver: Solver | None = None) -> np.ndarray:
-        """What the held values of one real field add to A times a vector, as exactly as a `solver` needs it."""
+        """What the held values of one real field add to A times a vector.
+
+        A `solver` may go bond by bond where the FFT's rounding would hide a weak flow, so its own operator is used.
+        """
         self.require_finite(name, g, "held")
         held, floating = np.where(self._points("held"), g, 0), self.domain.floating
         if not held.any():
             return np.zeros(self.size)
-        source = self.sign * (solver.operator if solver else self.solvers.product).on_field(held)[self.domain.inside]
+        source = self.sign * (solver or self.solvers).operator.on_field(held)
         # No held value reaches a floating piece, but an FFT's rounding does, and a small shift would magnify it there.
         return np.where(floating.spread(floating.chosen), 0, source) if floating else source
 

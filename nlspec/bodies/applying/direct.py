@@ -21,7 +21,8 @@ _SUMS_PER_TASK = 2**16  # each is of WIDTH points and two opposite bonds; togeth
 class Direct:
     """Works on a flat copy of the domain's window, padded by the stencil's reach, where an offset is one integer.
 
-    Points are handled in chunks: up to WIDTH neighbours along the last axis.
+    Points are handled in chunks: up to WIDTH neighbours along the last axis. The offsets that the stencil does not
+    store lead to held zeros, so they only add -`stencil.beyond` times a point's `own` value.
     """
 
     def __init__(self, domain: Domain) -> None:
@@ -29,12 +30,12 @@ class Direct:
         # One more cell keeps the rows apart, and the last lanes of the last chunk read a little past its end.
         self._margins = [*((cells, cells) for cells in reach[:-1]), (reach[-1] + 1, reach[-1])]
         self._shape = tuple(np.add(domain.inside[window].shape, np.sum(self._margins, axis=1)))
-        self._roots = self._padded(domain.read if domain.roots is None else domain.roots, domain.all_held).astype(float)
+        self._roots = self._padded(domain.roots, domain.all_held).astype(float)
         inside = self._padded(domain.inside)
         self._places, self._chunks = np.flatnonzero(inside), _chunks(inside)
-        self._in_vector = np.cumsum(self._chunks[1]) - self._chunks[1]  # where each chunk starts
-        self._in_box = np.flatnonzero(domain.inside)[self._in_vector]
+        self._starts = np.cumsum(self._chunks[1]) - self._chunks[1]  # of the chunks, in a vector of the inside points
 
+        # The stencil keeps the sum over each offset's mirror images. Here each image has its own offset and weight.
         shares = domain.stencil.weights / np.maximum(domain.stencil.copies, 1)
         mirrored = shares[np.ix_(*(np.abs(np.arange(-cells, cells + 1)) for cells in reach))]
         centre = np.ravel_multi_index(tuple(reach), self._shape)
@@ -45,27 +46,25 @@ class Direct:
         padded = np.pad(field[self._domain.box.window], self._margins, constant_values=beyond)
         return np.append(padded, np.zeros(WIDTH, field.dtype))
 
-    def _sums(
-        self, flat: np.ndarray, out: np.ndarray, starts: np.ndarray, weights: np.ndarray, own: float, centre: float = 1
-    ) -> np.ndarray:
-        """Write each chunk's `_sum_bonds` from its start in `out`. By symmetry, half the offsets stand for all."""
-        forward = slice(len(weights) // 2, None)
+    def _sums(self, flat: np.ndarray, weights: np.ndarray, own: float, centre: float = 1) -> np.ndarray:
+        """`_sum_bonds` at the inside points. It takes each offset with its opposite, so it is given half of them."""
+        forward, out = slice(len(weights) // 2, None), np.empty(self._domain.size)
         batch = max(_SUMS_PER_TASK // (len(weights) // 2 + 4), 1)
         stencil = self._offsets[forward], weights[forward], float(own), float(centre)
-        _sum_bonds(-(-len(starts) // batch), batch, flat, self._roots, *stencil, *self._chunks, starts, out.reshape(-1))
+        _sum_bonds(-(-len(self._starts) // batch), batch, flat, self._roots, *stencil, *self._chunks, self._starts, out)
         return out
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
-        """L u inside and 0 elsewhere, for a field of the box."""
+        """L u at the inside points, for a field of the box."""
         domain, window, flat = self._domain, self._domain.box.window, np.zeros(len(self._roots))
         within_margins = tuple(slice(before, -after or None) for before, after in self._margins)
         np.copyto(flat[:-WIDTH].reshape(self._shape)[within_margins], u[window], where=domain.read[window])
-        return self._sums(flat, np.zeros(u.shape), self._in_box, self._weights, -domain.stencil.beyond)
+        return self._sums(flat, self._weights, -domain.stencil.beyond)
 
     def _on_vector(self, weights: np.ndarray, own: float, x: np.ndarray) -> np.ndarray:
         flat = np.zeros(len(self._roots))
         flat[self._places] = x
-        return self._sums(flat, np.empty(len(x)), self._in_vector, weights, own)
+        return self._sums(flat, weights, own)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """L times a vector of the inside points."""
@@ -93,10 +92,9 @@ class Direct:
         weights, beyond = self._weights, self._domain.stencil.beyond
         if not signed:
             weights, beyond = np.abs(weights), abs(beyond)
-        size, ones = self._domain.size, np.ones(len(self._roots))
-        degrees = self._sums(ones, np.empty(size), self._in_vector, weights, beyond, centre=0)
+        degrees = self._sums(np.ones(len(self._roots)), weights, beyond, centre=0)
         # On a vector of ones only the bonds to held points, where the value is 0, carry anything.
-        return degrees, self._on_vector(-weights, beyond, np.ones(size))
+        return degrees, self._on_vector(-weights, beyond, np.ones(self._domain.size))
 
 
 def _chunks(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

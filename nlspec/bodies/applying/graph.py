@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _BONDS_PER_CALL = 2**26  # Ctrl-C is seen between calls
-_ENTRIES_PER_CALL = 2**20
+_ENTRIES_PER_CALL = 2**20  # a call's room for the entries of a matrix, whose number is not known beforehand
 
 
 class Graph(NamedTuple):
@@ -48,7 +48,7 @@ class Graph(NamedTuple):
         leaders, needs = np.arange(size), needs.copy()
         step = max(_BONDS_PER_CALL * size // max(int((self.stops - self.starts).sum()), 1), 1)
         for first in range(0, size, step):
-            _join(first, min(first + step, size), *self, blocks, needs, leaders)
+            _join(first, min(first + step, size), self, blocks, needs, leaders)
         while not np.array_equal(higher := leaders[leaders], leaders):
             leaders = higher
         return (np.cumsum(leaders == np.arange(size)) - 1)[leaders]
@@ -64,7 +64,7 @@ class Graph(NamedTuple):
             columns, totals = np.empty(count + _ENTRIES_PER_CALL, np.int32), np.empty(count + _ENTRIES_PER_CALL)
             slots[:] = -1
             first, used = _add_links(
-                first, _BONDS_PER_CALL, *grouped, members, ends, slots, columns, totals, lengths[1:]
+                first, _BONDS_PER_CALL, grouped, members, ends, slots, columns, totals, lengths[1:]
             )
             data.append(totals[:used].copy())
             indices.append(columns[:used].copy())
@@ -75,20 +75,9 @@ class Graph(NamedTuple):
 
 
 @compiled
-def _join(
-    first: int,
-    last: int,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    offsets: np.ndarray,
-    weights: np.ndarray,
-    places: np.ndarray,
-    numbers: np.ndarray,
-    roots: np.ndarray,
-    blocks: np.ndarray,
-    needs: np.ndarray,
-    leaders: np.ndarray,
-) -> None:
+def _join(first: int, last: int, graph: Graph, blocks: np.ndarray, needs: np.ndarray, leaders: np.ndarray) -> None:
+    """Union-find over these nodes' bonds. Each node's entry in `leaders` leads to the first node of its group."""
+    starts, stops, offsets, weights, places, numbers, roots = graph
     for node in range(first, last):
         for bond in range(starts[node], stops[node]):
             place = places[node] + offsets[bond]
@@ -103,13 +92,7 @@ def _join(
 def _add_links(
     group: int,
     most_bonds: int,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    offsets: np.ndarray,
-    weights: np.ndarray,
-    places: np.ndarray,
-    groups: np.ndarray,
-    roots: np.ndarray,
+    graph: Graph,
     members: np.ndarray,
     ends: np.ndarray,
     slots: np.ndarray,
@@ -119,8 +102,10 @@ def _add_links(
 ) -> tuple[int, int]:
     """Write the rows of one call's share of the groups. Return the next group, and how many entries were written.
 
-    `slots` has the entry of each column, which belongs to an earlier row if it lies before this row's first.
+    The graph's `numbers` are those of the groups, and group g has the nodes members[ends[g]:ends[g + 1]]. `slots` has
+    the latest entry of each column, which belongs to an earlier row if it lies before this row's first.
     """
+    starts, stops, offsets, weights, places, groups, roots = graph
     used = work = 0
     while group < len(lengths) and used + len(lengths) <= len(totals) and work < most_bonds:
         row = used

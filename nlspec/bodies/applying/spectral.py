@@ -20,36 +20,26 @@ class Spectral:
     """
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, window = domain, domain.box.window
+        self._domain = domain
         self._window_symbol = domain.box.symbol(domain.stencil.weights) - domain.stencil.beyond
         self._mask = domain.inside[bounding_box(domain.inside)].copy()
         self.box = PaddedBox(self._mask, self._mask, domain.stencil.reach)
         near = domain.stencil.cropped(self.box.reach)
         self.symbol = self.box.symbol(near.weights) - near.beyond
-        self.roots: float | np.ndarray = 1.0
-        if domain.roots is not None:
-            self.roots, self._window_roots = domain.roots[domain.inside], domain.roots[window]
-        self._diagonal: float | np.ndarray = 0.0
-        if not domain.all_held:
-            self._window_diagonal = -self._convolved(domain.read[window])
-            self._diagonal = self._window_diagonal[domain.inside[window]]
+        self.roots = domain.roots[domain.inside].astype(float)
+        self._diagonal = 0.0 if domain.all_held else -self._convolved(domain.read)
 
-    def _convolved(self, values: np.ndarray) -> np.ndarray:
-        """a K(a values) on the window, for values that are 0 in the void."""
-        if self._domain.roots is None:
-            return self._domain.box.multiply(values, self._window_symbol)
-        return self._window_roots * self._domain.box.multiply(self._window_roots * values, self._window_symbol)
+    def _convolved(self, u: np.ndarray) -> np.ndarray:
+        """a K(a u) at the inside points, for a field of the box."""
+        domain, window = self._domain, self._domain.box.window
+        # The FFT would spread a NaN everywhere, so it gets only the values that the stencil truly reads.
+        values = np.zeros(u[window].shape)
+        np.multiply(domain.roots[window], u[window], out=values, where=domain.read[window])
+        return self.roots * domain.box.multiply(values, self._window_symbol)[domain.inside[window]]
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
-        """L u inside and 0 elsewhere, for a field of the box."""
-        domain, window, result = self._domain, self._domain.box.window, np.zeros(u.shape)
-        # The FFT spreads every value that it is given, so it gets only those that the stencil truly reads.
-        values = np.where(domain.read[window], u[window], 0).astype(float, copy=False)
-        image = self._convolved(values)
-        if not domain.all_held:
-            image += self._window_diagonal * values
-        np.copyto(result[window], image, where=domain.inside[window])
-        return result
+        """L u at the inside points, for a field of the box."""
+        return self._convolved(u) + self._diagonal * u[self._domain.inside]
 
     def multiply(self, x: np.ndarray, symbol: np.ndarray) -> np.ndarray:
         """Scale each mode of a vector, with zeros off the inside, by a symbol that is laid out as `self.symbol`."""
@@ -70,6 +60,7 @@ class Spectral:
 
     def bounds(self) -> tuple[float, float]:
         """Two numbers with 0 and all the eigenvalues of L between them, whatever the signs of the weights."""
+        # No root exceeds 1, so the first term of L has its eigenvalues between 0 and those of K.
         bottom = np.min(self.symbol, initial=0) + np.min(self._diagonal, initial=0)
         top = np.max(self.symbol, initial=0) + np.max(self._diagonal, initial=0)
         return float(bottom), float(top)

@@ -14,10 +14,11 @@ def energy_densities(interior: Interior, u: np.ndarray) -> np.ndarray:
     domain, plain = interior.domain, interior.with_terms(interior.sign, 0.0)
     u = np.where(domain.read, u, 0).astype(float)
     reaction = interior.added * u[domain.inside] ** 2 if np.any(interior.added) else 0
-    # A common level, and that of each floating piece, have no energy and would only add rounding.
+    # The bonds see only differences. So a constant on a floating piece would add nothing but rounding, and the same
+    # holds for one on the whole field, unless the zeros beyond the box are read.
     held = u[domain.read & domain.held]
     if held.size and not domain.exposed.any():
         u[domain.read] -= held.mean()
     x = u[domain.inside] = domain.floating.centred(u[domain.inside])
     to_held = plain.held_source("the square of u", u * u) - x * plain.held_source("u", u)
-    return (to_held - x * plain.on_field(u)[domain.inside] - reaction) / 2
+    return (to_held - x * plain.on_field(u) - reaction) / 2

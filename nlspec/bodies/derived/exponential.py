@@ -24,17 +24,18 @@ _STIFF = 8e4
 _BACKWARD_GROWTH = 9.0
 # Where modes may grow, a step lets them grow by e² at most. The steps' errors add up, which limits their number.
 _STEP_GROWTH, _MOST_STEPS = 2.0, 10**4
-# In the series of solves, the least term and the error of each. They leave a hundredfold margin below the accuracy.
+# The promised accuracy. In the series of solves, the least term and the error of each are over 100 times smaller.
 _ACCURACY, _LEAST_TERM, _TERM_ERROR = 1e-10, 2e-13, 2e-14
-_TERM_MARGIN, _LOOSEST_RTOL = 100, 1e-2  # a solve's error may be so many times its rtol
+_TERM_MARGIN, _LARGEST_RTOL = 100, 1e-2  # a solve's error may be the first of these times its rtol
 
 
-def propagated(interior: Interior, start: np.ndarray, held: np.ndarray, t: float) -> np.ndarray:
-    """The inside values after the time t, where the source comes from the `held` values of a field."""
+def propagated(interior: Interior, u: np.ndarray, t: float) -> np.ndarray:
+    """The inside values of one real field after the time t. Its held values make the source."""
     if t * interior.sign < 0 and (fastest := -interior.solvers.bounds[0]):
         cause = "its negative factor makes it diffuse backwards, which" if t > 0 else "diffusing backwards"
         _require_short(t, _BACKWARD_GROWTH / fastest, f"{cause} amplifies rounding")
-    has_source = held[interior.domain.read].any()
+    domain = interior.domain
+    start, has_source = u[domain.inside].astype(float), u[domain.read & domain.held].any()
     if not (has_source or start.any()):  # however fast a mode would grow
         return start
     direction = 1 if t > 0 else -1
@@ -42,7 +43,7 @@ def propagated(interior: Interior, start: np.ndarray, held: np.ndarray, t: float
     # A decay that all modes share is exact as a factor, so that a result which has died away keeps its digits.
     fastest_growth = interior.with_terms(sign, 0.0).bounds[1] + float(np.max(added))
     decay = 0.0 if has_source else min(fastest_growth, 0.0)
-    return _forwards(interior.with_terms(sign, added - decay), start, held, t) * math.exp(abs(t) * decay)
+    return _forwards(interior.with_terms(sign, added - decay), start, u, t) * math.exp(abs(t) * decay)
 
 
 def _require_short(t: float, longest: float, reason: str) -> None:
@@ -52,11 +53,11 @@ def _require_short(t: float, longest: float, reason: str) -> None:
 
 
 def _forwards(interior: Interior, start: np.ndarray, held: np.ndarray, t: float) -> np.ndarray:
-    """The same after the time |t|. Its sign is only for the errors."""
+    """`start` after the time |t|, beside the held values of the field `held`. The sign of t is only for the errors."""
     (bottom, top), time = interior.bounds, abs(t)
     if time == 0 or top == bottom:
         return start
-    # The mean over such a piece never changes. It is set aside, so that no series can spoil it.
+    # A floating piece to which nothing is added keeps its mean. That is set aside, so that no series can spoil it.
     conserving = interior.domain.floating.where_zero(interior.added)
     x = conserving.centred(start)
     longest_step = 1 / max(top / _STEP_GROWTH, (top - bottom) / _STIFF)
@@ -67,6 +68,7 @@ def _forwards(interior: Interior, start: np.ndarray, held: np.ndarray, t: float)
     if time * top > _STEP_GROWTH:  # the bound may be far above the true rate of growth
         uncertainty = ROUNDING * (top - bottom)
         top = max(highest_modes(interior, 1)[0][0] + uncertainty, 0.0)
+        # The rate is known only to rounding, so after a time of one over that, the growth is not known at all.
         _require_short(t, 1 / uncertainty if top else math.inf, "modes may grow")
         if np.isinf(np.exp(time * top)):  # the caller reports the overflow
             return np.full_like(start, np.inf)
@@ -116,7 +118,7 @@ def _by_solves(
     pole, terms = POLE / t, np.abs(series_terms(_LEAST_TERM))
     # A solve's error counts in proportion to its term. After the first solve the sum runs from the least terms up.
     sizes = np.append(1, np.maximum.accumulate(terms[::-1]))
-    rtols = iter(np.minimum(_TERM_ERROR / sizes, _LOOSEST_RTOL))
+    rtols = iter(np.minimum(_TERM_ERROR / sizes, _LARGEST_RTOL))
     # A solver's error advises another rtol, which `propagate` does not take, so it is replaced by the one below.
     with progress_bar(len(terms), " solves") as advance, contextlib.suppress(RuntimeError):
         solver = interior.solvers.solver(interior.shift_of_l(pole + top), _TERM_ERROR, _ACCURACY, many=True)

@@ -32,15 +32,15 @@ _WIDENINGS = (1, 4, 16)
 def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues from the top, and orthonormal eigenvectors as rows. A's sign must be positive."""
     # A number moves every eigenvalue alike, so the search works with an added term of at most 0.
-    level, floating = float(np.max(interior.added)), interior.domain.floating
-    added = interior.added - level if np.any(interior.added != level) else 0.0
+    greatest, floating = float(np.max(interior.added)), interior.domain.floating
+    added = interior.added - greatest if np.any(interior.added != greatest) else 0.0
     # A constant on a floating piece is an eigenvector, if one number is added to all of that piece. Many may share an
     # eigenvalue, which would stall the search, so they are left out of it.
     of_piece = np.zeros(len(floating.sizes))
     of_piece[floating.labels] = added
     floating = floating.where_zero(added - of_piece[floating.labels])
     pieces = np.flatnonzero(floating.chosen)
-    # If no mode grows, those with the eigenvalue 0 are the highest of all.
+    # If L makes no mode grow, no eigenvalue exceeds 0. The constants that have it come first, so fewer are sought.
     above = int(np.count_nonzero(of_piece[pieces] == 0)) if interior.solvers.bounds[1] == 0 else 0
     sought = min(max(count - above, 0), interior.size - len(pieces))
     _require_memory(count, sought, interior.size)
@@ -56,7 +56,7 @@ def highest_modes(interior: Interior, count: int) -> tuple[np.ndarray, np.ndarra
     _check(lowered, values, vectors)
     for vector in vectors:
         vector *= np.sign(vector[np.abs(vector).argmax()])
-    return values + level, vectors
+    return values + greatest, vectors
 
 
 def _check(interior: Interior, values: np.ndarray, vectors: np.ndarray) -> None:
@@ -78,7 +78,7 @@ def _diffusion_rates(values: np.ndarray, vectors: np.ndarray, added: float | np.
 
 
 def _other_modes(interior: Interior, floating: Pieces, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The highest modes but for the constants on floating pieces."""
+    """The highest modes but for the constants on `floating`. If the basis would fill half the space, all are found."""
     for widening in _WIDENINGS:
         block = widening * count
         _require_memory(count, block, interior.size)
@@ -137,7 +137,7 @@ class _Search:
     """A over its norm, a preconditioner, and the test of convergence. The added term must be at most 0."""
 
     def __init__(self, interior: Interior, floating: Pieces) -> None:
-        self._solvers, self._added, self._loose = interior.solvers, interior.added, floating
+        self._solvers, self._added, self._floating = interior.solvers, interior.added, floating
         self.norm = _norm(interior)
         self._prepare(self._shift(0.0, 0.0) if isinstance(self._added, np.ndarray) else 0.0)
 
@@ -154,25 +154,24 @@ class _Search:
 
     def _prepare(self, shift: float | np.ndarray) -> None:
         solvers = self._solvers
-        shift = shift + solvers.bounds[1]
+        shift = shift + solvers.bounds[1]  # which keeps shift - L positive even if some weights are negative
         by_bonds = solvers.needs_bonds(shift)
-        self._precondition = solvers.preconditioner(by_bonds, shift, self.norm, self._loose)
-        operator = solvers.direct if by_bonds else solvers.product
+        self._precondition = solvers.preconditioner(by_bonds, shift, self.norm, self._floating)
+        operator = solvers.direct if by_bonds else solvers.operator
         self._negated = operator.shifted(-self._added, self.norm)
-        self._inner = System(operator.shifted(shift, self.norm), self._precondition, self._loose.centred)
+        self._inner = System(operator.shifted(shift, self.norm), self._precondition, self._floating.centred)
         self._inner_steps = 0 if isinstance(operator, Spectral) else _INNER_STEPS
 
     def smoothed(self, noise: np.ndarray) -> np.ndarray:
         """A first guess. Some of the noise stays, or the guesses might all be one mode."""
         x = noise
         for _ in range(_SMOOTHINGS):
-            x = self._precondition(self._loose.centred(x))
+            x = self._precondition(self._floating.centred(x))
             x /= np.abs(x).max()
         return x + _NOISE_KEPT * noise
 
     def product(self, x: np.ndarray) -> np.ndarray:
-        image = self._negated(x)
-        return np.negative(image, out=image)
+        return -self._negated(x)
 
     def _rates(self, pairs: RitzPairs) -> np.ndarray:
         """|vᵀ L v| for each vector, over the norm."""
@@ -189,7 +188,7 @@ class _Search:
     def _rough_solution(self, residual: np.ndarray) -> np.ndarray:
         if not self._inner_steps:
             return self._precondition(residual)
-        iterates = conjugate_gradients(self._inner, self._loose.centred(residual))
+        iterates = conjugate_gradients(self._inner, self._floating.centred(residual))
         goal = _INNER_RTOL**2 * next(iterates).energy
         for now in itertools.islice(iterates, self._inner_steps):
             if not now.energy > goal:

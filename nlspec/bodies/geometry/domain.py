@@ -23,15 +23,16 @@ class Domain:
         `read` marks the inside points, and the held ones that have a bond to them.
     stencil : Stencil
         The weights w, times the greatest conductivity.
-    roots : ndarray or None
-        On the box, the square root of the conductivity over its greatest, and 0 where nothing is read. None stands
-        for 1 wherever something is.
+    roots : ndarray
+        On the box, the square root of the conductivity over its greatest, and 0 where nothing is read. With one
+        conductivity for all, that is the mask `read`.
     contrast : float
         The greatest conductivity over the least one inside that is not 0.
     all_held : bool
-        Whether there is no void at all, because even what lies beyond the box is held.
+        Whether one conductor fills all space, because even what lies beyond the box is held. Every point then has
+        all its bonds, so no piece floats.
     exposed : mask of the box
-        The points that are read on each face that the kernel reaches past, if all is held.
+        The points that are read on each face that the kernel reaches past, if what lies beyond is held at 0.
     norm : float
         A bound on the size of every eigenvalue of L.
     """
@@ -42,7 +43,7 @@ class Domain:
         inside: np.ndarray,
         held: np.ndarray,
         lengths: tuple[float, ...],
-        all_held: bool,
+        held_beyond: bool,
         conductivity: float | np.ndarray,
     ) -> None:
         self.inside, self.held, self.size = inside, held, int(np.count_nonzero(inside))
@@ -53,12 +54,11 @@ class Domain:
         self._reach = whole.whole_reach
 
         self._conducting = self._checked_conductors(conductivity, inside)
-        sources = held & self._reached(self._conducting) if held.any() else held
-        self._sources = self._checked_conductors(conductivity, sources)
-        self.read = inside | self._sources
-        self.exposed = self._exposed() if all_held else np.zeros_like(inside)
+        in_reach = held & self._reached(self._conducting) if held.any() else held
+        self.read = inside | self._checked_conductors(conductivity, in_reach)
+        self.exposed = self._exposed() if held_beyond else np.zeros_like(inside)
 
-        self.roots, self.contrast, greatest = None, 1.0, conductivity
+        self.roots, self.contrast, greatest = self.read, 1.0, conductivity
         if isinstance(conductivity, np.ndarray):
             if self.exposed.any():
                 raise ValueError(
@@ -70,7 +70,9 @@ class Domain:
             greatest = values.max()
             self.roots = np.sqrt(values) / (math.sqrt(greatest) or 1)
             self.contrast = 1 / self.roots[self._conducting].min(initial=1) ** 2
-        self.all_held = bool(all_held and self.roots is None and greatest and (whole.weights.any() or whole.beyond))
+        self.all_held = bool(
+            held_beyond and np.isscalar(conductivity) and greatest and (whole.weights.any() or whole.beyond)
+        )
         self.stencil = Stencil(
             self.stencil.weights * greatest, self.stencil.beyond * greatest if self.all_held else 0.0
         )
@@ -130,7 +132,7 @@ class Domain:
         """
         window, weights = self.box.window, np.abs(self.stencil.weights)
         inside = self.inside[window]
-        joining = inside if self.roots is None else inside & (self.roots[window] > math.sqrt(conductivity))
+        joining = inside & (self.roots[window] > math.sqrt(conductivity))
         joined = label_pieces(joining, weights > weight)
         if len(joined) == self.size:
             return joined
@@ -147,9 +149,9 @@ class Domain:
     @functools.cached_property
     def floating(self) -> Pieces:
         """The pieces with no held point in reach. L sends a constant on any one of them to zero."""
-        if self.all_held:
+        if self.all_held:  # none is chosen, so they need not be told apart
             return Pieces(np.zeros(self.size, int), np.zeros(1, bool))
         labels, anchored = self.pieces, np.zeros(self.size)
-        if self._sources.any():
-            anchored = (self._reached(self._sources) & self._conducting)[self.inside]
+        if (held := self.read & self.held).any():
+            anchored = (self._reached(held) & self._conducting)[self.inside]
         return Pieces(labels, np.bincount(labels, anchored) == 0)

@@ -11,14 +11,14 @@ class Pieces:
     """A choice among the pieces of a body. `labels` numbers each inside point's piece, and `chosen` marks pieces."""
 
     def __init__(self, labels: np.ndarray, chosen: np.ndarray) -> None:
-        self.labels, self.chosen, self._any = labels, chosen, bool(chosen.any())
+        self.labels, self.chosen = labels, chosen
         # Successive points mostly share a piece, and summing such runs first is both quicker and more accurate.
         self._starts = np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
         self._lengths, self._run_labels = np.diff(self._starts, append=len(labels)), labels[self._starts]
         self.sizes = np.bincount(self._run_labels, self._lengths)
 
     def __bool__(self) -> bool:
-        return self._any
+        return bool(self.chosen.any())
 
     def sums(self, vector: np.ndarray) -> np.ndarray:
         """The sum over each piece, chosen or not."""
@@ -40,7 +40,6 @@ class Pieces:
         """Those of the chosen pieces that `kept` marks."""
         pieces = copy.copy(self)
         pieces.chosen = self.chosen & kept
-        pieces._any = bool(pieces.chosen.any())
         return pieces
 
     def where_zero(self, values: float | np.ndarray) -> "Pieces":

@@ -34,7 +34,7 @@ _STRONG = 0.1  # a bond joins a node to a group if it has this fraction of the w
 # left to a further level, whose groups are joined by every bond that the LU can see well.
 _RAISED, _VISIBLE = 64 * EPS, 1e-6
 _HARMLESS_DRAIN = 0.1  # a preconditioner may be wrong by this fraction, and needs no further level then
-_NEGLIGIBLE_LEAK = 1e-6  # relative to the bonds of one point
+_NEGLIGIBLE_LEAK = 1e-6  # a piece hardly leaks if its total shift is this fraction of the weight of one point's bonds
 
 
 class Aggregates:
@@ -56,6 +56,7 @@ class Aggregates:
         lengths = [np.sqrt((weights * s * s).sum() / (weights.sum() or 1)) for s in np.indices(weights.shape)]
         sides = np.maximum(2 * np.array(lengths), _LEAST_SIDE).astype(int)
         cells = np.array(np.nonzero(domain.inside)) // sides[:, None]
+        # A point's strongest bond is taken to have the same share of its degree as in the stencil.
         needs = self._degrees * (_STRONG * graph.weights.max(initial=0) / (weights.sum() or 1))
         while True:
             groups = graph.groups(np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1)), needs)
@@ -69,7 +70,7 @@ class Aggregates:
             graph, cells, needs = Graph.of(links), cells[:, members] // 2, _STRONG * _strongest(links)
 
     def inverse(self, shift: float | np.ndarray, norm: float, floating: Pieces) -> Operator:
-        """`norm` times a positive approximation to the inverse of |shift| - L, but for the levels of `floating`."""
+        """`norm` times a positive approximation to the inverse of |shift| - L, but for constants on `floating`."""
         added = np.abs(shift) + np.zeros(len(self._leaks))
         if floating:  # the matrix of a piece that hardly leaks is singular, so its best-joined point is given a leak
             points = floating.greatest(self._degrees)

@@ -12,8 +12,6 @@ def periodic_inverse(domain: Domain, spectral: Spectral, shift: float | np.ndarr
     least = np.abs(shift).min()
     # The box's constant mode does not decay, while a body's walls make its slowest mode do so.
     symbol = norm / (np.maximum(np.abs(spectral.symbol), _slowest_rate(domain, spectral)) + least)
-    if domain.roots is None and not isinstance(shift, np.ndarray):
-        return lambda residual: spectral.multiply(residual, symbol)
     # The box has the best conductivity and the least shift. A point with a greater shift responds less to a source, so
     # it is scaled down. One with a poorer conductivity responds more. Scaling that up would spoil the smooth modes, so
     # it gets the difference of the inverse diagonals added instead.

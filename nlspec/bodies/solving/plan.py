@@ -1,9 +1,9 @@
-"""The one place that chooses between summing a body's bonds and the FFT. The choice moves the time, not the result.
+"""The tuned choices of how to solve: above all, between summing a body's bonds and the FFT.
 
 1. With positive weights, go bond by bond, with multigrid, if the stencil is narrow. Do so too if the conductivity or
    the shift has a strong contrast, unless the bonds are very many.
 2. Otherwise use the FFT, with the periodic inverse, unless a part of the body is only weakly joined: then go bond by
-   bond. `weak_parts.py` says why.
+   bond. `weak_parts.py` says why, and `solvers.py` applies this rule. It is the only one that matters to the result.
 """
 
 import numpy as np

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...frontend.float_errors import ignoring_float_errors
 from ...operators.fields import on_real_and_imaginary_parts
 from ...operators.singular import SingularError
 from ..geometry.arrays import index_of
@@ -10,7 +9,6 @@ from ..geometry.domain import Domain
 from ..geometry.pieces import Pieces
 
 
-@ignoring_float_errors
 def require_balance(domain: Domain, f: np.ndarray, floating: Pieces, rounding: float) -> None:
     """Refuse a net source where nothing can take it up. A complex one is judged by the size of both its parts."""
     for source in f[..., domain.inside].reshape(-1, domain.size) if floating else ():

@@ -62,7 +62,7 @@ class Solver:
         safety: float,
     ) -> None:
         self.operator, self._product = operator, operator.shifted(shift, norm)
-        self._inverse, self._loose, self._norm = inverse, floating, norm
+        self._inverse, self._floating, self._norm = inverse, floating, norm
         self.shift, self._definite, self._safety = shift, definite, safety
         self._stagnation_steps = stagnation_steps * (1 if definite else _PLATEAU)
         self._shares: np.ndarray | None = None  # what each point takes of a net source on its piece, if that varies
@@ -76,14 +76,14 @@ class Solver:
     def _balanced(self, residual: np.ndarray) -> np.ndarray:
         """The residual less what a change of the floating pieces' levels would take up."""
         if self._shares is None:
-            return self._loose.centred(residual)
-        return residual - self._shares * self._loose.spread(self._loose.sums(residual))
+            return self._floating.centred(residual)
+        return residual - self._shares * self._floating.spread(self._floating.sums(residual))
 
     def _levelled(self, x: np.ndarray) -> np.ndarray:
         """The vector less a constant on each floating piece, so that its image is balanced."""
         if self._shares is None:
-            return self._loose.centred(x)
-        return x - self._loose.spread(self._loose.sums(self._shares * x))
+            return self._floating.centred(x)
+        return x - self._floating.spread(self._floating.sums(self._shares * x))
 
     def __call__(
         self,
@@ -104,8 +104,8 @@ class Solver:
         if not 0 < scale < math.inf:
             return source * 0
         source, levels = source / scale, np.zeros(1)
-        initial = two_norm(source)
-        if floating := self._loose:
+        initial = two_norm(source)  # what rtol is relative to; it leaves out the means that are dropped
+        if floating := self._floating:
             levels = floating.spread(floating.sums(source) / np.where(self._shifted, self._totals, np.inf))
             # Taking the mean off a constant leaves its rounding, which is a constant too, and which no iteration could
             # remove. So the mean is taken off twice, and what is then left of it is set to 0.
@@ -135,6 +135,7 @@ class Solver:
         x, residual = np.zeros(len(source)), source
         size, least_size, least_moved = two_norm(residual), math.inf, math.inf
         while size > 0:
+            # The residual has `settled` once it meets rtol. It is `at_rounding` if it cannot, since x is rounded.
             settled = size <= rtol * initial
             at_rounding = not settled and size <= _RESIDUAL_ROUNDING * two_norm(x)
             goal = _ESTIMATE_GOAL if at_rounding else max(_GOAL_MARGIN * rtol * initial / size, 4 * EPS)

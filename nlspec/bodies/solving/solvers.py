@@ -26,8 +26,6 @@ from .weak_parts import WEAK, error_on_known_solution, weak_parts
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-StepSolver = Callable[..., np.ndarray]
-
 _SYMBOL_ROUNDING = 64 * EPS  # relative to the symbol's largest value
 # An iteration is given up after this many steps without progress, and one more for each cell along the box's sides.
 _STAGNATION_STEPS = 200
@@ -44,13 +42,13 @@ _SOLVES_BEFORE_FACTORS = 30  # those of one attempt at a step, so that a step si
 
 
 class Solvers:
-    """Each thing is set up when it is first needed."""
+    """Each thing is set up when it is first needed. `operator` is the quicker of the two ways to apply L."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.stagnation_steps = _STAGNATION_STEPS + sum(domain.inside.shape)
         self._last_solver: tuple[tuple[float, float, bool], Solver] | None = None
-        self.product = self.direct if plan.is_narrow(domain) else self.spectral
+        self.operator = self.direct if plan.is_narrow(domain) else self.spectral
 
     @functools.cached_property
     def direct(self) -> Direct:
@@ -112,11 +110,13 @@ class Solvers:
         norm = domain.norm + float(np.abs(shift).max()) or 1.0
         definite = bool(np.min(shift) >= (0 if domain.stencil.is_positive else self.bounds[1]))
         floating = domain.floating
-        if isinstance(shift, np.ndarray):  # where its signs cancel, it does not decide a piece's level
+        # A floating piece's level is its net source over its total shift. Where the shift's signs cancel, that total
+        # is near 0, so such a piece is left to the iteration.
+        if isinstance(shift, np.ndarray):
             floating = floating.only(2 * np.abs(floating.sums(shift)) >= floating.sums(np.abs(shift)))
-        product = self.direct if by_bonds else self.spectral
+        operator = self.direct if by_bonds else self.spectral
         inverse = self.preconditioner(by_bonds, shift, norm, floating, many)
-        return Solver(product, inverse, floating, shift, norm, definite, self.stagnation_steps, safety)
+        return Solver(operator, inverse, floating, shift, norm, definite, self.stagnation_steps, safety)
 
     def solver(
         self,
@@ -160,7 +160,7 @@ class Solvers:
             )
         return solver
 
-    def step_solver(self, shift: float | np.ndarray) -> StepSolver:
+    def step_solver(self, shift: float | np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
         """`solve(source, rtol)` for (shift - L) x = source, in time steps. It stops at rounding.
 
         A step's shift ties every part down, and the step control sees what errors remain, so it needs no safety factor.
