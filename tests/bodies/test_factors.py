@@ -54,7 +54,7 @@ def test_long_time_steps_conserve_mass_however_many_they_are(rng):
 
 
 def test_a_stiff_propagation_on_a_small_body_takes_few_iterations(monkeypatch, rng):
-    """Its solves share one matrix, whose factors leave little to iterate on. Multigrid takes over 500 products."""
+    """Its solves share one matrix, whose factors leave little to iterate on. Multigrid takes over 2000 products."""
     B, products, sums = (
         Body(Local(), disc(24), 1, collar=False, conductivity=rng.lognormal(0, 3, (24, 24))),
         [],

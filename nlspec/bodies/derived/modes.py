@@ -19,7 +19,9 @@ from .davidson import RitzPairs, basis_size, ritz_pairs
 _RESIDUAL = 1e-8
 ROUNDING = 32 * EPS  # relative to the matrix's norm
 _GATHERED_ROUNDING = 1e-11  # what a long search may gather of it, in a residual or in the product of two vectors
-_STEPS_PER_TARGET = 10  # with an added field, the preconditioner is aimed at a new eigenvalue this often
+# With an added field, the preconditioner is aimed at a new eigenvalue this often. Below a tall spike, the other modes
+# take four times as long without that.
+_STEPS_PER_TARGET = 10
 # Where products are cheap beside the upkeep of the basis, a few steps of conjugate gradients improve each correction.
 _INNER_RTOL, _INNER_STEPS = 0.1, 10
 # The highest modes are smooth, so the first guesses are noise that the preconditioner has smoothed this many times.

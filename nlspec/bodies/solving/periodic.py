@@ -27,7 +27,7 @@ def _slowest_rate(domain: Domain, spectral: Spectral) -> float:
     rates = np.abs(spectral.symbol)
     first_modes = [rates[tuple(unit)] for unit in np.eye(rates.ndim, dtype=int) if (unit < rates.shape).all()]
     # A body of thickness ℓ loses a constant at the mean rate ‖L‖ δ/ℓ, and its slowest mode decays at ‖L‖ δ²/ℓ².
-    # So the first gives the second even where the body is far thinner than its box.
+    # So the first gives the second even where the body is far thinner than its box, which on pores saves most steps.
     norm = rates.max()
     leak = spectral.apply(np.ones(domain.size)).mean() / norm
     return max(min(first_modes, default=0), norm / max(spectral.box.shape) ** 2, 4 * norm * leak**2)
