@@ -5,18 +5,17 @@ gives its pure number, and any other gives its values and a warning.
 """
 
 import functools
-import inspect
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .warning import warn_the_caller
+
 _PLAIN = {float, int, complex, bool, np.float64, np.float32, np.int64, np.ndarray, type(None)}
 _LIBRARIES = "astropy.units", "astropy.utils.masked", "pint", "unyt"
 _ASTROPY = "UnitBase", "FunctionUnitBase"  # the second is for logarithmic units, such as magnitudes
-_ROOT = __name__.partition(".")[0]
 
 
 def is_instance(value: object, module: str, names: tuple[str, ...]) -> bool:
@@ -38,14 +37,6 @@ def _split(value: Any) -> tuple[Any, object, Callable[[], Any] | None] | None:
     return None
 
 
-def _warn(message: str) -> None:
-    """Warn at the user's own line, since Python shows a warning only once for each line."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _ROOT:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
-
-
 def without_unit(name: str, value: Any) -> Any:
     """The argument with no unit in it, and with astropy's mask as NumPy's."""
     if type(value) in _PLAIN or sys.modules.keys().isdisjoint(_LIBRARIES):
@@ -61,7 +52,7 @@ def without_unit(name: str, value: Any) -> Any:
         if pure_number:
             numbers = pure_number()
         else:
-            _warn(f"the unit of {name}, {unit}, is ignored; pass plain numbers, all in one system of units")
+            warn_the_caller(f"the unit of {name}, {unit}, is ignored; pass plain numbers in one system of units")
     if is_instance(value, "astropy.utils.masked", ("Masked",)) or (parts and np.ma.isMaskedArray(value)):
         return np.ma.MaskedArray(np.asarray(numbers), np.asarray(value.mask))
     return numbers

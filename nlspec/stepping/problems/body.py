@@ -1,10 +1,8 @@
 """Checks an equation on a body, and turns it into one for the vectors of its inside values."""
 
 import functools
-import inspect
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -14,19 +12,12 @@ from numpy.typing import ArrayLike
 from ...bodies.body import Body, interior_of
 from ...bodies.interior import Interior
 from ...frontend import checks
+from ...frontend.warning import warn_the_caller
 from ...operators.fields import on_real_and_imaginary_parts
 from .inputs import Nonlinear, checked_terms, initial_fields, like_u
 
 Bodies: TypeAlias = Body | Sequence[Body]
 Held: TypeAlias = Callable[[float], ArrayLike] | None
-
-
-def _warn_the_caller(message: str) -> None:
-    """Warn from the nearest line outside nlspec, however deep in a step we are."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("nlspec."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def _checked_bodies(linear: Bodies) -> list[Body]:
@@ -138,7 +129,7 @@ class BodyProblem:
         for interior, g, u in zip(itertools.cycle(self.interiors), held, fields):
             if message := interior.cut_off_message(self._held_name, g, u, rtol):
                 self._has_warned = True
-                _warn_the_caller(message)
+                warn_the_caller(message)
                 return
 
     def each(self, functions: Sequence[Callable[..., np.ndarray]], rows: np.ndarray) -> np.ndarray:
