@@ -94,15 +94,44 @@ def test_compiles_as_one_graph():
     import torch
 
     warnings.filterwarnings("error", "Dynamo")
-    k, alpha = torch.tensor([0, 9, 200.0], dtype=torch.float64), torch.tensor(1.25, requires_grad=True)
-    compiled = torch.compile(eigenvalue, fullgraph=True, backend="aot_eager")  # the default is too slow to compile
-    values = compiled(k, alpha, 0.3, 2)
-    values.sum().backward()
-    assert_allclose(values.detach(), nlspec.eigenvalue(k.numpy(), 1.25, 0.3, 2), 1e-13)
-    assert_allclose(alpha.grad, nlspec.eigenvalue_derivatives(k.numpy(), 1.25, 0.3, 2).alpha.sum(), 1e-6)
-    compiled = torch.compile(peridynamic_eigenvalues, fullgraph=True, backend="eager")
-    expected = nlspec.peridynamic_eigenvalues(k.numpy(), 1.25, 0.3, 2, mu=1, lam=2)
-    assert_allclose(torch.stack(compiled(k, 1.25, 0.3, 2, mu=1, lam=2)), expected, 1e-12)
+    given = np.array([[0], [9], [200.0]]), np.array([1.25, 2]), np.array(0.3)
+    point = [torch.tensor(one, requires_grad=True) for one in given]
+    values = torch.compile(eigenvalue, fullgraph=True)(*point, 2)
+    assert_allclose(values.detach(), nlspec.eigenvalue(*given, 2), 1e-13)
+    exact = nlspec.eigenvalue_derivatives(*given, 2)
+    sums = exact.k.sum(1, keepdims=True), exact.alpha.sum(0), exact.delta.sum()
+    for gradient, expected in zip(torch.autograd.grad(values.sum(), point), sums, strict=True):
+        assert_allclose(gradient, expected, 1e-11)
+
+    pair = torch.stack(torch.compile(peridynamic_eigenvalues, fullgraph=True)(*point, 2, mu=1, lam=2))
+    assert_allclose(pair.detach(), nlspec.peridynamic_eigenvalues(*given, 2, mu=1, lam=2), 1e-12)
+    above, below = (nlspec.peridynamic_eigenvalues(*given[:2], 0.3 + h, 2, mu=1, lam=2) for h in (1e-7, -1e-7))
+    assert_allclose(torch.autograd.grad(pair.sum(), point[2])[0], np.subtract(above, below).sum() / 2e-7, 1e-6)
+
+
+@in_own_process("torch")
+def test_compiling_keeps_the_other_derivatives():
+    """An operator has no rule for forward mode, where PyTorch would give 0 without a word."""
+    import torch
+    from torch.autograd import forward_ad
+
+    def scalar(alpha):
+        return eigenvalue(200, alpha, 0.3, 2)
+
+    def by_transform(alpha):
+        return torch.func.jvp(scalar, (alpha,), (torch.ones_like(alpha),))[1]
+
+    def by_dual(alpha):
+        with forward_ad.dual_level():
+            return forward_ad.unpack_dual(scalar(forward_ad.make_dual(alpha, torch.ones_like(alpha)))).tangent
+
+    gradients, hessians = cases.exact_derivatives(cases.closed_form, np.array([[200, 1.25, 0.3]]), 2)
+    alpha = torch.tensor(1.25, dtype=torch.float64)
+    for slope in by_transform, by_dual:
+        assert_allclose(torch.compile(slope, fullgraph=True, backend="eager")(alpha), gradients[0, 1], 1e-12)
+    value = torch.compile(scalar, fullgraph=True, backend="eager")(alpha.requires_grad_())
+    (slope,) = torch.autograd.grad(value, alpha, create_graph=True)
+    assert_allclose(torch.autograd.grad(slope, alpha)[0], hessians[0, 1, 1], 1e-10)
 
 
 @in_own_process("torch")

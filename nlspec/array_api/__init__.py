@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 import array_api_compat as compat
 import numpy as np
 
-from .algebraic.domain import MAX_DIMENSION, MIN_ALPHA
+from ..algebraic.domain import MAX_DIMENSION, MIN_ALPHA
 
 __all__ = ["eigenvalue", "peridynamic_eigenvalues"]
 
@@ -223,6 +223,15 @@ def _is_tensor(array: Array) -> bool:
     return "torch" in sys.modules and isinstance(array, sys.modules["torch"].Tensor)
 
 
+def _apply(formula: Callable, xp: Namespace, d: int, *point: Array) -> tuple[Array, ...]:
+    """`formula(xp, d, *point)`, in the form that the library's compiler is quick with."""
+    if _is_tensor(point[0]) and sys.modules["torch"].compiler.is_compiling():
+        from .torch_operator import opaque
+
+        return opaque(f"{__name__}:{formula.__name__}", 1 if formula is _diffusion else 3, d, *point)
+    return (_for_jax(formula) if _is_jax(xp) else formula)(xp, d, *point)
+
+
 def _library(name: str, array: Array) -> Namespace:
     """The namespace of an argument that must be a real array."""
     # A subclass of NumPy's array may hold a mask or a unit, which `where` would drop.
@@ -273,7 +282,7 @@ def _evaluate(formula: Callable, combine: Callable, d: int, **given: Array) -> t
         for modulus in moduli:
             is_valid = is_valid & xp.isfinite(modulus)
         one_or_nan = xp.where(is_valid, as_array(1), math.nan)  # as a factor, it makes the derivatives NaN too
-        parts = (_for_jax(formula) if _is_jax(xp) else formula)(xp, d, k, s, delta)
+        parts = _apply(formula, xp, d, k, s, delta)
         return tuple(xp.astype(one * one_or_nan, result_dtype, copy=False) for one in combine(xp, *parts, *moduli))
 
 
