@@ -26,7 +26,7 @@ def ducc() -> Any:
         return imported("ducc0")
     except ImportError as error:
         raise ImportError(
-            "Sphere needs the transforms of ducc0, which the `sphere` extra installs: in a clone, run "
+            "Sphere needs the transforms of ducc0 (under the GPL), which the `sphere` extra installs: in a clone, run "
             "pip install '.[sphere]'. sphere_spectrum works without them"
         ) from error
 
