@@ -35,11 +35,14 @@ class Spectral:
         # The FFT would spread a NaN everywhere, so it gets only the values that the stencil truly reads.
         values = np.zeros(u[window].shape)
         np.multiply(domain.roots[window], u[window], out=values, where=domain.read[window])
-        return self.roots * domain.box.multiply(values, self._window_symbol)[domain.inside[window]]
+        result = domain.box.multiply(values, self._window_symbol)[domain.inside[window]]
+        result *= self.roots
+        return result
 
     def on_field(self, u: np.ndarray) -> np.ndarray:
         """L u at the inside points, for a field of the box."""
-        return self._convolved(u) + self._diagonal * u[self._domain.inside]
+        result = self._convolved(u)
+        return result if self._domain.all_held else result + self._diagonal * u[self._domain.inside]
 
     def multiply(self, x: np.ndarray, symbol: np.ndarray) -> np.ndarray:
         """Scale each mode of a vector, with zeros off the inside, by a symbol that is laid out as `self.symbol`."""
