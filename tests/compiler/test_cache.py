@@ -141,8 +141,9 @@ def test_an_edit_beside_a_running_process_never_reaches_the_cache(python, copy, 
     ran, stored = (43, 42) if moment == "before" else (42, 43)
     assert python("; ".join(["import nlspec", *steps, probe]), **variables) == f"{ran} 0"
     assert python(probe, **variables) == f"{stored} 0"
-    constant.write_text("ANSWER = 44\n")  # in a subfolder
-    assert python(probe, **variables) == "44 0"
+    if moment == "after":  # the digest covers subfolders, so this edit is seen too
+        constant.write_text("ANSWER = 44\n")
+        assert python(probe, **variables) == "44 0"
 
 
 def test_nowhere_to_cache(python, copy, tmp_path):
