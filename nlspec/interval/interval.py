@@ -245,7 +245,7 @@ class Interval(Arithmetic):
         """The n highest eigenvalues of L, and their eigenfunctions. Any held values are 0.
 
         After a negative factor, as in `V - I`, they are the n lowest. A single kernel that changes sign gives those
-        nearest 0, unless there is any arithmetic.
+        nearest 0, unless something is added to the operator, as in `I - 1`.
 
         Parameters
         ----------
