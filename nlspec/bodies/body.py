@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +14,7 @@ from ..frontend import checks
 from ..frontend.float_errors import ignoring_float_errors
 from ..frontend.progress import progress_bar
 from ..frontend.released import body_state
+from ..frontend.warning import warn_the_caller
 from ..kernels.base import Kernel, checked_kernel
 from ..operators.arithmetic import Affine, Arithmetic
 from ..operators.fields import as_field, on_flattened_fields, on_real_and_imaginary_parts
@@ -291,7 +291,7 @@ class Body(Arithmetic, InBox):
         f, g = (x if x.ndim else np.broadcast_to(x, self.shape) for x in (f, g))
         interior.require_finite("f", f, "inside")
         if not (domain.read & domain.held).any() and not domain.exposed.any() and (np.isfinite(g) & (g != 0)).any():
-            warnings.warn("g has no effect, since no held point is within reach; pass a collar to Body", stacklevel=3)
+            warn_the_caller("g has no effect, since no held point is within reach; pass a collar to Body")
         if not project:
             require_balance(domain, f, domain.floating.where_zero(whole_shift), max(rtol, allowed_residue(f.dtype)))
         acceptable_error = max(1e4 * rtol, 1e-6)  # the most that rounding may move a weakly joined part
